@@ -1,0 +1,1 @@
+"""Everything that runs on a robot. Nothing here imports `rendezvous_sim`."""
