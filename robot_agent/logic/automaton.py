@@ -1,0 +1,87 @@
+"""Generalised Büchi automata over explicit letters, with marks on transitions.
+
+A run is accepting if it collects every mark again and again. Letters are listed, not described by
+conditions, because a map has few: thirty goals in thirty places make 31 letters, not 2^30.
+
+Every automaton here has *tight cycles*: if it accepts `u v v v ...`, then some run ends up repeating with
+each `v` and collects all marks on the way. That is why the shortest accepting cycle in map x automaton is
+the shortest lap. A product of tight automata is tight, since their runs repeat together.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import accumulate, product
+from typing import TypeVar
+
+import msgspec
+
+from robot_agent.errors import InputError
+
+MAX_STEPS = 4_000_000
+_TRANSITION_STEPS = 4  # storing a transition and reducing it later, against one step of making it
+
+State = TypeVar("State", bound=Hashable)
+
+
+class Automaton(msgspec.Struct, frozen=True):
+    """State 0 is initial, before any letter is read. With no marks, every infinite run is accepting."""
+
+    states: int
+    marks: int
+    transitions: tuple[tuple[int, int, int, int], ...]  # source, letter, target, mark bits; sorted
+
+
+class TooLargeError(InputError):
+    """A task's automaton is beyond the limits."""
+
+
+class Budget:
+    """The work left for one task. It counts steps, not seconds, so that every machine refuses alike."""
+
+    def __init__(self, steps: int = MAX_STEPS) -> None:
+        self.steps = steps
+
+    def spend(self, steps: int) -> None:
+        self.steps -= steps
+        if self.steps < 0:
+            raise TooLargeError(
+                "the task's automaton is too large to build; each goal that can be pending on its own "
+                "('F a', 'G (a -> F b)') doubles it, so put such goals in order or share them among robots"
+            )
+
+
+def explore(
+    start: State, moves: Callable[[State], Iterable[tuple[int, State, int]]], marks: int, budget: Budget
+) -> Automaton:
+    """Number the states as they are reached from `start`. `moves` yields (letter, target, mark bits)."""
+    numbers = {start: 0}
+    queue = [start]
+    transitions = set()
+    for source, state in enumerate(queue):
+        for letter, target, seen in moves(state):
+            budget.spend(_TRANSITION_STEPS)
+            if target not in numbers:
+                numbers[target] = len(queue)
+                queue.append(target)
+            transitions.add((source, letter, numbers[target], seen))
+    return Automaton(len(queue), marks, tuple(sorted(transitions)))
+
+
+def intersect(factors: Sequence[Automaton], budget: Budget) -> Automaton:
+    """Run all factors side by side: all at once, since two may multiply where a third holds them in step."""
+    offsets = [0, *accumulate(factor.marks for factor in factors)]
+    tables: list[list[dict[int, list[tuple[int, int]]]]] = []
+    for factor, offset in zip(factors, offsets, strict=False):
+        tables.append([{} for _ in range(factor.states)])
+        for source, letter, target, seen in factor.transitions:
+            tables[-1][source].setdefault(letter, []).append((target, seen << offset))
+
+    def moves(state: tuple[int, ...]) -> Iterable[tuple[int, tuple[int, ...], int]]:
+        rows = [table[part] for table, part in zip(tables, state, strict=True)]
+        for letter in rows[0]:
+            budget.spend(len(rows))
+            for choice in product(*(row.get(letter, ()) for row in rows)):
+                budget.spend(len(rows) // 4)
+                targets, seen = zip(*choice, strict=True)
+                yield letter, targets, sum(seen)
+
+    return explore((0,) * len(factors), moves, offsets[-1], budget)

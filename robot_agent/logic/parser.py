@@ -1,0 +1,94 @@
+"""Build a task's tree from its tokens, by precedence climbing.
+
+Grouping is Spot's. From tightest to loosest: the prefixes; `U W R`; `&`; `|`; `->` and `<->`. Chains of `&`
+or of `|` become one node, and all other chains group to the right.
+
+Everything downstream recurses on the tree, so its depth is limited here, once.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from robot_agent.errors import InputError
+from robot_agent.logic.formula import CONSTANTS, PREFIXES, Formula
+from robot_agent.logic.tokens import MAX_DEPTH, Token, error_at, tokenize
+
+BINDING = {"->": 1, "<->": 1, "|": 2, "&": 3, "U": 4, "W": 4, "R": 4}
+_PREFIX_BINDING = 5
+_TOO_DEEP = f"the task is nested more than {MAX_DEPTH} levels deep"
+
+
+def parse(text: str, names: Collection[str]) -> Formula:
+    """Read a task that may mention `names`, or raise an InputError that points at the mistake.
+
+    >>> print(parse("GFa & Xunloaded -> ~Goal", ["a", "unloaded", "Goal"]))
+    (G F a & X unloaded) -> !Goal
+    """
+    if not text.strip():
+        raise InputError("the task is empty; write 'true' for a robot that only has to meet its teams")
+    parser = _Parser(text, tokenize(text, names))
+    tree = parser.expression(binding=0, nesting=0)
+    parser.close(None)
+    return tree.formula
+
+
+class _Tree(NamedTuple):
+    formula: Formula
+    depth: int
+
+
+class _Parser:
+    def __init__(self, text: str, tokens: list[Token]) -> None:
+        self.text = text
+        self.ahead = tokens[::-1]
+
+    def expression(self, binding: int, nesting: int) -> _Tree:
+        """Read on while the operators bind at least as tightly as `binding`."""
+        # A level of the tree may take an operator and a bracket.
+        if nesting > 2 * MAX_DEPTH:
+            raise self.error(self.ahead[-1], _TOO_DEEP)
+        left = self.operand(nesting + 1)
+        while (strength := BINDING.get(self.ahead[-1].op, -1)) >= binding:
+            token, operands = self.ahead[-1], [left]
+            while self.ahead[-1].op == token.op:
+                self.ahead.pop()
+                operands.append(self.expression(strength + (token.op in ("&", "|")), nesting + 1))
+            left = self.node(token, operands)
+        return left
+
+    def operand(self, nesting: int) -> _Tree:
+        token = self.ahead.pop()
+        if token.op in ("atom", *CONSTANTS):
+            return _Tree(Formula(token.op, name=token.name), 0)
+        if token.op in PREFIXES:
+            return self.node(token, [self.expression(_PREFIX_BINDING, nesting)])
+        if token.op == "(":
+            inside = self.expression(0, nesting)
+            self.close(token)
+            return inside
+        found = "but the task ends" if token.op == "end" else f"before {token.op!r}"
+        raise self.error(token, f"expected a name or a formula {found}")
+
+    def close(self, bracket: Token | None) -> None:
+        """Take the token that ends what `bracket` opened, or the whole task."""
+        token = self.ahead.pop()
+        if token.op not in (")", "end"):
+            raise self.error(token, "expected an operator such as &, |, -> or U")
+        if bracket and token.op == "end":
+            raise self.error(bracket, "this '(' is never closed")
+        if not bracket and token.op == ")":
+            raise self.error(token, "this ')' closes nothing")
+
+    def node(self, token: Token, operands: list[_Tree]) -> _Tree:
+        args: list[Formula] = []
+        depth = 0
+        for formula, below in operands:
+            flatten = formula.op == token.op and token.op in ("&", "|")
+            args += formula.args if flatten else [formula]
+            depth = max(depth, below if flatten else below + 1)
+        if depth > MAX_DEPTH:
+            raise self.error(token, _TOO_DEEP)
+        return _Tree(Formula(token.op, tuple(args)), depth)
+
+    def error(self, token: Token, cause: str) -> InputError:
+        return error_at(self.text, token.position, cause)
