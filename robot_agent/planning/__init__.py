@@ -1,0 +1,1 @@
+"""From a map and a task's automaton to shortest laps."""

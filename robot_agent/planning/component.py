@@ -1,0 +1,156 @@
+"""Shortest laps inside one accepting, strongly connected component of the product.
+
+A robot ends up in one such component and stays there. A lap is the shortest closed walk in it that passes
+the meeting points in order and collects every mark. It begins and ends at the last point, in a state called
+its anchor. A round's route does the same from wherever the robot is and ends at the anchor, so it is the
+lap itself unless the lap has just changed.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from robot_agent.planning.graph import Floats, Ints, MarkedGraph
+from robot_agent.planning.legs import Legs
+from robot_agent.planning.product import Product
+
+TOLERANCE = 1e-9
+"""Lengths closer than this, relatively, are equal: the same edges can be summed in different orders."""
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Product states, leg by leg. Each leg begins where the one before it ended."""
+
+    legs: list[list[int]]
+    length: float
+
+
+class Component:
+    """Points are given as indices of locations, and must be among the `places` named at the outset."""
+
+    def __init__(self, product: Product, states: Ints, places: Collection[int]) -> None:
+        self._product = product
+        self._states = states
+        self._graph = product.graph.induced(states)
+        self._places = places or self._turning_points()
+        self._stops = np.flatnonzero(np.isin(states // product.width, list(self._places)))
+        self._start = len(self._stops)
+        self.stops_at: dict[int, list[int]] = defaultdict(list)
+        for stop, state in enumerate(states[self._stops].tolist()):
+            self.stops_at[state // product.width].append(stop)
+        self._lap_lengths = lru_cache(maxsize=4096)(self._lap_length_by_anchor)
+
+    @property
+    def exact(self) -> bool:
+        return self._legs.tally.exact
+
+    def __contains__(self, state: int) -> bool:
+        return bool((self._states == state).any())
+
+    def reaches(self, point: int) -> bool:
+        return bool(self.stops_at.get(point))
+
+    def lap_length(self, points: tuple[int, ...]) -> float:
+        return min(self._lap_lengths(points).values()) if all(map(self.reaches, points)) else np.inf
+
+    def plan(self, points: tuple[int, ...], state: int | None) -> tuple[Walk, Walk]:
+        """Return the route of a round that begins in `state` (None: at the robot's start), and the lap."""
+        here = self._start if state is None else int(np.searchsorted(self._states[self._stops], state))
+        good_enough = self.lap_length(points) * (1 + TOLERANCE)
+        anchors = [anchor for anchor, length in self._lap_lengths(points).items() if length <= good_enough]
+        route, anchor = self._walk(here, points, [here] if here in anchors else anchors)
+        return route, route if anchor == here else self._walk(anchor, points, [anchor])[0]
+
+    def score(self, points: tuple[int, ...], alpha: float) -> float:
+        """The paper's cost of a plan: the way onto the lap weighed against the lap."""
+        _, lap = self.plan(points, None)
+        prefix = min(float(self._product.distance[leg].min()) for leg in lap.legs)
+        return alpha * prefix + (1 - alpha) * lap.length
+
+    def longest_leg(self) -> tuple[float, int]:
+        """Bound the length and the steps of any leg of any round after the first."""
+        return self._legs.longest(list(range(self._start)))
+
+    def longest_first_leg(self) -> tuple[float, int]:
+        """Bound the length and the steps of the leg from the robot's start to its first meeting."""
+        length, steps = self._legs.longest([self._start])
+        return length, steps + max(
+            len(self._product.way_to(int(state))) for state in self._states[self._doors]
+        )
+
+    def _turning_points(self) -> list[int]:
+        """For a robot without meetings: a few locations of which every lap passes one."""
+        rarest = min((self._graph.target[self._graph.marks & goal != 0] for goal in self._goals), key=len)
+        return sorted(set((self._states[rarest] // self._product.width).tolist()))
+
+    @cached_property
+    def _goals(self) -> list[int]:
+        return self._graph.essential_marks(self._product.mark_count)
+
+    @cached_property
+    def _doors(self) -> Ints:
+        """The nodes at which a shortest way from the start enters the component."""
+        return np.flatnonzero(~np.isin(self._product.previous[self._states], self._states))
+
+    @cached_property
+    def _legs(self) -> Legs:
+        """The start is one more node and stop, with an edge to each door."""
+        inner, doors = self._graph, self._doors
+        graph = MarkedGraph(
+            inner.size + 1,
+            np.append(inner.source, np.full_like(doors, inner.size)),
+            np.append(inner.target, doors),
+            np.append(inner.length, self._product.distance[self._states[doors]]),
+            np.append(inner.marks, np.zeros_like(doors)),
+        )
+        return Legs(graph, self._goals, np.append(self._stops, inner.size))
+
+    def _tables(self, origins: list[int], points: tuple[int, ...]) -> list[Floats]:
+        groups = [origins, *(self.stops_at[point] for point in points)]
+        return [self._legs.table(here, there) for here, there in pairwise(groups)]
+
+    def _sweep(self, first_rows: Floats, tables: list[Floats]) -> list[Floats]:
+        """Return, for each point, the shortest way to each of its stops and layers from each first row."""
+        reached = [first_rows]
+        for table in tables:
+            reached.append(np.array([(row[:, None] + table).min(axis=0) for row in reached[-1]]))
+        return reached
+
+    def _lap_length_by_anchor(self, points: tuple[int, ...]) -> dict[int, float]:
+        tally, anchors = self._legs.tally, self.stops_at[points[-1]]
+        first, *others = self._tables(anchors, points)
+        lengths = {}
+        for position, anchor in enumerate(anchors):
+            offset = position * tally.layers
+            ends = self._sweep(first[offset + tally.first], others)[-1]
+            lengths[anchor] = float(ends[:, offset + tally.last].diagonal().min())
+        return lengths
+
+    def _walk(self, origin: int, points: tuple[int, ...], anchors: list[int]) -> tuple[Walk, int]:
+        """Return the shortest walk from stop `origin` that ends at one of `anchors`, and that anchor."""
+        tally = self._legs.tally
+        first, *others = self._tables([origin], points)
+        reached = self._sweep(first[tally.first], others)
+        length, row, column = min(
+            (float(reached[-1][row, column]), row, column)
+            for anchor in anchors
+            for row, column in enumerate(self.stops_at[points[-1]].index(anchor) * tally.layers + tally.last)
+        )
+        columns = [int(column)]
+        for table, before in zip(others[::-1], reached[-2::-1], strict=True):
+            columns.insert(0, int((before[row] + table[:, columns[0]]).argmin()))
+        calls = [(origin, int(tally.first[row]))] + [
+            (self.stops_at[point][column // tally.layers], column % tally.layers)
+            for point, column in zip(points, columns, strict=True)
+        ]
+        legs = [self._to_states(self._legs.path(*here, *there)) for here, there in pairwise(calls)]
+        return Walk(legs, length), calls[-1][0]
+
+    def _to_states(self, nodes: list[int]) -> list[int]:
+        inside = [int(self._states[node]) for node in nodes if node < self._graph.size]
+        return self._product.way_to(inside[0])[:-1] + inside if nodes[0] == self._graph.size else inside

@@ -1,0 +1,91 @@
+"""Shortest legs between the few states at which a robot may stop, for every share of its goals.
+
+One search from a stop gives its legs to all the others, and is kept. After that, laps are put together
+from small tables and the product is not searched again.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import dijkstra
+
+from robot_agent.planning.graph import Floats, Ints, MarkedGraph, adjacency
+from robot_agent.planning.tally import any_order, fixed_order, short_tour
+
+EXACT_GOALS = 10
+EXACT_EDGES = 8_000_000
+"""Past either budget, goals are met in a fixed order. Up to two goals, that would save nothing."""
+
+
+@dataclass(frozen=True)
+class _Search:
+    length: Floats
+    """Indexed by stop and layer."""
+    previous: NDArray[np.int32]
+
+
+class Legs:
+    """The legs in `graph` between the nodes `stops`. Methods name a stop by its index in that array."""
+
+    def __init__(self, graph: MarkedGraph, goals: list[int], stops: Ints) -> None:
+        kinds, kind = np.unique(graph.marks, return_inverse=True)
+        affordable = len(goals) <= EXACT_GOALS and len(graph.source) << len(goals) <= EXACT_EDGES
+        if affordable or len(goals) <= 2:
+            self.tally = any_order(goals, kinds)
+        else:
+            self.tally = fixed_order(short_tour(graph, goals), kinds)
+
+        self._size = graph.size
+        floors = np.arange(self.tally.layers)[:, None] * graph.size
+        self._nodes: Ints = (floors + stops).T
+        higher, lower = (self._nodes[:, layers].ravel() for layers in self.tally.forget.T)
+        self._matrix = adjacency(
+            graph.size * self.tally.layers,
+            np.append(floors + graph.source, higher),
+            np.append(self.tally.climb[:, kind] * graph.size + graph.target, lower),
+            np.append(np.tile(graph.length, self.tally.layers), np.zeros(len(lower))),
+        )
+        self._searches: dict[tuple[int, int], _Search] = {}
+
+    def table(self, here: list[int], there: list[int]) -> Floats:
+        """The legs' lengths, with a row per stop `here` and layer, and a column per stop `there` and layer."""
+        origin, gain = self.tally.origin, self.tally.gain
+        known = np.array(
+            [[self._search(stop, layer).length[there] for layer in self._origins] for stop in here]
+        )
+        table: Floats = known[:, origin[:, None], :, gain].transpose(2, 0, 3, 1)
+        return table.reshape(len(here) * len(origin), -1)
+
+    def path(self, here: int, from_layer: int, there: int, to_layer: int) -> list[int]:
+        """Return the nodes of one leg, with both its ends."""
+        previous = self._search(here, int(self.tally.origin[from_layer])).previous
+        nodes = [int(self._nodes[there, self.tally.gain[from_layer, to_layer]])]
+        while previous[nodes[-1]] >= 0:
+            nodes.append(int(previous[nodes[-1]]))
+        return [node % self._size for node in reversed(nodes)]
+
+    def longest(self, here: list[int]) -> tuple[float, int]:
+        """Return the greatest length, and the greatest number of steps, of any leg from the stops `here`."""
+        length, steps = 0.0, 0
+        for search in (self._search(stop, layer) for stop in here for layer in self._origins):
+            length = max(length, float(search.length[np.isfinite(search.length)].max()))
+            nodes, taken = self._nodes.ravel(), np.zeros(self._nodes.size, dtype=np.int64)
+            while (going := search.previous[nodes] >= 0).any():
+                nodes, before = search.previous[nodes[going]].astype(np.int64), nodes[going]
+                taken = taken[going] + (nodes % self._size != before % self._size)
+                steps = max(steps, int(taken.max()))
+        return length, steps
+
+    @property
+    def _origins(self) -> range:
+        return range(int(self.tally.origin.max()) + 1)
+
+    def _search(self, stop: int, layer: int) -> _Search:
+        if (stop, layer) not in self._searches:
+            start = int(self._nodes[stop, layer])
+            length, previous, _ = dijkstra(
+                self._matrix, indices=[start], min_only=True, return_predecessors=True
+            )
+            self._searches[stop, layer] = _Search(length[self._nodes], previous)
+        return self._searches[stop, layer]
