@@ -1,0 +1,66 @@
+"""Whether a team's point has moved, when the last frame of a meeting may have been lost.
+
+A member is at one of three levels. At 0 it lacks a bid and keeps the old point. At 1 it holds every bid, and
+so the decision, but is in doubt whether the others do. At 2 it knows that they all do, and takes the new
+point. Members are never more than one level apart, so no member keeps the old point while another takes the
+new. A member in doubt looks for its team at both, and vetoes further moves until it is sure, so a team is
+never spread over more than two places.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from robot_agent.brief import Team
+from robot_agent.planning.component import TOLERANCE
+from robot_agent.protocol.messages import Bid, Hello
+from robot_agent.protocol.state import Doubt, TeamState
+
+
+def cheapest_point(team: Team, current: str, bids: Mapping[str, Bid]) -> str:
+    """The point with the least sum of bids. Ties keep the current point, so that plans come to rest."""
+    totals = dict.fromkeys(team.points, 0.0)
+    for member in team.robots:  # Every member adds in the same order, and gets the same bits.
+        laps = bids[member].laps
+        if laps is None:
+            return current
+        for point, lap in zip(team.points, laps, strict=True):
+            totals[point] += float("inf") if lap is None else lap
+    best = min(totals, key=totals.__getitem__)
+    return best if totals[best] < totals[current] * (1 - TOLERANCE) else current
+
+
+def decide(state: TeamState, team: Team, me: str, round_: int, bids: Mapping[str, Bid]) -> None:
+    """Reach level 1, if `bids` holds that of every member."""
+    if len(bids) == len(team.robots) and (point := cheapest_point(team, state.point, bids)) != state.point:
+        state.doubt = Doubt(round_, point, [])
+        _add_holder(state, team.robots, me)
+
+
+def learn(state: TeamState, team: Team, sender: str, hello: Hello) -> None:
+    """Settle a doubt by what a member says. Each inference stays true however late the frame comes."""
+    doubt = state.doubt
+    if doubt is None:
+        return
+    if hello.moves > state.moves:
+        take_new_point(state)
+    elif hello.unsure_since == doubt.round:
+        _add_holder(state, team.robots, sender)
+    elif hello.round > doubt.round or (hello.round == doubt.round and hello.leaving):
+        state.doubt = None  # It left that meeting at level 0, so nobody has reached level 2 or ever will.
+
+
+def take_new_point(state: TeamState) -> None:
+    assert state.doubt is not None
+    state.point, state.moves, state.doubt = state.doubt.point, state.moves + 1, None
+
+
+def place_to_try(state: TeamState, round_: int) -> str:
+    """Where to meet in `round_`. Members in doubt alternate, new point first, and in step with each other."""
+    return state.doubt.point if state.doubt and (round_ - state.doubt.round) % 2 else state.point
+
+
+def _add_holder(state: TeamState, members: Sequence[str], member: str) -> None:
+    assert state.doubt is not None
+    if member not in state.doubt.holders:
+        state.doubt.holders.append(member)
+    if len(state.doubt.holders) == len(members):
+        take_new_point(state)

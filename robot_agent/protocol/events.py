@@ -1,0 +1,65 @@
+"""What goes into an agent (events) and what comes out (commands).
+
+Whoever drives an agent must carry out its commands in order. A `Save` always comes first, so nothing is
+sent or driven that a crash could make the robot forget.
+"""
+
+from typing import Any
+
+from msgspec import Struct
+
+Note = dict[str, Any]
+"""A line for the trace, without its time and robot."""
+
+
+class Started(Struct, frozen=True, tag=True):
+    """The process is up. With `rounds`, the robot stops for good once it has finished that many."""
+
+    rounds: int | None = None
+
+
+class Deployed(Struct, frozen=True, tag=True):
+    """Set-up is over and the robot may drive. Repeats are harmless."""
+
+
+class Arrived(Struct, frozen=True, tag=True):
+    """The last `Move` is done."""
+
+
+class Received(Struct, frozen=True, tag=True):
+    frame: bytes
+
+
+class TimerFired(Struct, frozen=True, tag=True):
+    pass
+
+
+Event = Started | Deployed | Arrived | Received | TimerFired
+
+
+class Save(Struct, frozen=True, tag=True):
+    """Store the state and log the notes as one act: the log never reports what the robot may forget."""
+
+    state: bytes
+    notes: list[Note]
+
+
+class Send(Struct, frozen=True, tag=True):
+    to: tuple[str, ...]
+    frame: bytes
+
+
+class Move(Struct, frozen=True, tag=True):
+    """Drive along one edge. Moves are numbered, as a restarted robot asks again for its unfinished one."""
+
+    number: int
+    to: str
+
+
+class SetTimer(Struct, frozen=True, tag=True):
+    """Fire once, when the robot's clock reads `at`, instead of any earlier request. None cancels."""
+
+    at: float | None
+
+
+Command = Save | Send | Move | SetTimer

@@ -1,0 +1,76 @@
+"""Find a first point for every team that all its members can serve. The search is complete.
+
+Each robot offers a few boxes, best first. Choosing one box per robot leaves each team with the points that
+lie in the boxes of all its members, so the search is over boxes and never over combinations of points. Most
+robots have a single box, and then there is nothing to search.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from robot_agent.protocol.messages import Box
+
+Offers = Mapping[str, Sequence[Box]]
+
+
+class NoPointError(Exception):
+    """No point of `team` suits all of `robots`; `alone` says that their other teams play no part in that."""
+
+    def __init__(self, team: str, robots: list[str], alone: bool) -> None:
+        super().__init__(team, robots, alone)
+        self.team, self.robots, self.alone = team, robots, alone
+
+
+def first_points(offers: Offers) -> dict[str, str]:
+    """Return each team's point: the first that the scenario lists, of those that the chosen boxes allow."""
+    members: dict[str, list[str]] = defaultdict(list)
+    for robot, boxes in offers.items():
+        for team in boxes[0]:
+            members[team].append(robot)
+    for team, robots in members.items():
+        if not _common(team, robots, offers):
+            raise NoPointError(team, _objectors(team, robots, offers), alone=True)
+
+    stack = [(dict(offers), list(members))]
+    while stack:
+        boxes_left, changed = stack.pop()
+        if (dead_end := _narrow(boxes_left, changed, members)) is not None:
+            continue
+        undecided = next((robot for robot, boxes in boxes_left.items() if len(boxes) > 1), None)
+        if undecided is None:
+            return {team: _common(team, robots, boxes_left)[0] for team, robots in members.items()}
+        best, *others = boxes_left[undecided]
+        stack += [({**boxes_left, undecided: part}, list(best)) for part in (others, [best])]
+    assert dead_end is not None
+    raise NoPointError(dead_end, members[dead_end], alone=False)
+
+
+def _narrow(
+    offers: dict[str, Sequence[Box]], changed: list[str], members: dict[str, list[str]]
+) -> str | None:
+    """Discard the boxes that no teammate can match. Return a team that is left without a point, if any."""
+    while changed:
+        team = changed.pop()
+        common = set(_common(team, members[team], offers))
+        if not common:
+            return team
+        for robot in members[team]:
+            kept = [box for box in offers[robot] if common.intersection(box[team])]
+            if len(kept) < len(offers[robot]):
+                offers[robot] = kept
+                changed += kept[0]
+    return None
+
+
+def _common(team: str, robots: list[str], offers: Offers) -> list[str]:
+    first, *others = (dict.fromkeys(p for box in offers[robot] for p in box[team]) for robot in robots)
+    return [point for point in first if all(point in other for other in others)]
+
+
+def _objectors(team: str, robots: list[str], offers: Offers) -> list[str]:
+    """Leave out every robot without which the rest still have no point in common."""
+    for robot in robots:
+        rest = [other for other in robots if other != robot]
+        if rest and not _common(team, rest, offers):
+            robots = rest
+    return robots

@@ -1,0 +1,154 @@
+"""Algorithm 2: at a meeting the members exchange bids and move the team's point to the cheapest.
+
+A robot that drives off is out of earshot, so no handshake can end with everyone sure. Instead each robot
+repeats all that it knows, at once when that changes and ever more slowly while it does not. It leaves when
+it waits for nobody any more (see `patience`) and each member that it has heard either agrees on who is
+there, or has fallen silent. What it may then believe about the point is the subject of `agreement`.
+"""
+
+from math import isfinite
+from statistics import fmean
+from typing import NamedTuple
+
+from robot_agent.protocol import agreement
+from robot_agent.protocol.messages import BadFrameError, Bid, Hello
+from robot_agent.protocol.patience import Patience
+from robot_agent.protocol.robot import Robot
+
+REPEAT = 0.1
+"""Seconds before news is repeated. The gap doubles each time."""
+CLOSING_REPEAT = 0.25
+WAITING_REPEAT = 8.0
+"""The longest gaps, when about to leave and while waiting. The second grows to an eighth of a long wait."""
+SILENCE = 2.0
+"""A member that does not answer for this long has gone."""
+FAREWELLS = 3
+"""Nobody can ask for a last frame again, so it is sent several times."""
+
+
+class _Heard(NamedTuple):
+    time: float
+    hello: Hello | None
+
+
+class Meeting:
+    """One robot's part in one meeting, from its arrival (or its restart) until it leaves."""
+
+    def __init__(self, robot: Robot, patience: Patience, team: str, place: str) -> None:
+        self._robot, self._state, self._patience = robot, robot.state, patience
+        self._name, self._place = team, place
+        self._team = robot.brief.teams[team]
+        self._known = robot.state.teams[team]
+        self._others = tuple(member for member in self._team.robots if member != robot.name)
+        self._deadlines = patience.deadlines(team)
+        self._heard = {member: _Heard(robot.now, None) for member in self._state.bids if member != robot.name}
+        self._said: Hello | None = None
+        self._news_at = self._sent_at = self._repeat_at = robot.now
+        self._gap = REPEAT
+        if not self._state.bids:
+            self._add_bid(robot.name, self._own_bid())
+
+    def hear(self, sender: str, hello: Hello) -> None:
+        if (hello.team, hello.at) != (self._name, self._place):
+            return  # Another team's meeting at the same point.
+        laps = hello.bid.laps
+        if sender not in self._others or (laps is not None and len(laps) != len(self._team.points)):
+            raise BadFrameError("malformed")
+        state = self._state
+        if hello.round > state.round:
+            self._join_round(hello.round)
+        if hello.round == state.round:
+            self._heard[sender] = _Heard(self._robot.now, hello)
+            if sender not in state.bids:
+                self._add_bid(sender, hello.bid)
+        agreement.learn(self._known, self._team, sender, hello)
+        if hello.round < state.round or self._robot.name not in hello.heard or not hello.waiting:
+            self._repeat_at = min(self._repeat_at, self._sent_at + REPEAT)
+        if hello.round < state.round:
+            raise BadFrameError("stale")
+
+    def advance(self) -> bool:
+        """Say what is due, and return whether the meeting is over."""
+        robot = self._robot
+        deadline = max(
+            (at for who, at in self._deadlines.items() if who not in self._heard), default=robot.now
+        )
+        hello = self._hello(waiting=robot.now < deadline, leaving=False)
+        if hello != self._said:
+            self._news_at, self._repeat_at, self._gap = robot.now, robot.now, REPEAT
+        leave_at = deadline if hello.waiting else self._last_answer_due()
+        if robot.now >= leave_at:
+            self._leave()
+            return True
+        if robot.now >= self._repeat_at:
+            robot.send(self._others, hello)
+            self._said, self._sent_at, self._repeat_at = hello, robot.now, robot.now + self._gap
+            slowest = (
+                max(WAITING_REPEAT, (robot.now - self._news_at) / 8) if hello.waiting else CLOSING_REPEAT
+            )
+            self._gap = min(2 * self._gap, slowest)
+        robot.wake_at(min(leave_at, self._repeat_at))
+        return False
+
+    def _own_bid(self) -> Bid:
+        """The shortest lap for each point of this team, with the robot's other teams where they now are."""
+        state = self._state
+        if self._known.doubt is not None:
+            return Bid(None, state.value)
+        assert state.plan is not None
+        points = {team: known.point for team, known in state.teams.items()}
+        laps = (
+            self._robot.planner.lap_length(list((points | {self._name: point}).values()), state.plan.anchor)
+            for point in self._team.points
+        )
+        return Bid(tuple(lap if isfinite(lap) else None for lap in laps), state.value)
+
+    def _add_bid(self, member: str, bid: Bid) -> None:
+        self._state.bids[member] = bid
+        agreement.decide(self._known, self._team, self._robot.name, self._state.round, self._state.bids)
+
+    def _join_round(self, round_: int) -> None:
+        """The team has gone on without this robot: give up the meeting in hand for theirs."""
+        self._state.round = round_
+        self._state.bids.clear()
+        self._heard.clear()
+        self._add_bid(self._robot.name, self._own_bid())
+
+    def _last_answer_due(self) -> float:
+        """When to stop listening to the members that have not yet agreed that the meeting is complete."""
+        due = self._robot.now
+        for time, hello in self._heard.values():
+            agrees = hello and not hello.waiting and all(member in hello.heard for member in self._state.bids)
+            if not agrees and not (hello and hello.leaving):
+                due = max(due, max(time, self._news_at) + SILENCE)
+        return due
+
+    def _hello(self, waiting: bool, leaving: bool) -> Hello:
+        state, known = self._state, self._known
+        return Hello(
+            team=self._name,
+            round=state.round,
+            at=self._place,
+            bid=state.bids[self._robot.name],
+            heard=tuple(state.bids),
+            waiting=waiting,
+            leaving=leaving,
+            moves=known.moves,
+            unsure_since=known.doubt.round if known.doubt else None,
+        )
+
+    def _leave(self) -> None:
+        robot, state = self._robot, self._state
+        met = [member for member in self._others if member in state.bids]
+        if staying := tuple(who for who, (_, hello) in self._heard.items() if not (hello and hello.leaving)):
+            for _ in range(FAREWELLS):
+                robot.send(staying, self._hello(waiting=False, leaving=True))
+        state.value = fmean(bid.value for bid in state.bids.values())
+        where = {"team": self._name, "round": state.round, "at": self._place}
+        point = None if self._known.doubt else self._known.point
+        if met or not self._others:
+            robot.note("meet", **where, **{"with": met}, next=point, value=state.value)
+        else:
+            robot.note("miss", **where, next=point)
+        self._patience.left(self._name, met)
+        state.bids.clear()

@@ -1,0 +1,116 @@
+"""Set-up: a token visits every robot, the last one draws the result, and the result spreads back.
+
+On its turn a robot chooses slots for its teams (`schedule`), and adds the points that its task allows
+(`first_points`) and how long its legs can take (`patience`). Messages pass between teammates only. Each is
+saved and repeated until it is acknowledged, so loss and crashes delay set-up and do not change its result.
+"""
+
+from robot_agent.planning.planner import Option
+from robot_agent.protocol import schedule
+from robot_agent.protocol.first_points import NoPointError, first_points
+from robot_agent.protocol.messages import Ack, BadFrameError, Box, Outcome, Token
+from robot_agent.protocol.patience import healthy_bound
+from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.state import TeamState
+
+FIRST_REPEAT = 0.25
+SLOWEST_REPEAT = 4.0
+
+
+class Setup:
+    def __init__(self, robot: Robot) -> None:
+        self._robot, self._brief, self._state = robot, robot.brief, robot.state
+        self._gap = FIRST_REPEAT
+        self._repeat_at = robot.now
+
+    def start(self) -> None:
+        if not self._robot.planner.components:
+            self._robot.note("impossible", cause="task")
+        elif self._state.hop < 0 and schedule.goes_first(self._brief):
+            self._take_turn(Token(0, 0, {}, {}, (0.0, 0.0)))
+
+    def hear(self, sender: str, message: Token | Outcome | Ack) -> None:
+        unacknowledged = self._state.unacknowledged
+        if isinstance(message, Ack):
+            if sender in unacknowledged and unacknowledged[sender].hop <= message.hop:
+                del unacknowledged[sender]
+        elif self._robot.planner.components:
+            if message.hop > self._state.hop and self._state.schedule is None:
+                try:
+                    if isinstance(message, Token):
+                        self._take_turn(message)
+                    else:
+                        self._adopt(message, sender)
+                except LookupError as error:  # It names teams or robots that do not fit this brief.
+                    raise BadFrameError("malformed") from error
+            self._robot.send((sender,), Ack(message.hop))
+
+    def advance(self) -> None:
+        robot = self._robot
+        if not self._state.unacknowledged:
+            return
+        if robot.now >= self._repeat_at:
+            for teammate, message in self._state.unacknowledged.items():
+                robot.send((teammate,), message)
+            self._repeat_at = robot.now + self._gap
+            self._gap = min(2 * self._gap, SLOWEST_REPEAT)
+        robot.wake_at(self._repeat_at)
+
+    def _take_turn(self, token: Token) -> None:
+        if self._robot.name not in token.offers:
+            token = self._contribute(token)
+        teams_of = {robot: boxes[0] for robot, boxes in token.offers.items()}
+        hop = token.hop + 1
+        if successor := schedule.hand_over(self._brief, token.position, teams_of):
+            teammate, position = successor
+            self._post([teammate], Token(hop, position, token.slots, token.offers, token.legs))
+            self._state.hop = token.hop
+            return
+        try:
+            points = first_points(token.offers)
+        except NoPointError as error:
+            self._robot.note(
+                "impossible", cause="team", team=error.team, robots=error.robots, alone=error.alone
+            )
+            self._state.hop = token.hop
+        else:
+            patience = healthy_bound(len(set(token.slots.values())), *token.legs)
+            self._adopt(Outcome(hop, token.slots, points, patience), None)
+
+    def _contribute(self, token: Token) -> Token:
+        brief, options = self._brief, self._options()
+        boxes: list[Box] = []
+        for option in options:
+            if (box := dict(zip(brief.teams, option.points, strict=True))) not in boxes:
+                boxes.append(box)
+        later, first = token.legs
+        for component in (option.component for option in options if option.points and all(option.points)):
+            later = max(later, brief.seconds(*component.longest_leg()))
+            first = max(first, brief.seconds(*component.longest_first_leg()))
+        slots = schedule.choose_slots(brief, token.slots)
+        offers = {**token.offers, brief.robot: tuple(boxes)}
+        return Token(token.hop, token.position, slots, offers, (later, first))
+
+    def _adopt(self, outcome: Outcome, sender: str | None) -> None:
+        brief, state = self._brief, self._state
+        own_schedule = schedule.schedule_of(brief, outcome.slots)
+        points = {team: outcome.points[team] for team in own_schedule if team is not None}
+        if not any(
+            all(points[team] in allowed for team, allowed in zip(brief.teams, option.points, strict=True))
+            for option in self._options()
+        ):
+            raise BadFrameError("malformed")
+        state.hop, state.schedule, state.patience = outcome.hop, own_schedule, outcome.patience
+        state.teams = {team: TeamState(point) for team, point in points.items()}
+        self._post([teammate for teammate in brief.teammates if teammate != sender], outcome)
+        exact = all(option.component.exact for option in self._options() if all(option.points))
+        self._robot.note(
+            "ready", schedule=own_schedule, points=points, patience=outcome.patience, exact=exact
+        )
+
+    def _options(self) -> list[Option]:
+        return self._robot.planner.options([team.points for team in self._brief.teams.values()])
+
+    def _post(self, teammates: list[str], message: Token | Outcome) -> None:
+        self._state.unacknowledged.update(dict.fromkeys(teammates, message))
+        self._gap, self._repeat_at = FIRST_REPEAT, self._robot.now

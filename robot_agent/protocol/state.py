@@ -1,0 +1,61 @@
+"""What a robot must not forget in a crash.
+
+This is a stored format: `robot_agent.runtime.store` gives it a version. No clock reading is kept, as a
+restarted robot's clock may read anything.
+"""
+
+import msgspec
+from msgspec import Struct, field
+
+from robot_agent.planning.planner import Plan
+from robot_agent.protocol.messages import Bid, Outcome, Token
+
+
+class Doubt(Struct):
+    """A decision to move the point that this robot holds, and `holders` are known to hold too."""
+
+    round: int
+    point: str
+    holders: list[str]
+
+
+class TeamState(Struct):
+    point: str
+    moves: int = 0
+    doubt: Doubt | None = None
+    absences: dict[str, int] = field(default_factory=dict)
+    """For each member that was missing last time, from how many meetings in a row."""
+
+
+class State(Struct):
+    value: float
+    """The robot's number in the consensus experiment."""
+    boots: int = 0
+
+    # Set-up
+    hop: int = -1
+    """The latest hop of the token or the outcome that this robot has dealt with."""
+    unacknowledged: dict[str, Token | Outcome] = field(default_factory=dict)
+    schedule: tuple[str | None, ...] | None = None
+    """None until set-up has a result."""
+    teams: dict[str, TeamState] = field(default_factory=dict)
+    """In schedule order."""
+    patience: float = 0.0
+    deployed: bool = False
+
+    # The round
+    round: int = 0
+    plan: Plan | None = None
+    places: tuple[str, ...] = ()
+    """Where the plan meets each team."""
+    leg: int = 0
+    step: int = 0
+    """How many locations of that leg the robot has reached."""
+    moves: int = 0
+    """How many edges it has driven in all."""
+    bids: dict[str, Bid] = field(default_factory=dict)
+    """Those of the meeting in progress, if any."""
+
+
+encode_state = msgspec.json.Encoder().encode
+decode_state = msgspec.json.Decoder(State).decode
