@@ -1,0 +1,23 @@
+"""Everything that runs on the operator's machine. The names exported here are the public Python API."""
+
+from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.api import plan_lap, run, verify
+from rendezvous_sim.runners.processes import RobotDiedError
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.reader import load_scenario
+from robot_agent.errors import ImpossibleMissionError, InputError, RendezvousError
+from robot_agent.planning.planner import Lap
+
+__all__ = [
+    "ImpossibleMissionError",
+    "InputError",
+    "Lap",
+    "RendezvousError",
+    "Result",
+    "RobotDiedError",
+    "Scenario",
+    "load_scenario",
+    "plan_lap",
+    "run",
+    "verify",
+]

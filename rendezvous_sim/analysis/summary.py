@@ -1,0 +1,96 @@
+"""What came of a run, as `summary.json` holds it."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from rendezvous_sim.analysis.history import History, Track
+from rendezvous_sim.analysis.verifier import remarks, violations
+from robot_agent.planning.planner import Lap
+
+SUMMARY_VERSION = 1
+
+
+class Result(Struct, frozen=True, kw_only=True):
+    """The keys of `summary.json` as attributes, and the `folder` that holds the run's files."""
+
+    verdict: str
+    violations: list[str]
+    remarks: list[str]
+    schedules: dict[str, list[str | None]]
+    first_points: dict[str, str]
+    points: dict[str, str]
+    laps: dict[str, Lap]
+    cost_by_round: list[float]
+    converged_round: int | None
+    consensus: dict[str, float]
+    seconds: float
+    incomplete_meetings: int
+    dropped_frames: dict[str, int]
+    folder: Path
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+    def as_document(self) -> dict[str, Any]:
+        keys = {key: value for key, value in msgspec.structs.asdict(self).items() if key != "folder"}
+        return {"version": SUMMARY_VERSION, **msgspec.to_builtins(keys)}
+
+
+def summarise(history: History, folder: Path) -> Result:
+    tracks, teams = history.tracks, history.scenario.teams
+    readies = {robot: track.ready for robot, track in tracks.items() if track.ready}
+    first = {team: point for ready in readies.values() for team, point in ready["points"].items()}
+    first = {team: first[team] for team in teams if team in first}
+    planned = {robot: track for robot, track in tracks.items() if track.plans}
+    live_rounds = [track.round for track in tracks.values() if not track.down]
+    rounds = min(live_rounds, default=0)
+    if history.start and history.start["rounds"]:
+        rounds = min(rounds, history.start["rounds"])
+    broken = violations(history)
+    return Result(
+        verdict=broken[0] if broken else "ok",
+        violations=broken,
+        remarks=remarks(history),
+        schedules={robot: list(ready["schedule"]) for robot, ready in readies.items()},
+        first_points=first,
+        points=first
+        | {call.team: call.at for call in history.calls if call.met or len(teams[call.team].robots) == 1},
+        laps={
+            robot: Lap(tuple(track.plans[-1]["lap"]), track.plans[-1]["cost"])
+            for robot, track in planned.items()
+        },
+        cost_by_round=[
+            sum(_cost_in(track, round_) for track in planned.values()) for round_ in range(rounds)
+        ],
+        converged_round=converged_round(history),
+        consensus={robot: track.value for robot, track in tracks.items() if track.value is not None},
+        seconds=history.now,
+        incomplete_meetings=sum(len(call.met) + 1 < len(teams[call.team].robots) for call in history.calls),
+        dropped_frames=dict(history.dropped),
+        folder=folder,
+    )
+
+
+def converged_round(history: History) -> int | None:
+    """The last round with a new lap, provided that every live robot has since seen its teams stay put."""
+    latest = 0
+    for track in history.tracks.values():
+        laps = [(plan["round"], (plan["points"], plan["lap"])) for plan in track.plans]
+        latest = max([latest, *(round_ for (_, old), (round_, new) in pairwise(laps) if new != old)])
+    last_calls = {
+        (call.robot, call.team): call for call in history.calls if not history.tracks[call.robot].down
+    }
+    settled = all(call.next == call.at for call in last_calls.values())
+    finished = [track.round > latest for track in history.tracks.values() if not track.down]
+    return latest if settled and finished and all(finished) else None
+
+
+def _cost_in(track: Track, round_: int) -> float:
+    return float(
+        next((plan for plan in reversed(track.plans) if plan["round"] <= round_), track.plans[0])["cost"]
+    )

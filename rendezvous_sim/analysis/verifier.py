@@ -1,0 +1,168 @@
+"""Judge a whole run: the checks that `history` cannot make one entry at a time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+
+import networkx as nx
+
+from rendezvous_sim.analysis.history import History, Track
+from rendezvous_sim.analysis.semantics import holds
+from rendezvous_sim.scenario.faults import Crash, Jam
+
+PATIENCES_TO_RECOVER = 10
+"""After the last fault, a team that has not met for this many times the fleet's patience has failed to."""
+
+
+def violations(history: History) -> list[str]:
+    """Return the guarantees that the run broke, the earliest first."""
+    found = list(history.violations)
+    if history.start is None:
+        found.append("the trace has no beginning")
+    if history.ending == "stuck":
+        found.append(f"the fleet is stuck: {'; '.join(who_waits(history))}")
+    for robot, track in history.tracks.items():
+        found += _task_violations(history, robot, track)
+    return [*found, *_schedule_violations(history), *_disagreements(history), *_teams_not_meeting(history)]
+
+
+def remarks(history: History) -> list[str]:
+    """Return what the user should know although it breaks no guarantee."""
+    found = [
+        f"{robot} has too many recurring goals to try every order of them, so its lap may not be the shortest"
+        for robot, track in history.tracks.items()
+        if track.ready and not track.ready["exact"]
+    ]
+    if history.ending in (None, "interrupted"):
+        found.append("the run did not finish; this judges it as far as it got")
+    elif not history.deployed and history.ending != "stuck":
+        found.append("the run ended before set-up did")
+    if gone := _gone(history):
+        found.append(f"out of action at the end: {', '.join(gone)}")
+        graph: nx.Graph[str] = nx.Graph()
+        for team in history.scenario.teams.values():
+            nx.add_path(graph, [robot for robot in team.robots if robot not in gone])
+        parts = [
+            [robot for robot in history.tracks if robot in part] for part in nx.connected_components(graph)
+        ]
+        if len(parts) > 1:
+            listed = " and ".join(f"[{', '.join(part)}]" for part in parts)
+            found.append(f"that cuts the team graph: the parts {listed} are disconnected and no longer meet")
+    return found
+
+
+def who_waits(history: History) -> Iterator[str]:
+    tracks, gone = history.tracks, _gone(history)
+    if not history.deployed:
+        unready = [robot for robot, track in tracks.items() if track.ready is None]
+        yield f"in set-up, {', '.join(unready)} wait for {', '.join(gone) or 'frames that are lost'}"
+        return
+    for robot, track in tracks.items():
+        if robot not in gone and track.standing_at and track.calls_this_round < len(track.teams):
+            team, place = track.teams[track.calls_this_round], track.standing_at
+            others = [other for other in history.scenario.teams[team].robots if other != robot]
+            absent = [other for other in others if other in gone or tracks[other].standing_at != place]
+            names = ", ".join(other + " (out of action)" * (other in gone) for other in absent or others)
+            yield f"{robot} waits at {place} for {names} of team {team}"
+
+
+def calm_since(history: History) -> float:
+    """When the last fault ended. The loss of a robot for good counts as over once it has happened."""
+    ends = (
+        fault.start if fault.end == math.inf and isinstance(fault, Jam | Crash) else fault.end
+        for fault in history.faults
+    )
+    return max(0.0, history.last_upset, *ends)
+
+
+def _gone(history: History) -> list[str]:
+    jams = [each for each in history.faults if isinstance(each, Jam) and each.start <= history.now < each.end]
+    return [
+        robot for robot, track in history.tracks.items() if track.down or any(j.hits(robot) for j in jams)
+    ]
+
+
+def _task_violations(history: History, robot: str, track: Track) -> Iterator[str]:
+    """The task must hold on the walk so far, the rest of the round in hand, and then the lap for ever."""
+    if not track.plans:
+        if len(track.walk) > 1:
+            yield f"{robot} drives without a plan"
+        return
+    site, plan = history.scenario.site, track.plans[-1]
+    driven, lap = track.walk[track.round_began :], plan["lap"]
+    ahead = [track.walk[-1], *track.route[len(driven) :]]
+    if driven != track.route[: len(driven)]:
+        yield f"{robot} strays from its plan in round {track.round}"
+    if (
+        not lap
+        or not ahead[-1] == lap[0] == lap[-1]
+        or any(edge not in site.edges for edge in pairwise(ahead + lap[1:]))
+    ):
+        yield f"the final lap of {robot} is not a closed walk that it can drive from where it is"
+        return
+    if not math.isclose(sum(site.edges[edge] for edge in pairwise(lap)), plan["cost"], rel_tol=1e-6):
+        yield f"the final lap of {robot} is not as long as it claims"
+    remaining = iter(lap)
+    if not all(point in remaining for point, _ in groupby(plan["points"].get(team) for team in track.teams)):
+        yield f"the final lap of {robot} does not pass its meeting points in schedule order"
+    task = history.scenario.robots[robot].task
+    for clause in task.args if task.op == "&" else [task]:
+        if not holds(clause, track.walk + ahead[1:], lap[1:] or lap, site.labels):
+            yield f"{robot} breaks its task: {clause} does not hold"
+
+
+def _schedule_violations(history: History) -> Iterator[str]:
+    slots = defaultdict(set)
+    for robot, track in history.tracks.items():
+        if track.ready:
+            if sorted(track.teams) != sorted(history.scenario.teams_of[robot]):
+                yield f"the schedule of {robot} does not hold each of its teams once"
+            for slot, team in enumerate(track.ready["schedule"]):
+                slots[team].add(slot)
+    for team in history.scenario.teams:
+        if len(slots[team]) > 1:
+            yield f"the members of team {team} meet it in different slots"
+
+
+def _disagreements(history: History) -> Iterator[str]:
+    decided: dict[tuple[str, int], tuple[str, str]] = {}
+    for call in history.calls:
+        if call.next is not None:
+            robot, point = decided.setdefault((call.team, call.round), (call.robot, call.next))
+            if point != call.next:
+                yield (
+                    f"at {call.time:g} s, team {call.team} splits in round {call.round}: "
+                    f"{robot} decides on {point} and {call.robot} on {call.next}"
+                )
+
+
+def _teams_not_meeting(history: History) -> Iterator[str]:
+    teams, gone = history.scenario.teams, _gone(history)
+    if history.healthy:
+        for call in history.calls:
+            if missing := [
+                robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met)
+            ]:
+                absent = ", ".join(missing)
+                yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}"
+    if history.start and history.ending == "rounds":
+        for robot, track in history.tracks.items():
+            if not track.down and track.round < (history.start["rounds"] or 0):
+                yield f"{robot} finishes only {track.round} of {history.start['rounds']} rounds"
+
+    patience = max(
+        (track.ready["patience"] for track in history.tracks.values() if track.ready), default=math.inf
+    )
+    last_met = dict.fromkeys(teams, calm_since(history))
+    for call in history.calls:
+        if all(robot in (call.robot, *call.met, *gone) for robot in teams[call.team].robots):
+            last_met[call.team] = max(last_met[call.team], call.time)
+    for team, time in last_met.items():
+        live = [robot for robot in teams[team].robots if robot not in gone]
+        if (
+            len(live) > 1
+            and history.now - time > PATIENCES_TO_RECOVER * patience
+            and history.ending != "stuck"
+        ):
+            yield f"team {team} has not met in full since {time:g} s, although no fault has kept it apart"

@@ -1,0 +1,137 @@
+"""What the commands print. Results go to standard output and progress to standard error."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.analysis.verifier import remarks
+from rendezvous_sim.scenario.model import Scenario
+
+MOST_ROWS = 24
+MOST_VIOLATIONS = 10
+
+
+@contextmanager
+def progress(title: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the amount done. Off a terminal, each tenth gets a line, not a bar."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        amount = TextColumn(f"{{task.completed:.0f}}/{total:g} {unit}")
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), amount, TimeElapsedColumn()
+        with Progress(*columns, console=console, transient=True) as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    shown = 0
+
+    def advance(done: float) -> None:
+        nonlocal shown
+        if (tenths := int(10 * int(done) / total)) > shown:
+            shown = tenths
+            click.echo(f"{title}: {int(done)}/{total:g} {unit}", err=True)
+
+    yield advance
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: int | None = MOST_ROWS) -> None:
+    rows = list(rows)
+    if not rows:
+        return
+    grid = Table(*headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column in grid.columns:
+        column.overflow = "fold"
+    for row in rows[:most]:
+        grid.add_row(*row)
+    Console(markup=False, highlight=False, emoji=False).print(grid)
+    click.echo(f"... and {len(rows) - most} more\n" if most and len(rows) > most else "")
+
+
+def show_result(scenario: Scenario, result: Result) -> None:
+    laps = {robot: f"{lap.cost:.2f}" for robot, lap in result.laps.items()}
+    table(
+        ["robot", "schedule", "lap"],
+        ([robot, _slots(schedule), laps.get(robot, "-")] for robot, schedule in result.schedules.items()),
+    )
+    table(
+        ["team", "robots", "first point", "last point"],
+        (
+            [team, " ".join(scenario.teams[team].robots), first, result.points[team]]
+            for team, first in result.first_points.items()
+        ),
+    )
+    if costs := result.cost_by_round:
+        settled = (
+            "not settled" if result.converged_round is None else f"settled in round {result.converged_round}"
+        )
+        click.echo(f"distance per round: {costs[0]:.2f} at first, {costs[-1]:.2f} at the end ({settled})")
+    if len(values := result.consensus.values()) > 1:
+        click.echo(f"consensus: all values within {max(values) - min(values):.1e} of each other")
+    if result.incomplete_meetings:
+        click.echo(f"a robot left a meeting that lacked a member {count(result.incomplete_meetings, 'time')}")
+    if result.dropped_frames:
+        click.echo("dropped frames: " + ", ".join(f"{n} {why}" for why, n in result.dropped_frames.items()))
+    show_verdict(result)
+    click.echo(f"files: {result.folder}")
+
+
+def show_verdict(result: Result) -> None:
+    for remark in result.remarks:
+        click.echo(f"note: {remark}")
+    click.secho(f"verdict: {result.verdict}", fg="green" if result.ok else "red")
+    for violation in result.violations[1:MOST_VIOLATIONS]:
+        click.echo(f"  also: {violation}")
+    if len(result.violations) > MOST_VIOLATIONS:
+        click.echo(f"  ... and {len(result.violations) - MOST_VIOLATIONS} more")
+
+
+def show_setup(history: History) -> None:
+    scenario = history.scenario
+    sizes = {
+        "robot": len(scenario.robots),
+        "team": len(scenario.teams),
+        "location": len(scenario.site.locations),
+    }
+    click.echo(f"{scenario.name}: {', '.join(count(size, noun) for noun, size in sizes.items())}\n")
+    click.echo("tasks, as understood:")
+    for name, robot in scenario.robots.items():
+        click.echo(f"  {name} from {robot.start}: {robot.task}")
+    click.echo()
+    readies = {robot: track.ready for robot, track in history.tracks.items() if track.ready}
+    table(
+        ["robot", "schedule", "first lap"],
+        (
+            [robot, _slots(ready["schedule"]), f"{history.tracks[robot].plans[0]['cost']:.2f}"]
+            for robot, ready in readies.items()
+        ),
+        most=None,
+    )
+    table(
+        ["team", "robots", "points", "first point"],
+        (
+            [name, " ".join(team.robots), " ".join(team.points), readies[team.robots[0]]["points"][name]]
+            for name, team in scenario.teams.items()
+        ),
+        most=None,
+    )
+    if scenario.teams:
+        seconds = f"{next(iter(readies.values()))['patience']:.0f} s"
+        click.echo(f"sequence: {' '.join(scenario.sequence)}")
+        click.echo(f"patience: {'forever' if scenario.patience == 'forever' else seconds}")
+    for remark in remarks(history):
+        click.echo(f"note: {remark}")
+    click.secho("ok: the mission is possible", fg="green")
+
+
+def _slots(schedule: Sequence[str | None]) -> str:
+    return " ".join((team or "-").ljust(3) for team in schedule).rstrip()

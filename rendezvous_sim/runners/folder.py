@@ -1,0 +1,81 @@
+"""The folder that a run writes."""
+
+import fcntl
+import itertools
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from rendezvous_sim.scenario.model import Scenario
+from robot_agent.errors import InputError
+
+TRACE = "trace.jsonl"
+SCENARIO = "scenario.json"
+SUMMARY = "summary.json"
+FILES = (TRACE, SCENARIO, SUMMARY)
+
+
+def fresh_folder(parent: Path, stem: str) -> Path:
+    """Make a folder that no other run has, even one that starts in the same instant."""
+    for number in itertools.count(1):
+        folder = parent / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            if parent.is_dir():
+                continue
+            raise
+        return folder
+    raise AssertionError
+
+
+def default_folder(name: str) -> Path:
+    with writing(Path("runs")):
+        return fresh_folder(Path("runs"), f"{file_name(name)}-{time.strftime('%Y%m%d-%H%M%S')}")
+
+
+def file_name(name: str) -> str:
+    return "".join(each if each.isalnum() or each in "-_" else "_" for each in name)[:60]
+
+
+@contextmanager
+def claim(folder: Path, scenario: Scenario, resume: bool = False) -> Iterator[BinaryIO]:
+    """Take the folder for a run, and yield its trace to append to.
+
+    Unless the run is to `resume`, the files of an earlier one move to a subfolder.
+    """
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / ".lock").open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError as error:
+                raise InputError(f"another run is writing to {folder}; choose another folder") from error
+            earlier = [folder / name for name in FILES if (folder / name).exists()]
+            if earlier and not resume:
+                attic = fresh_folder(folder, "earlier")
+                for path in earlier:
+                    path.rename(attic / path.name)
+            (folder / SUMMARY).unlink(missing_ok=True)
+            write_json(folder / SCENARIO, scenario.as_document(), indent=None)
+            with (folder / TRACE).open("ab") as trace:
+                yield trace
+
+
+def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
+    draft = path.with_name(f".{path.name}.new")
+    draft.write_text(json.dumps(content, indent=indent, ensure_ascii=False) + "\n", encoding="utf-8")
+    draft.replace(path)
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: {error.strerror}; cannot write the results there"
+        ) from error

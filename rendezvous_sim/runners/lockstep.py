@@ -1,0 +1,170 @@
+"""Simulated time in lock step: one agent takes one step at a time, and a step takes no time.
+
+The order of steps follows from the scenario and the conditions alone, so the trace is the same to the byte
+wherever the agents run.
+"""
+
+import math
+import time
+from collections import Counter
+from typing import Protocol
+
+from rendezvous_sim.scenario.faults import Crash
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.trace import Log
+from rendezvous_sim.world.world import Conditions, World
+from robot_agent.protocol.events import (
+    Command,
+    Deployed,
+    Event,
+    Move,
+    Save,
+    Send,
+    SetTimer,
+    Started,
+    TimerFired,
+)
+
+STALL = 3600.0
+STALL_PATIENCES = 4
+"""With nobody driving and no fault still to end, a fleet that is silent for longer than both is stuck."""
+
+
+class Fleet(Protocol):
+    """The agents, wherever they run."""
+
+    def start(self, robot: str) -> None: ...
+
+    def kill(self, robot: str) -> None: ...
+
+    def step(self, robot: str, now: float, event: Event) -> list[Command]: ...
+
+    def keep(self, robot: str, state: bytes) -> None:
+        """Be the disk of a robot that has none of its own."""
+
+
+class Lockstep:
+    def __init__(self, scenario: Scenario, conditions: Conditions, fleet: Fleet, record: Log) -> None:
+        self._scenario, self._conditions, self._fleet = scenario, conditions, fleet
+        self.world = World(scenario, conditions, record, self._tell)
+        self._clock = self.world.clock
+        self._booted_at = dict.fromkeys(scenario.robots, 0.0)
+        self._lives: Counter[str] = Counter()
+        self._outages: Counter[str] = Counter()
+        self._timers: dict[str, float | None] = {}
+        self._doomed: dict[str, Crash] = {}
+        self._stall = STALL
+        self._active_at = max((fault.end for fault in conditions.faults if fault.end < math.inf), default=0.0)
+        self._refused = False
+
+    def run(self, speed: float | None = None) -> None:
+        """Run to the end. With `speed`, let that many simulated seconds pass in each real one."""
+        conditions, clock = self._conditions, self._clock
+        self.world.begin("simulated")
+        reason = "interrupted"
+        try:
+            for robot in self._scenario.robots:
+                self._boot(robot)
+            for fault in conditions.faults:
+                if isinstance(fault, Crash):
+                    clock.at(fault.start, self._crash, fault)
+            began = None
+            while not (ending := self._ending()):
+                if speed and clock.next_time > clock.now:
+                    began = began or time.monotonic()
+                    time.sleep(max(began + clock.next_time / speed - time.monotonic(), 0))
+                clock.tick()
+            reason = ending
+        finally:
+            self.world.log({"event": "end", "reason": reason})
+
+    def _ending(self) -> str | None:
+        world, clock, until = self.world, self._clock, self._conditions.until
+        if self._refused:
+            return "refused"
+        if world.finished:
+            return "rounds"
+        if clock.next_time > self._active_at + self._stall and (
+            until is None or until > self._active_at + self._stall
+        ):
+            if len(world.down) == len(self._scenario.robots):
+                return "no robots"
+            if all(body.rolling_since is None for body in world.motion.bodies.values()):
+                return "stuck"
+        if until is not None and clock.next_time > until:
+            clock.now = until
+            return "until"
+        return None
+
+    def _boot(self, robot: str) -> None:
+        self._fleet.start(robot)
+        self._booted_at[robot] = self._clock.now
+        # Under faults, robots that stopped at their last round would look dead to those still on their way.
+        self._tell(robot, Started(None if self._conditions.faults else self._conditions.rounds))
+        if self.world.deployed:
+            self._tell(robot, Deployed())
+
+    def _tell(self, robot: str, event: Event) -> None:
+        if robot not in self.world.down:
+            self._clock.at(self._clock.now, self._step, robot, self._lives[robot], event)
+
+    def _step(self, robot: str, life: int, event: Event, local_time: float = 0.0) -> None:
+        if life != self._lives[robot]:
+            return
+        # Each life has a clock of its own, so nothing can come to rely on clocks that agree.
+        commands = self._fleet.step(robot, max(local_time, self._clock.now - self._booted_at[robot]), event)
+        crash = self._doomed.get(robot)
+        if crash and {Save, Send} <= set(map(type, commands)):
+            self._obey(robot, commands[: crash.after])
+            self._kill(self._doomed.pop(robot))
+        else:
+            self._obey(robot, commands)
+
+    def _obey(self, robot: str, commands: list[Command]) -> None:
+        for command in commands:
+            if isinstance(command, Send):
+                self.world.send(robot, command)
+            elif isinstance(command, SetTimer):
+                self._timers[robot] = command.at
+                if command.at is not None:
+                    self._clock.at(
+                        self._booted_at[robot] + command.at, self._ring, robot, self._lives[robot], command.at
+                    )
+            elif isinstance(command, Move):
+                self._refused |= not self.world.move(robot, command)
+            else:
+                self._fleet.keep(robot, command.state)
+                self._active_at = max(self._active_at, self._clock.now)
+                for note in command.notes:
+                    self.world.take_note(robot, note)
+                    if note["event"] == "ready":
+                        self._stall = max(self._stall, STALL_PATIENCES * note["patience"])
+
+    def _ring(self, robot: str, life: int, at: float) -> None:
+        if self._timers[robot] == at and life == self._lives[robot]:
+            self._timers[robot] = None
+            self._step(robot, life, TimerFired(), at)  # `at` itself, lest rounding make the timer early.
+
+    def _crash(self, crash: Crash) -> None:
+        if crash.after is None:
+            self._kill(crash)
+        else:
+            self._doomed[crash.robot] = crash
+
+    def _kill(self, crash: Crash) -> None:
+        robot = crash.robot
+        self._outages[robot] += 1
+        if robot not in self.world.down:
+            self.world.log({"event": "crash", "robot": robot})
+            self.world.down.add(robot)
+            self.world.motion.halt(robot)
+            self._lives[robot] += 1
+            self._fleet.kill(robot)
+        if crash.restart is not None:
+            self._clock.at(crash.restart, self._restart, robot)
+
+    def _restart(self, robot: str) -> None:
+        self._outages[robot] -= 1
+        if not self._outages[robot]:
+            self.world.down.remove(robot)
+            self._boot(robot)

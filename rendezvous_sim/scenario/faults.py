@@ -1,0 +1,133 @@
+"""Faults to inject into a run, and the file that lists them. Times are simulated seconds."""
+
+import math
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct, field
+
+from rendezvous_sim.scenario.document import Node, read_document
+from rendezvous_sim.scenario.model import Scenario
+
+FAULTS_VERSION = 1
+
+
+class _Fault(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="fault", tag=str.lower):
+    pass
+
+
+class Spell(_Fault, frozen=True, kw_only=True):
+    """A fault that lasts a while, or with no end for good. Without `robots` it hits all."""
+
+    robots: tuple[str, ...] | None = None
+    start: float = field(name="from", default=0.0)
+    until: float | None = None
+
+    @property
+    def end(self) -> float:
+        return math.inf if self.until is None else self.until
+
+    def hits(self, robot: str) -> bool:
+        return self.robots is None or robot in self.robots
+
+
+class Loss(Spell, frozen=True, kw_only=True):
+    rate: float
+
+
+class Duplicate(Spell, frozen=True, kw_only=True):
+    rate: float
+
+
+class Corrupt(Spell, frozen=True, kw_only=True):
+    rate: float
+
+
+class Delay(Spell, frozen=True, kw_only=True):
+    seconds: tuple[float, float]
+
+
+class Jam(Spell, frozen=True, kw_only=True):
+    pass
+
+
+class Slow(Spell, frozen=True, kw_only=True):
+    factor: float
+
+
+class Crash(_Fault, frozen=True, kw_only=True):
+    """With `after`, the robot lives on until a step that saves and sends, and dies that many commands in."""
+
+    robot: str
+    start: float = field(name="at")
+    restart: float | None = None
+    after: int | None = None
+
+    @property
+    def end(self) -> float:
+        return math.inf if self.restart is None else self.restart
+
+
+Fault = Loss | Duplicate | Corrupt | Delay | Jam | Slow | Crash
+
+_OWN_KEY = {"loss": "rate", "duplicate": "rate", "corrupt": "rate", "delay": "seconds", "slow": "factor"}
+
+
+def load_faults(path: str | PathLike[str], scenario: Scenario) -> list[Fault]:
+    """Read a YAML or JSON list of faults for the robots of `scenario`."""
+    return read_faults(read_document(Path(path)), scenario)
+
+
+def read_faults(root: Node, scenario: Scenario) -> list[Fault]:
+    if isinstance(root.value, dict) and "fault" not in root.value:
+        fields = root.fields("a faults file that is not a plain list", ["version", "faults"], [])
+        fields["version"].check_version("faults files", FAULTS_VERSION)
+        root = fields["faults"]
+    items = root.items("the faults", example="[{fault: loss, rate: 0.3}]")
+    return [msgspec.convert(_read_fault(item, scenario), Fault) for item in items]
+
+
+def faults_document(faults: list[Fault]) -> dict[str, Any]:
+    return {"version": FAULTS_VERSION, "faults": msgspec.to_builtins(faults)}
+
+
+def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
+    kinds = [value for key, value in node.entries("a fault") if key.value == "fault"]
+    if not kinds:
+        node.fail("this entry has no 'fault'; add one, as in {fault: loss, rate: 0.3}")
+    kind = kinds[0].one_of([*_OWN_KEY, "jam", "crash"], "fault")
+    if kind == "crash":
+        fields = node.fields("a crash", ["fault", "robot", "at"], ["restart", "after"])
+    else:
+        own = [_OWN_KEY[kind]] if kind in _OWN_KEY else []
+        fields = node.fields(f"a {kind} fault", ["fault", *own], ["robots", "from", "until"])
+    values = {key: _read_value(key, value, scenario) for key, value in fields.items()}
+    if values.get("restart", math.inf) < values.get("at", 0):
+        fields["restart"].fail(
+            f"the restart at {values['restart']:g} is before its crash at {values['at']:g}"
+        )
+    if values.get("until", math.inf) < values.get("from", 0):
+        fields["until"].fail(f"the fault ends at {values['until']:g}, before it begins at {values['from']:g}")
+    return values
+
+
+def _read_value(key: str, node: Node, scenario: Scenario) -> Any:
+    match key:
+        case "fault":
+            return node.text("the fault")
+        case "robot":
+            return node.one_of(scenario.robots, "robot")
+        case "robots":
+            return node.several_of(scenario.robots, "robot")
+        case "seconds":
+            return node.interval("the delay")
+        case "rate":
+            return node.number("the rate", most=1)
+        case "factor":
+            return node.number("the factor", least=1e-3, most=1e6)
+        case "after":
+            return int(node.one_of([str(count) for count in range(1, 10)], "number of commands"))
+        case _:
+            return node.number(f"the time {key!r}")

@@ -1,0 +1,89 @@
+"""The radio: it carries opaque frames between teammates who stand at the same meeting point."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import permutations
+from random import Random
+
+from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Fault, Jam, Loss, Spell
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.world.clock import Clock
+from rendezvous_sim.world.motion import Motion
+from robot_agent.protocol.messages import MAX_FRAME_BYTES
+
+
+class Radio:
+    """Until `gated` is set, teammates hear each other anywhere. A fault on either end hits the frame."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        faults: list[Fault],
+        seed: int,
+        clock: Clock,
+        motion: Motion,
+        deliver: Callable[[str, str, bytes], None],
+    ) -> None:
+        self.gated = False
+        self._faults, self._clock, self._motion, self._deliver = faults, clock, motion, deliver
+        self._random = Random(f"{seed}/radio")
+        self._points: dict[tuple[str, str], set[str]] = defaultdict(set)
+        for team in scenario.teams.values():
+            for pair in permutations(team.robots, 2):
+                self._points[pair].update(team.points)
+
+    def transmit(self, sender: str, receiver: str, frame: bytes) -> None:
+        if not self._in_earshot(sender, receiver) or not 0 < len(frame) <= MAX_FRAME_BYTES:
+            return
+        spells, random = self._spells(sender, receiver), self._random
+        copies = 1 + sum(isinstance(spell, Duplicate) and random.random() < spell.rate for spell in spells)
+        for _ in range(copies):
+            copy, delay = frame, 0.0
+            for spell in spells:
+                match spell:
+                    case Jam():
+                        break
+                    case Loss() if random.random() < spell.rate:
+                        break
+                    case Corrupt() if random.random() < spell.rate:
+                        copy = self._damage(copy)
+                    case Delay():
+                        delay += random.uniform(*spell.seconds)
+            else:
+                if delay:
+                    self._clock.at(self._clock.now + delay, self._deliver_late, sender, receiver, copy)
+                else:
+                    self._deliver(sender, receiver, copy)
+
+    def _deliver_late(self, sender: str, receiver: str, frame: bytes) -> None:
+        jammed = any(isinstance(spell, Jam) for spell in self._spells(sender, receiver))
+        if self._in_earshot(sender, receiver) and not jammed:
+            self._deliver(sender, receiver, frame)
+
+    def _in_earshot(self, sender: str, receiver: str) -> bool:
+        points = self._points.get((sender, receiver))
+        if points is None or not self.gated:
+            return points is not None
+        place = self._motion.standing_at(sender)
+        return place in points and place == self._motion.standing_at(receiver)
+
+    def _spells(self, sender: str, receiver: str) -> list[Spell]:
+        now = self._clock.now
+        return [
+            fault
+            for fault in self._faults
+            if fault.start <= now < fault.end
+            and isinstance(fault, Spell)
+            and (fault.hits(sender) or fault.hits(receiver))
+        ]
+
+    def _damage(self, frame: bytes) -> bytes:
+        """Flip one bit, or now and then cut the frame short."""
+        position = self._random.randrange(len(frame))
+        if position and self._random.random() < 0.25:
+            return frame[:position]
+        return (
+            frame[:position]
+            + bytes([frame[position] ^ 1 << self._random.randrange(8)])
+            + frame[position + 1 :]
+        )

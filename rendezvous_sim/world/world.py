@@ -1,0 +1,103 @@
+"""The world that robots act on, whichever clock drives it and wherever the agents run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import msgspec
+
+from rendezvous_sim.scenario.faults import Fault
+from rendezvous_sim.scenario.impossible import explain
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.trace import TRACE_VERSION, Entry
+from rendezvous_sim.world.clock import Clock
+from rendezvous_sim.world.motion import Motion
+from rendezvous_sim.world.radio import Radio
+from robot_agent.protocol.events import Arrived, Deployed, Event, Move, Note, Received, Send
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Besides the scenario, all that a trace depends on. The run ends at `rounds` or `until`, if given."""
+
+    seed: int = 0
+    faults: list[Fault] = field(default_factory=list)
+    rounds: int | None = None
+    until: float | None = None
+    trace_frames: bool = False
+
+
+class World:
+    """`record` takes the entries of the trace, and `tell` the events for a robot that is not `down`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        conditions: Conditions,
+        record: Callable[[Entry], None],
+        tell: Callable[[str, Event], None],
+    ) -> None:
+        self._scenario, self._conditions = scenario, conditions
+        self._record, self._tell = record, tell
+        faults, seed = conditions.faults, conditions.seed
+        self.clock = Clock()
+        self.motion = Motion(
+            scenario, faults, seed, self.clock, self.log, lambda robot: tell(robot, Arrived())
+        )
+        self.radio = Radio(scenario, faults, seed, self.clock, self.motion, self._deliver)
+        self.down: set[str] = set()
+        self.unready = set(scenario.robots)
+        self.unfinished = set(scenario.robots)
+        """The robots that have not finished `conditions.rounds` rounds."""
+
+    @property
+    def deployed(self) -> bool:
+        return self.radio.gated
+
+    @property
+    def finished(self) -> bool:
+        return self.unfinished <= self.down and len(self.down) < len(self._scenario.robots) and self.deployed
+
+    def begin(self, clock: str) -> None:
+        """Write the head of the trace."""
+        seed, rounds = self._conditions.seed, self._conditions.rounds
+        self.log({"event": "start", "version": TRACE_VERSION, "clock": clock, "seed": seed, "rounds": rounds})
+        for fault in self._conditions.faults:
+            self.log({"event": "fault", "spec": msgspec.to_builtins(fault)})
+
+    def log(self, entry: Entry) -> None:
+        self._record({"t": round(self.clock.now, 6), **entry})
+
+    def take_note(self, robot: str, note: Note) -> None:
+        if note["event"] == "impossible":
+            raise explain(self._scenario, robot, note)
+        self.log({"event": note["event"], "robot": robot, **note})
+        self.count(robot, note)
+        if not self.unready and not self.deployed:
+            self.log({"event": "deployed"})
+            self.radio.gated = True
+            for each in self._scenario.robots:
+                self._tell(each, Deployed())
+
+    def count(self, robot: str, note: Note) -> None:
+        """Keep track of how far the fleet has got."""
+        rounds = self._conditions.rounds
+        if note["event"] == "ready":
+            self.unready.discard(robot)
+        elif note["event"] == "round" and rounds is not None and note["round"] + 1 >= rounds:
+            self.unfinished.discard(robot)
+
+    def send(self, robot: str, send: Send) -> None:
+        for receiver in send.to:
+            self.radio.transmit(robot, receiver, send.frame)
+
+    def move(self, robot: str, move: Move) -> bool:
+        done = self.deployed and self.motion.drive(robot, move)
+        if not done:
+            self.log({"event": "refused", "robot": robot, "to": move.to})
+        return done
+
+    def _deliver(self, sender: str, receiver: str, frame: bytes) -> None:
+        if receiver not in self.down:
+            if self._conditions.trace_frames:
+                self.log({"event": "frame", "from": sender, "to": receiver, "bytes": len(frame)})
+            self._tell(receiver, Received(frame))

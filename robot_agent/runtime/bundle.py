@@ -1,0 +1,114 @@
+"""A bundle: the folder from which one robot runs.
+
+`brief.json` must stay as it was written. `bundle.json` says how to reach the others, and may be edited when
+an address changes. `robot.key` is the robot's secret.
+"""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import msgspec
+import zmq
+from msgspec import Meta, Struct
+
+from robot_agent.brief import Brief
+from robot_agent.errors import InputError
+from robot_agent.runtime.sockets import KeyPair
+
+BUNDLE_VERSION = 1
+COPY_AGAIN = "copy the robot's folder again from the deployment"
+
+T = TypeVar("T")
+PublicKey = Annotated[str, Meta(pattern=r"^[0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40}$")]
+
+
+class Peer(Struct, frozen=True, forbid_unknown_fields=True):
+    address: str
+    key: PublicKey
+
+
+class LockstepLink(Struct, frozen=True, tag="lockstep", forbid_unknown_fields=True):
+    """The simulator owns the time too. Only `rendezvous run` writes such bundles."""
+
+    simulator: Peer
+
+
+class SimulatorLink(Struct, frozen=True, tag="simulator", forbid_unknown_fields=True):
+    simulator: Peer
+    speed: Annotated[float, Meta(gt=0)] = 1.0
+    """Simulated seconds in one of the wall clock."""
+
+
+Link = LockstepLink | SimulatorLink
+
+
+class _Manifest(Struct, frozen=True, forbid_unknown_fields=True):
+    version: int
+    brief_sha256: str
+    link: Link
+
+
+class _Versioned(Struct):
+    version: int
+
+
+@dataclass(frozen=True)
+class Bundle:
+    brief: Brief
+    digest: str
+    link: Link
+    keys: KeyPair
+
+
+def write_bundle(folder: Path, brief: Brief, link: Link, keys: KeyPair) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    data = msgspec.json.encode(brief)
+    (folder / "brief.json").write_bytes(data)
+    write_key(folder / "robot.key", keys)
+    manifest = _Manifest(BUNDLE_VERSION, hashlib.sha256(data).hexdigest(), link)
+    (folder / "bundle.json").write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
+
+
+def read_bundle(folder: Path) -> Bundle:
+    if (version := read_json(folder / "bundle.json", _Versioned).version) > BUNDLE_VERSION:
+        raise InputError(f"{folder} is a bundle of version {version}; upgrade robot-rendezvous on this robot")
+    manifest = read_json(folder / "bundle.json", _Manifest)
+    data = _read(folder / "brief.json")
+    if hashlib.sha256(data).hexdigest() != manifest.brief_sha256:
+        raise InputError(
+            f"{folder / 'brief.json'} has been edited or comes from another bundle; {COPY_AGAIN}, "
+            "or change the scenario and deploy anew"
+        )
+    brief = read_json(folder / "brief.json", Brief)
+    return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / "robot.key"))
+
+
+def write_key(path: Path, keys: KeyPair) -> None:
+    with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(keys.secret + "\n")
+
+
+def read_key(path: Path) -> KeyPair:
+    try:
+        return KeyPair.of(msgspec.convert(_read(path).decode().strip(), PublicKey))
+    except (ValueError, msgspec.ValidationError, zmq.ZMQError) as error:
+        raise InputError(f"{path} does not hold a key; {COPY_AGAIN}") from error
+
+
+def read_json(path: Path, shape: type[T]) -> T:
+    try:
+        return msgspec.json.decode(_read(path).removeprefix(b"\xef\xbb\xbf"), type=shape)
+    except (ValueError, msgspec.DecodeError) as error:
+        raise InputError(f"{path} is damaged: {error}; mend it, or {COPY_AGAIN}") from error
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read: {error.strerror}; check the path, or {COPY_AGAIN}"
+        ) from error

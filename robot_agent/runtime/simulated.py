@@ -1,0 +1,77 @@
+"""A robot's surroundings when a simulator provides both radio and motion, by the wall clock.
+
+Either side may restart at any time. The robot reports what is outstanding again and again, and both notes
+and moves are numbered, so nothing is lost or done twice.
+"""
+
+import time
+
+from robot_agent.errors import InputError
+from robot_agent.protocol.events import Arrived, Deployed, Event, Move, Note, Received, Send
+from robot_agent.runtime.sockets import Caller, wait_for
+from robot_agent.runtime.store import Store
+from robot_agent.runtime.wire import Refusal, Report, Status, from_simulator, pack
+
+REPORT_SECONDS = 1.0
+HURRIED_REPORT_SECONDS = 0.1
+NOTES_AT_ONCE = 100
+
+
+class SimulatedSurroundings:
+    def __init__(self, simulator: Caller, store: Store) -> None:
+        self._simulator, self._store = simulator, store
+        self._move: Move | None = None
+        self._traced = 0
+        self._deployed = self._answered = False
+        self._report_at = 0.0
+
+    def saved(self, notes: list[Note]) -> None:
+        if notes:
+            self._report()
+
+    def send(self, send: Send) -> None:
+        self._simulator.send(pack(send))
+
+    def move(self, move: Move) -> None:
+        self._move = move
+        self._report()
+
+    def wait(self, seconds: float | None) -> list[Event]:
+        if time.monotonic() >= self._report_at:
+            self._report()
+        until_report = self._report_at - time.monotonic()
+        wait_for(self._simulator.sockets, until_report if seconds is None else min(seconds, until_report))
+        events: list[Event] = []
+        for message in map(from_simulator, self._simulator.receive()):
+            match message:
+                case Received():
+                    events.append(message)
+                case Status():
+                    events += self._take_status(message)
+                case Refusal(reason):
+                    raise InputError(f"the simulator refuses this robot: {reason}")
+        return events
+
+    def close(self) -> None:
+        self._simulator.close()
+
+    def _report(self) -> None:
+        notes = self._store.notes(after=self._traced, most=NOTES_AT_ONCE)
+        # A move waits for the notes before it, or the trace would have them out of order.
+        move = self._move if len(notes) < NOTES_AT_ONCE else None
+        self._simulator.send(pack(Report(notes, self._store.logged, move)))
+        self._report_at = time.monotonic() + (REPORT_SECONDS if self._answered else HURRIED_REPORT_SECONDS)
+
+    def _take_status(self, status: Status) -> list[Event]:
+        events: list[Event] = []
+        self._answered = True
+        if status.traced > self._traced:
+            self._traced = status.traced
+            self._store.forget_notes(up_to=status.traced - NOTES_AT_ONCE)
+        if status.deployed and not self._deployed:
+            self._deployed = True
+            events.append(Deployed())
+        if self._move and status.moves >= self._move.number:
+            self._move = None
+            events.append(Arrived())
+        return events
