@@ -1,15 +1,14 @@
 """Translate a clause with Spot, keeping cycles tight, the result repeatable and the work bounded.
 
-Tight. Only Spot's core translation is called, since its post-processing may lengthen cycles. Even the core
-drops a choice that owes more than another, and so needs two steps for the one-step lap of
-`G ((X a & X X b) | (X b & X X a))`. Each choice between two futures therefore gets a proposition of its
-own, a *switch*. Spot must keep both settings, and we forget the switches when we read its edges.
+Tight. Only Spot's core translation is called. Asked to expand every valuation, it keeps just the least
+options for each, as our tableau does. What `spot.translate` adds around it may lengthen cycles.
 
 Repeatable. Spot orders formulas by when the process first built them, and BDD variables by when a
 dictionary first saw them. Each call uses new proposition names and a new dictionary, so it has no past.
 
-Bounded. Spot cannot be interrupted. It gets a clause only if the worst case is small: 2^operators states,
-each with 2^propositions edges. The tableau, which counts its work, takes the rare larger one.
+Bounded. Spot cannot be interrupted, so it gets a clause only if the worst case is small: 2^operators
+states, each with as many successors for each of 2^propositions valuations. The tableau, which counts its
+work, takes the rare larger one.
 """
 
 from collections.abc import Iterable
@@ -21,7 +20,8 @@ from robot_agent.logic import tableau
 from robot_agent.logic.automaton import Automaton, Budget, explore
 from robot_agent.logic.terms import Term
 
-MAX_SIZE = 18  # temporal operators plus propositions
+_MAX_EXPONENT = 24
+_MAX_PROPOSITIONS = 12
 
 _calls = count()
 
@@ -41,77 +41,49 @@ def translate_clause(clause: Term, letters: int, budget: Budget) -> Automaton:
     import buddy
     import spot
 
-    terms = clause.subterms()
-    tree = _Tree(letters)
+    # A set of letters and its complement share one proposition, which stands for the side without letter 0.
+    terms, all_letters = clause.subterms(), (1 << letters) - 1
+    sets = [term.letters for term in terms if term.op == "letters"]
+    sides = sorted({all_letters ^ holds if holds & 1 else holds for holds in sets} - {0})
     operators = sum(term.op in ("X", "U", "W") for term in terms)
-    if operators > MAX_SIZE or len(terms) > 8 * MAX_SIZE:
-        return tableau.translate_clause(clause, letters, budget)
-    for term in terms:
-        tree.add(term)
-    propositions = len(tree.propositions) + tree.switches
-    if operators + propositions > MAX_SIZE:
+    if len(sides) > _MAX_PROPOSITIONS or 2 * operators + len(sides) > _MAX_EXPONENT:
         return tableau.translate_clause(clause, letters, budget)
 
-    graph = spot.ltl_to_tgba_fm(tree.formulas[clause], spot.make_bdd_dict(), True)
-    budget.spend(graph.num_states() << propositions)
-    cubes = [buddy.bddtrue] * letters
-    for holds, proposition in tree.propositions.items():
+    call = next(_calls)
+    propositions = {side: spot.formula.ap(f"rendezvous{call}_{index}") for index, side in enumerate(sides)}
+    literals = {0: spot.formula.ff(), **propositions}
+    literals |= {all_letters ^ side: spot.formula.Not(literal) for side, literal in literals.items()}
+    graph = spot.ltl_to_tgba_fm(_tree(terms, literals), spot.make_bdd_dict(), True)
+    budget.spend(graph.num_states() << len(sides))
+
+    valuations = [buddy.bddtrue] * letters
+    for side, proposition in propositions.items():
         variable = graph.register_ap(proposition)
-        literals = buddy.bdd_nithvar(variable), buddy.bdd_ithvar(variable)
-        cubes = [cube & literals[holds >> letter & 1] for letter, cube in enumerate(cubes)]
+        values = buddy.bdd_nithvar(variable), buddy.bdd_ithvar(variable)
+        valuations = [known & values[side >> letter & 1] for letter, known in enumerate(valuations)]
 
     def moves(state: int) -> Iterable[tuple[int, int, int]]:
         for edge in graph.out(state):
             budget.spend(8 + 2 * letters)
             condition, seen = edge.cond, sum(1 << mark for mark in edge.acc.sets())
-            for letter, cube in enumerate(cubes):
-                if buddy.bdd_have_common_assignment(condition, cube):
+            for letter, valuation in enumerate(valuations):
+                if buddy.bdd_have_common_assignment(condition, valuation):
                     yield letter, edge.dst, seen
 
     return explore(graph.get_init_state_number(), moves, graph.num_sets(), budget)
 
 
-class _Tree:
-    """Spot's formulas for the terms of one clause."""
+def _tree(terms: list[Term], literals: dict[int, Any]) -> Any:
+    """Return Spot's formula for the last term, given one for each set of letters."""
+    from spot import formula
 
-    def __init__(self, letters: int) -> None:
-        import spot
-
-        self.build = spot.formula
-        self.prefix = f"rendezvous{next(_calls)}"
-        self.all_letters = (1 << letters) - 1
-        self.formulas: dict[Term, Any] = {}
-        self.propositions: dict[int, Any] = {}  # by the letters on which they hold
-        self.switches = 0
-
-    def add(self, term: Term) -> None:
-        """Build a term whose operands have been added."""
-        args = [self.formulas[arg] for arg in term.args]
+    built: dict[Term, Any] = {}
+    for term in terms:
+        args = [built[arg] for arg in term.args]
         if term.op == "letters":
-            formula = self.proposition(term.letters)
-        elif term.op == "X":
-            formula = self.build.X(*args)
-        elif term.op == "&":
-            formula = self.build.And(args)
-        elif term.op == "|":
-            formula = args[-1]
-            for arg in reversed(term.args[:-1]):
-                sides = [self.formulas[arg], formula]
-                formula = self.build.Or(sides if arg.op == "letters" else self.switched(*sides))
+            built[term] = literals[term.letters]
+        elif term.op in ("&", "|"):
+            built[term] = formula.And(args) if term.op == "&" else formula.Or(args)
         else:
-            sides = args if term.args[1].op == "letters" else self.switched(*args)
-            formula = self.build.U(*sides) if term.op == "U" else self.build.W(*sides)
-        self.formulas[term] = formula
-
-    def proposition(self, holds: int) -> Any:
-        if holds in (0, self.all_letters):
-            return self.build.tt() if holds else self.build.ff()
-        if (opposite := self.all_letters ^ holds) in self.propositions:
-            return self.build.Not(self.propositions[opposite])
-        self.propositions[holds] = self.build.ap(f"{self.prefix}_letters{len(self.propositions)}")
-        return self.propositions[holds]
-
-    def switched(self, left: Any, right: Any) -> list[Any]:
-        self.switches += 1
-        switch = self.build.ap(f"{self.prefix}_switch{self.switches}")
-        return [self.build.And([self.build.Not(switch), left]), self.build.And([switch, right])]
+            built[term] = getattr(formula, term.op)(*args)
+    return built[terms[-1]]

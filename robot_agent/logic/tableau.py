@@ -4,11 +4,10 @@ A state is a set of terms that must hold from here on. Given the next letter, ea
 what it leaves owed for the step after. `a U b` offers those of `b`, or those of `a` with itself owed again
 and put off. Each `U` has a mark, which a transition carries unless it puts that `U` off.
 
-Cycles are tight. Along an accepted word, let every term take an option that depends only on the rest of
-the word. A term owes only itself and its subterms, so on a periodic word the sets settle from the outside
-in, to the word's own period. The argument lets us drop an option that owes more than another *of the same
-term*. Doing that across a whole state would make one term's choice depend on the others, and a run could
-then alternate between two states for ever.
+An option that owes and puts off all that another does is dropped, and cycles stay tight. Along an accepted
+word, take at each step the true option that is least, comparing outer terms first; it is never dropped. A
+term owes only itself and its subterms, so whether one is owed depends only on the word, itself and the terms
+around it. On a periodic word the states therefore settle, from the outside in, to the word's own period.
 """
 
 from collections.abc import Iterable
@@ -32,11 +31,13 @@ def translate_clause(clause: Term, letters: int, budget: Budget) -> Automaton:
 
     def combine(these: list[int], those: list[int]) -> list[int]:
         budget.spend(step * (1 + len(these) * len(those)))
-        return sorted({this | that for this in these for that in those})
+        return least([this | that for this in these for that in those])
 
     def least(candidates: list[int]) -> list[int]:
+        if len(candidates) < 2:
+            return candidates
         kept: list[int] = []
-        for option in sorted(candidates):
+        for option in sorted(set(candidates)):
             budget.spend(step * (1 + len(kept) // 8))
             if not any(other & option == other for other in kept):
                 kept.append(option)
@@ -57,7 +58,7 @@ def translate_clause(clause: Term, letters: int, budget: Budget) -> Automaton:
             found = combine(found, [bit[term] | put_off.get(term, 0)])
         for arg in term.args[1:]:
             others = options(arg, letter)
-            found = least(combine(found, others) if term.op == "&" else found + others)
+            found = combine(found, others) if term.op == "&" else least(found + others)
         return found
 
     def moves(state: int) -> Iterable[tuple[int, int, int]]:

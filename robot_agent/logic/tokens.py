@@ -76,7 +76,9 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
             tokens.append(Token("atom", start, found))
         elif word in _INFIX_WORDS and (after_operand or word not in known):
             tokens.append(Token(_INFIX_WORDS[word], start))
-        elif not word.strip("GFX") and (word not in known or _starts_operand(following, known)):
+        elif not word.strip("GFX") and (
+            _starts_operand(following, known) or not (word in known or word[-1] in known)
+        ):
             tokens += _operators(word, start)
         elif after_operand:
             raise error_at(text, start, f"expected an operator such as &, |, -> or U before {word[:40]!r}")
