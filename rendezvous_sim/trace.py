@@ -17,8 +17,8 @@ Log = Callable[[Entry], None]
 ROBOT_NOTES: dict[str, dict[str, Any]] = {
     "ready": {"schedule": list[str | None], "points": dict[str, str], "patience": float, "exact": bool},
     "plan": {"round": int, "points": dict[str, str], "route": list[str], "lap": list[str], "cost": float},
-    "meet": {"team": str, "round": int, "at": str, "with": list[str]},
-    "miss": {"team": str, "round": int, "at": str},
+    "meet": {"team": str, "round": int, "at": str, "with": list[str], "next": str | None, "value": float},
+    "miss": {"team": str, "round": int, "at": str, "next": str | None},
     "round": {"round": int},
     "dropped": {"frames": dict[str, int]},
     "restart": {},
@@ -27,6 +27,7 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
 
 _WORLD_EVENTS: dict[str, dict[str, Any]] = {
     "start": {"version": int, "clock": str, "rounds": int | None},
+    "resume": {"rounds": int | None},
     "depart": {"robot": str, "from": str, "to": str},
     "arrive": {"robot": str, "at": str},
     "refused": {"robot": str, "to": str},

@@ -99,6 +99,7 @@ class History:
                 self.start = entry
             case "resume":
                 self.ending, self.last_upset = None, self.now
+                self.start = self.start and self.start | {"rounds": entry["rounds"]}
             case "fault":
                 self.faults.append(msgspec.convert(entry["spec"], Fault))
             case "deployed":
@@ -181,7 +182,7 @@ class History:
             round_,
             entry.get("value", track.value),
         )
-        return self.calls.append(Call(self.now, robot, name, round_, place, met, entry.get("next")))
+        return self.calls.append(Call(self.now, robot, name, round_, place, met, entry["next"]))
 
     def _was_at(self, robot: str, place: str, since: float) -> bool:
         track = self.tracks[robot]

@@ -35,7 +35,7 @@ def remarks(history: History) -> list[str]:
         if track.ready and not track.ready["exact"]
     ]
     if history.ending in (None, "interrupted"):
-        found.append("the run did not finish; this judges it as far as it got")
+        found.append("the run has not come to an end; this judges it as far as it got")
     elif not history.deployed and history.ending != "stuck":
         found.append("the run ended before set-up did")
     if gone := _gone(history):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NoReturn
 
 import click
 from rich import box
@@ -57,7 +58,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: int | No
     click.echo(f"... and {len(rows) - most} more\n" if most and len(rows) > most else "")
 
 
-def show_result(scenario: Scenario, result: Result) -> None:
+def finish(result: Result, scenario: Scenario | None = None) -> NoReturn:
+    """Print the verdict, with the tables if given the scenario, and exit as the verdict demands."""
+    if scenario:
+        _show_result(scenario, result)
+    _show_verdict(result)
+    if scenario:
+        click.echo(f"files: {result.folder}")
+    raise SystemExit(0 if result.ok else 1)
+
+
+def _show_result(scenario: Scenario, result: Result) -> None:
     laps = {robot: f"{lap.cost:.2f}" for robot, lap in result.laps.items()}
     table(
         ["robot", "schedule", "lap"],
@@ -81,11 +92,9 @@ def show_result(scenario: Scenario, result: Result) -> None:
         click.echo(f"a robot left a meeting that lacked a member {count(result.incomplete_meetings, 'time')}")
     if result.dropped_frames:
         click.echo("dropped frames: " + ", ".join(f"{n} {why}" for why, n in result.dropped_frames.items()))
-    show_verdict(result)
-    click.echo(f"files: {result.folder}")
 
 
-def show_verdict(result: Result) -> None:
+def _show_verdict(result: Result) -> None:
     for remark in result.remarks:
         click.echo(f"note: {remark}")
     click.secho(f"verdict: {result.verdict}", fg="green" if result.ok else "red")

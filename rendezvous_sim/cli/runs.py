@@ -14,6 +14,18 @@ from rendezvous_sim.trace import Entry
 PATH = click.Path(path_type=Path)
 
 
+class _Positive(click.types.FloatParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if not 0 < (number := float(super().convert(value, param, ctx))) < 1e15:
+            self.fail(f"{value} is not a finite number above 0", param, ctx)
+        return number
+
+
+POSITIVE = _Positive()
+
+
 def load(source: str) -> Scenario:
     scenario = load_scenario(source)
     for warning in scenario.warnings:
@@ -23,15 +35,19 @@ def load(source: str) -> Scenario:
 
 @click.command()
 @click.argument("source", metavar="SCENARIO")
-@click.option("--rounds", type=int, help="End when every live robot has finished this many. [default: 10]")
-@click.option("--until", type=float, help="End at this simulated time, in seconds.")
+@click.option(
+    "--rounds",
+    type=click.IntRange(min=1),
+    help="End when every live robot has finished this many. [default: 10]",
+)
+@click.option("--until", type=POSITIVE, help="End at this simulated time, in seconds.")
 @click.option(
     "--seed", default=0, show_default=True, help="Seeds travel times, faults and the robots' choices."
 )
 @click.option("--out", type=PATH, help="Folder for the results. [default: a new one under runs/]")
 @click.option("--faults", type=PATH, help="A file of faults to inject.")
 @click.option("--in-process", is_flag=True, help="Run all the agents in this process.")
-@click.option("--speed", type=float, help="Simulated seconds per real one. [default: as fast as possible]")
+@click.option("--speed", type=POSITIVE, help="Simulated seconds per real one. [default: as fast as possible]")
 @click.option("--trace-frames", is_flag=True, help="Put every delivered frame in the trace.")
 def run(source: str, **options: Any) -> None:
     """Run a fleet, with one process per robot, and judge the run."""
@@ -51,8 +67,7 @@ def run(source: str, **options: Any) -> None:
                 advance(entry["t"] if by_time else sum(finished.values()) / len(finished))
 
         result = api.run(scenario, on_event=on_event, **options)
-    display.show_result(scenario, result)
-    raise SystemExit(0 if result.ok else 1)
+    display.finish(result, scenario)
 
 
 @click.command()
@@ -66,6 +81,4 @@ def check(source: str) -> None:
 @click.argument("folder", metavar="DIR", type=PATH)
 def verify(folder: Path) -> None:
     """Judge a run from the trace in its folder."""
-    result = api.verify(folder)
-    display.show_verdict(result)
-    raise SystemExit(0 if result.ok else 1)
+    display.finish(api.verify(folder))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
 
 TRACE = "trace.jsonl"
@@ -55,14 +56,25 @@ def claim(folder: Path, scenario: Scenario, resume: bool = False) -> Iterator[Bi
             except BlockingIOError as error:
                 raise InputError(f"another run is writing to {folder}; choose another folder") from error
             earlier = [folder / name for name in FILES if (folder / name).exists()]
-            if earlier and not resume:
+            if resume and (folder / TRACE).exists():
+                _prepare_to_resume(folder, scenario)
+            elif earlier:
                 attic = fresh_folder(folder, "earlier")
                 for path in earlier:
                     path.rename(attic / path.name)
-            (folder / SUMMARY).unlink(missing_ok=True)
             write_json(folder / SCENARIO, scenario.as_document(), indent=None)
             with (folder / TRACE).open("ab") as trace:
                 yield trace
+
+
+def _prepare_to_resume(folder: Path, scenario: Scenario) -> None:
+    if load_scenario(folder / SCENARIO) != scenario:
+        raise InputError(f"{folder} holds a run of another scenario; choose another folder")
+    (folder / SUMMARY).unlink(missing_ok=True)
+    with (folder / TRACE).open(
+        "r+b"
+    ) as trace:  # A kill may have left half a line, which no robot was told of.
+        trace.truncate(sum(len(line) for line in trace if line.endswith(b"\n")))
 
 
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:

@@ -14,7 +14,7 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
     teams = {
         name: Team(team.robots, team.points, tuple(graph[name])) for name, team in scenario.teams.items()
     }
-    fleet = hashlib.sha256(json.dumps(scenario.as_document()).encode()).hexdigest()[:8]
+    fleet = fleet_id(scenario)
     return {
         name: Brief(
             fleet=fleet,
@@ -32,6 +32,16 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
         )
         for name, robot in scenario.robots.items()
     }
+
+
+def fleet_id(scenario: Scenario) -> str:
+    """Drawn from parts of a scenario that every release reads alike."""
+    parts = (
+        scenario.name,
+        list(scenario.robots),
+        [(name, t.robots, t.points) for name, t in scenario.teams.items()],
+    )
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:8]
 
 
 def task_of(scenario: Scenario, name: str) -> Task:

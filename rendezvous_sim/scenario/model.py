@@ -25,7 +25,8 @@ class Site:
     @cached_property
     def map(self) -> Map:
         index = {name: position for position, name in enumerate(self.locations)}
-        return Map(tuple(index), tuple((index[a], index[b], length) for (a, b), length in self.edges.items()))
+        edges = tuple((index[a], index[b], length) for (a, b), length in self.edges.items())
+        return Map(tuple(index), edges, tuple(self.locations.values()))
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,10 @@ class World:
         seed, rounds = self._conditions.seed, self._conditions.rounds
         self.log({"event": "start", "version": TRACE_VERSION, "clock": clock, "seed": seed, "rounds": rounds})
         for fault in self._conditions.faults:
-            self.log({"event": "fault", "spec": msgspec.to_builtins(fault)})
+            self.announce(fault)
+
+    def announce(self, fault: Fault) -> None:
+        self.log({"event": "fault", "spec": msgspec.to_builtins(fault)})
 
     def log(self, entry: Entry) -> None:
         self._record({"t": round(self.clock.now, 6), **entry})
@@ -70,8 +73,12 @@ class World:
     def take_note(self, robot: str, note: Note) -> None:
         if note["event"] == "impossible":
             raise explain(self._scenario, robot, note)
-        self.log({"event": note["event"], "robot": robot, **note})
+        details = {key: value for key, value in note.items() if key not in ("t", "robot")}
+        self.log({"event": note["event"], "robot": robot, **details})
         self.count(robot, note)
+        self.deploy_if_ready()
+
+    def deploy_if_ready(self) -> None:
         if not self.unready and not self.deployed:
             self.log({"event": "deployed"})
             self.radio.gated = True
@@ -100,4 +107,4 @@ class World:
         if receiver not in self.down:
             if self._conditions.trace_frames:
                 self.log({"event": "frame", "from": sender, "to": receiver, "bytes": len(frame)})
-            self._tell(receiver, Received(frame))
+            self._tell(receiver, Received(sender, frame))

@@ -49,7 +49,7 @@ class Legs:
         self._searches: dict[tuple[int, int], _Search] = {}
 
     def table(self, here: list[int], there: list[int]) -> Floats:
-        """The legs' lengths, with a row per stop `here` and layer, and a column per stop `there` and layer."""
+        """The legs' lengths: a row per stop `here` and layer, and a column per stop `there` and layer."""
         origin, gain = self.tally.origin, self.tally.gain
         known = np.array(
             [[self._search(stop, layer).length[there] for layer in self._origins] for stop in here]

@@ -16,6 +16,8 @@ class Map(Struct, frozen=True):
 
     locations: tuple[str, ...]
     edges: tuple[tuple[int, int, float], ...]
+    coordinates: tuple[tuple[float, ...], ...] = ()
+    """Of each location, for motion drivers. Planning does not use them."""
 
 
 class Task(Struct, frozen=True):

@@ -7,7 +7,17 @@ from random import Random
 
 from robot_agent.brief import Brief
 from robot_agent.planning.planner import Planner
-from robot_agent.protocol.events import Arrived, Command, Deployed, Event, Received, Save, SetTimer, Started
+from robot_agent.protocol.events import (
+    Arrived,
+    Command,
+    Deployed,
+    Event,
+    Received,
+    Save,
+    SetTimer,
+    Started,
+    TimerFired,
+)
 from robot_agent.protocol.messages import BadFrameError, Hello, decode
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.rounds import Rounds
@@ -19,7 +29,8 @@ class Agent:
     """One life of a robot's process. `saved` is the last state that an earlier life saved, if any."""
 
     def __init__(self, brief: Brief, planner: Planner, saved: bytes | None = None) -> None:
-        state = decode_state(saved) if saved else State(value=Random(f"{brief.seed}/{brief.robot}").random())
+        value = Random(f"{brief.seed}/{brief.robot}").random()
+        state = decode_state(saved) if saved else State(brief.start, value)
         self._robot = Robot(brief, planner, state)
         self._saved = saved
         self._timer: float | None = None
@@ -30,42 +41,45 @@ class Agent:
         robot = self._robot
         robot.begin_step(now)
         match event:
-            case Received(frame):
-                self._receive(frame)
+            case Received(sender, frame):
+                self._receive(sender, frame)
             case Arrived():
                 self._rounds.arrive()
-            case Started(rounds):
-                self._start(rounds)
+            case Started():
+                self._start(event)
             case Deployed() if robot.state.schedule is not None:
                 robot.state.deployed = True
                 robot.state.unacknowledged.clear()
-            case _:
+            case TimerFired():
                 self._timer = None
         self._setup.advance()
         if robot.state.deployed:
             self._rounds.advance()
         return self._commands()
 
-    def _start(self, rounds: int | None) -> None:
+    def _start(self, started: Started) -> None:
         robot = self._robot
         robot.state.boots += 1
         if robot.state.boots > 1:
             robot.note("restart")
-        self._setup, self._rounds = Setup(robot), Rounds(robot, rounds)
+        self._setup, self._rounds = Setup(robot, started.unattended), Rounds(robot, started.rounds)
         self._setup.start()
 
-    def _receive(self, frame: bytes) -> None:
+    def _receive(self, sender: str, frame: bytes) -> None:
         try:
             envelope = decode(frame)
-            if envelope.fleet != self._robot.brief.fleet or envelope.sender not in self._latest:
+            if (envelope.fleet, envelope.sender) != (
+                self._robot.brief.fleet,
+                sender,
+            ) or sender not in self._latest:
                 raise BadFrameError("stranger")
-            if (envelope.boot, envelope.serial) <= self._latest[envelope.sender]:
+            if (envelope.boot, envelope.serial) <= self._latest[sender]:
                 raise BadFrameError("replayed")
-            self._latest[envelope.sender] = envelope.boot, envelope.serial
+            self._latest[sender] = envelope.boot, envelope.serial
             if isinstance(envelope.message, Hello):
-                self._rounds.hear(envelope.sender, envelope.message)
+                self._rounds.hear(sender, envelope.message)
             else:
-                self._setup.hear(envelope.sender, envelope.message)
+                self._setup.hear(sender, envelope.message)
         except BadFrameError as error:
             self._robot.dropped[str(error)] += 1
 

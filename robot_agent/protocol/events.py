@@ -13,9 +13,12 @@ Note = dict[str, Any]
 
 
 class Started(Struct, frozen=True, tag=True):
-    """The process is up. With `rounds`, the robot stops for good once it has finished that many."""
+    """The process is up."""
 
     rounds: int | None = None
+    """Stop for good after this many."""
+    unattended: bool = False
+    """Nobody will say `Deployed`: the robots end set-up among themselves."""
 
 
 class Deployed(Struct, frozen=True, tag=True):
@@ -27,6 +30,9 @@ class Arrived(Struct, frozen=True, tag=True):
 
 
 class Received(Struct, frozen=True, tag=True):
+    """The link vouches for the sender, and for nothing about the frame."""
+
+    sender: str
     frame: bytes
 
 

@@ -20,12 +20,12 @@ class Rounds:
         self._limit = limit
         self._patience = Patience(robot)
         self._meeting: Meeting | None = None
-        self._driving = False
+        self._heading: str | None = None
         self._next_round_at = robot.now
 
     def arrive(self) -> None:
-        if self._driving:
-            self._driving = False
+        if self._heading is not None:
+            self._state.at, self._heading = self._heading, None
             self._state.step += 1
             self._state.moves += 1
 
@@ -36,7 +36,7 @@ class Rounds:
     def advance(self) -> None:
         """Go on until there is something to wait for: an arrival, a teammate or the clock."""
         robot, state = self._robot, self._state
-        while not self._driving:
+        while self._heading is None:
             if state.plan is None or state.leg == len(state.plan.legs):
                 if self._limit is not None and state.round >= self._limit:
                     return
@@ -45,8 +45,8 @@ class Rounds:
                     return
                 self._begin_round()
             elif state.step < len(leg := state.plan.legs[state.leg]):
-                robot.move(leg[state.step])
-                self._driving = True
+                self._heading = leg[state.step]
+                robot.move(self._heading)
             elif self._attend_meeting():
                 state.leg, state.step = state.leg + 1, 0
                 if state.leg == len(state.plan.legs):

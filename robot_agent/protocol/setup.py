@@ -15,13 +15,18 @@ from robot_agent.protocol.state import TeamState
 
 FIRST_REPEAT = 0.25
 SLOWEST_REPEAT = 4.0
+QUIET = 10.0
+"""An unattended robot stays until nobody has asked for an acknowledgement for this long..."""
+LONGEST_STAY = 300.0
+"""...and up to this long for those that it is owed, whose senders may already have driven off."""
 
 
 class Setup:
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, unattended: bool) -> None:
         self._robot, self._brief, self._state = robot, robot.brief, robot.state
         self._gap = FIRST_REPEAT
-        self._repeat_at = robot.now
+        self._unattended = unattended
+        self._repeat_at = self._asked_at = robot.now
 
     def start(self) -> None:
         if not self._robot.planner.components:
@@ -44,13 +49,19 @@ class Setup:
                 except LookupError as error:  # It names teams or robots that do not fit this brief.
                     raise BadFrameError("malformed") from error
             self._robot.send((sender,), Ack(message.hop))
+            self._asked_at = self._robot.now
 
     def advance(self) -> None:
-        robot = self._robot
-        if not self._state.unacknowledged:
+        robot, state = self._robot, self._state
+        if self._unattended and state.schedule is not None and not state.deployed:
+            leave_at = self._asked_at + (LONGEST_STAY if state.unacknowledged else QUIET)
+            state.deployed = robot.now >= leave_at
+            if not state.deployed:
+                robot.wake_at(leave_at)
+        if not state.unacknowledged:
             return
         if robot.now >= self._repeat_at:
-            for teammate, message in self._state.unacknowledged.items():
+            for teammate, message in state.unacknowledged.items():
                 robot.send((teammate,), message)
             self._repeat_at = robot.now + self._gap
             self._gap = min(2 * self._gap, SLOWEST_REPEAT)

@@ -28,6 +28,8 @@ class TeamState(Struct):
 
 
 class State(Struct):
+    at: str
+    """The last location that the robot has reached."""
     value: float
     """The robot's number in the consensus experiment."""
     boots: int = 0

@@ -16,10 +16,11 @@ from msgspec import Meta, Struct
 
 from robot_agent.brief import Brief
 from robot_agent.errors import InputError
+from robot_agent.runtime.drivers import DriverSettings
 from robot_agent.runtime.sockets import KeyPair
 
 BUNDLE_VERSION = 1
-COPY_AGAIN = "copy the robot's folder again from the deployment"
+COPY_AGAIN = "copy the folder again from the deployment"
 
 T = TypeVar("T")
 PublicKey = Annotated[str, Meta(pattern=r"^[0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40}$")]
@@ -42,7 +43,16 @@ class SimulatorLink(Struct, frozen=True, tag="simulator", forbid_unknown_fields=
     """Simulated seconds in one of the wall clock."""
 
 
-Link = LockstepLink | SimulatorLink
+class DirectLink(Struct, frozen=True, tag="direct", forbid_unknown_fields=True):
+    """Straight to each teammate, with a driver for the robot's own wheels."""
+
+    listen: str
+    teammates: dict[str, Peer]
+    driver: DriverSettings
+    speed: Annotated[float, Meta(gt=0)] = 1.0
+
+
+Link = LockstepLink | SimulatorLink | DirectLink
 
 
 class _Manifest(Struct, frozen=True, forbid_unknown_fields=True):
@@ -73,16 +83,14 @@ def write_bundle(folder: Path, brief: Brief, link: Link, keys: KeyPair) -> None:
 
 
 def read_bundle(folder: Path) -> Bundle:
-    if (version := read_json(folder / "bundle.json", _Versioned).version) > BUNDLE_VERSION:
-        raise InputError(f"{folder} is a bundle of version {version}; upgrade robot-rendezvous on this robot")
-    manifest = read_json(folder / "bundle.json", _Manifest)
+    manifest = read_versioned(folder / "bundle.json", _Manifest)
     data = _read(folder / "brief.json")
     if hashlib.sha256(data).hexdigest() != manifest.brief_sha256:
         raise InputError(
             f"{folder / 'brief.json'} has been edited or comes from another bundle; {COPY_AGAIN}, "
             "or change the scenario and deploy anew"
         )
-    brief = read_json(folder / "brief.json", Brief)
+    brief = _read_json(folder / "brief.json", Brief)
     return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / "robot.key"))
 
 
@@ -98,7 +106,13 @@ def read_key(path: Path) -> KeyPair:
         raise InputError(f"{path} does not hold a key; {COPY_AGAIN}") from error
 
 
-def read_json(path: Path, shape: type[T]) -> T:
+def read_versioned(path: Path, shape: type[T]) -> T:
+    if (version := _read_json(path, _Versioned).version) > BUNDLE_VERSION:
+        raise InputError(f"{path} is of version {version}; upgrade robot-rendezvous on this machine")
+    return _read_json(path, shape)
+
+
+def _read_json(path: Path, shape: type[T]) -> T:
     try:
         return msgspec.json.decode(_read(path).removeprefix(b"\xef\xbb\xbf"), type=shape)
     except (ValueError, msgspec.DecodeError) as error:

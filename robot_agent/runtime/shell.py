@@ -4,17 +4,19 @@ import logging
 import time
 from typing import Protocol
 
+from robot_agent.errors import ImpossibleMissionError
 from robot_agent.protocol.agent import Agent
-from robot_agent.protocol.events import Event, Move, Note, Save, Send, SetTimer, Started, TimerFired
-from robot_agent.runtime.store import Store
+from robot_agent.protocol.events import Arrived, Event, Move, Note, Save, Send, SetTimer, Started, TimerFired
 
 log = logging.getLogger(__name__)
 
 
 class Surroundings(Protocol):
-    """A robot's radio and wheels."""
+    """A robot's radio, wheels and store."""
 
-    def saved(self, notes: list[Note]) -> None: ...
+    started: Started
+
+    def save(self, state: bytes, notes: list[Note], moved_on: bool) -> None: ...
 
     def send(self, send: Send) -> None: ...
 
@@ -26,7 +28,7 @@ class Surroundings(Protocol):
     def close(self) -> None: ...
 
 
-def run_by_wall_clock(agent: Agent, store: Store, surroundings: Surroundings, speed: float) -> None:
+def run_by_wall_clock(agent: Agent, surroundings: Surroundings, speed: float) -> None:
     """Run until interrupted. It is safe to stop at any instant."""
     began = time.monotonic()
     timer: float | None = None
@@ -34,13 +36,15 @@ def run_by_wall_clock(agent: Agent, store: Store, surroundings: Surroundings, sp
     def now() -> float:
         return (time.monotonic() - began) * speed
 
-    events: list[Event] = [Started()]
+    events: list[Event] = [surroundings.started]
     while True:
-        for command in (command for event in events for command in agent.handle(now(), event)):
+        for event, command in ((each, command) for each in events for command in agent.handle(now(), each)):
             match command:
                 case Save(state, notes):
-                    store.save(state, notes)
-                    surroundings.saved(notes)
+                    kinds = {note["event"] for note in notes}
+                    if "impossible" in kinds:
+                        raise ImpossibleMissionError("the mission is impossible; `rendezvous check` says why")
+                    surroundings.save(state, notes, isinstance(event, Arrived) or bool(kinds - {"restart"}))
                     for line in filter(None, map(describe, notes)):
                         log.info("%s", line)
                 case Send():

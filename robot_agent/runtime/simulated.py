@@ -5,27 +5,35 @@ and moves are numbered, so nothing is lost or done twice.
 """
 
 import time
+from contextlib import suppress
+from pathlib import Path
 
 from robot_agent.errors import InputError
-from robot_agent.protocol.events import Arrived, Deployed, Event, Move, Note, Received, Send
+from robot_agent.protocol.events import Arrived, Deployed, Event, Move, Note, Received, Send, Started
 from robot_agent.runtime.sockets import Caller, wait_for
 from robot_agent.runtime.store import Store
 from robot_agent.runtime.wire import Refusal, Report, Status, from_simulator, pack
 
 REPORT_SECONDS = 1.0
 HURRIED_REPORT_SECONDS = 0.1
+PULSE_SECONDS = 5.0
 NOTES_AT_ONCE = 100
 
 
 class SimulatedSurroundings:
-    def __init__(self, simulator: Caller, store: Store) -> None:
-        self._simulator, self._store = simulator, store
+    """The file `pulse` is touched while the simulator answers, for health checks."""
+
+    started = Started()
+
+    def __init__(self, simulator: Caller, store: Store, pulse: Path) -> None:
+        self._simulator, self._store, self._pulse = simulator, store, pulse
         self._move: Move | None = None
         self._traced = 0
         self._deployed = self._answered = False
-        self._report_at = 0.0
+        self._report_at = self._pulse_at = 0.0
 
-    def saved(self, notes: list[Note]) -> None:
+    def save(self, state: bytes, notes: list[Note], moved_on: bool) -> None:
+        self._store.save(state, notes, moved_on)
         if notes:
             self._report()
 
@@ -57,17 +65,19 @@ class SimulatedSurroundings:
 
     def _report(self) -> None:
         notes = self._store.notes(after=self._traced, most=NOTES_AT_ONCE)
-        # A move waits for the notes before it, or the trace would have them out of order.
-        move = self._move if len(notes) < NOTES_AT_ONCE else None
-        self._simulator.send(pack(Report(notes, self._store.logged, move)))
+        self._simulator.send(pack(Report(notes, self._store.logged, self._move)))
         self._report_at = time.monotonic() + (REPORT_SECONDS if self._answered else HURRIED_REPORT_SECONDS)
 
     def _take_status(self, status: Status) -> list[Event]:
         events: list[Event] = []
         self._answered = True
-        if status.traced > self._traced:
-            self._traced = status.traced
-            self._store.forget_notes(up_to=status.traced - NOTES_AT_ONCE)
+        if time.monotonic() >= self._pulse_at:
+            self._pulse_at = time.monotonic() + PULSE_SECONDS
+            with suppress(OSError):  # A full disk is for the store to report.
+                self._pulse.touch()
+        if status.traced // NOTES_AT_ONCE > self._traced // NOTES_AT_ONCE:
+            self._store.forget_notes(up_to=status.traced)
+        self._traced = status.traced
         if status.deployed and not self._deployed:
             self._deployed = True
             events.append(Deployed())

@@ -1,0 +1,98 @@
+"""Merge the logs of robots on direct links into one trace, without trusting their clocks to agree.
+
+Each log gives its own order and how long each step took. Meetings tie the logs together: if one robot heard
+another, neither can have left before the other came. Every entry gets the earliest time that allows.
+"""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from heapq import heapify, heappop, heappush
+from typing import NamedTuple
+
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.trace import TRACE_VERSION, Entry
+from robot_agent.protocol.events import Note
+
+Position = tuple[str, int]
+"""A robot, and an index into its entries."""
+
+
+class _Stop(NamedTuple):
+    round: float
+    came: int
+    left: int
+
+
+def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[Entry]:
+    entries = {
+        robot: list(_with_departures(robot, scenario.robots[robot].start, log)) for robot, log in logs.items()
+    }
+    follows = _ties(entries)
+    yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
+    done = dict.fromkeys(entries, 0)
+    for robot, log in entries.items():
+        done[robot] = next(
+            (index + 1 for index, entry in enumerate(log) if entry["event"] == "ready"), len(log)
+        )
+        yield from (_at(0.0, entry) for entry in log[: done[robot]])
+    if all(any(entry["event"] == "ready" for entry in log) for log in entries.values()):
+        yield {"t": 0.0, "event": "deployed"}
+
+    now = 0.0
+    due = [(0.0, robot) for robot, log in entries.items() if done[robot] < len(log)]
+    heapify(due)
+    held: list[str] = []
+    while due or held:
+        # With all held, the logs contradict each other. Go on regardless, and the verifier will say where.
+        forced = not due
+        time, robot = (now, held.pop(0)) if forced else heappop(due)
+        if not forced and any(done[other] <= index for other, index in follows[robot, done[robot]]):
+            held.append(robot)
+            continue
+        now = max(now, time)
+        yield _at(now, entries[robot][done[robot]])
+        done[robot] += 1
+        if done[robot] < len(entries[robot]):
+            heappush(due, (now + entries[robot][done[robot]].get("after", 0.0), robot))
+        while held:
+            heappush(due, (now, held.pop()))
+    yield {"t": round(now, 6), "event": "end", "reason": "merged"}
+
+
+def _at(time: float, entry: Entry) -> Entry:
+    return {"t": round(time, 6)} | {key: value for key, value in entry.items() if key != "after"}
+
+
+def _with_departures(robot: str, at: str, log: list[Note]) -> Iterator[Entry]:
+    """A robot logs only arrivals, as it sets out straight after whatever it logged before."""
+    for note in log:
+        if note["event"] == "arrive":
+            yield {"event": "depart", "robot": robot, "from": at, "to": note["at"]}
+            at = note["at"]
+        yield {"event": note["event"], "robot": robot} | note
+
+
+def _ties(entries: Mapping[str, list[Entry]]) -> dict[Position, list[Position]]:
+    """For each entry, the entries of other robots that must come before it."""
+    stops: dict[tuple[str, str], list[_Stop]] = defaultdict(list)
+    for robot, log in entries.items():
+        came = -1
+        for index, entry in enumerate(log):
+            if entry["event"] in ("meet", "miss"):
+                stops[robot, entry["team"]].append(_Stop(entry["round"], came, index))
+            if entry["event"] in ("meet", "miss", "arrive"):
+                came = index
+
+    follows: dict[Position, list[Position]] = defaultdict(list)
+    for (robot, team), own_stops in list(stops.items()):
+        for stop in own_stops:
+            for other in entries[robot][stop.left].get("with", ()):
+                # The other may have gone on to adopt a later round, or have been stopped before it left.
+                theirs = stops[other, team]
+                match = bisect_left(theirs, stop.round, key=lambda each: each.round)
+                last = len(entries[other]) - 1
+                _, came, left = theirs[match] if match < len(theirs) else _Stop(0, last, last + 1)
+                follows[robot, stop.left].append((other, came))
+                follows[other, left].append((robot, stop.came))
+    return follows

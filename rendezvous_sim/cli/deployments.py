@@ -1,0 +1,217 @@
+"""The commands for fleets that run by the wall clock."""
+
+import logging
+import re
+import shlex
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rendezvous_sim import api
+from rendezvous_sim.cli import display
+from rendezvous_sim.cli.runs import PATH, POSITIVE, load
+from rendezvous_sim.deploy import compose as compose_files
+from rendezvous_sim.deploy import hosts as host_folders
+from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment, read_simulator_bundle
+from rendezvous_sim.deploy.logs import merge_stores
+from rendezvous_sim.runners import inbox, wall_clock
+from rendezvous_sim.runners.folder import SCENARIO
+from rendezvous_sim.world.world import Conditions
+from robot_agent.errors import InputError
+from robot_agent.runtime.drivers import DriverSettings
+
+if TYPE_CHECKING:
+    from rendezvous_sim.deploy.containers import ContainerFleet
+
+Decorated = Callable[..., Any]
+
+
+def deployment_options(command: Decorated) -> Decorated:
+    for option in (
+        click.option(
+            "--speed", type=POSITIVE, default=1.0, show_default=True, help="Simulated seconds per real one."
+        ),
+        click.option("--seed", default=0, show_default=True),
+        click.option("--out", type=PATH, required=True, help="A new or empty folder."),
+        click.argument("source", metavar="SCENARIO"),
+    ):
+        command = option(command)
+    return command
+
+
+@click.group()
+def deploy() -> None:
+    """Write what a fleet needs to run in containers or on separate machines."""
+
+
+@deploy.command()
+@deployment_options
+@click.option(
+    "--swarm", is_flag=True, help="Write a Docker Swarm stack, with its keys, in place of a project."
+)
+def compose(source: str, out: Path, seed: int, speed: float, swarm: bool) -> None:
+    """A Compose project, with a container for each robot and one for the simulator."""
+    compose_files.deploy_compose(load(source), out, seed, speed, swarm)
+    start = "docker stack deploy --compose-file stack.yaml fleet, once every node has the image"
+    click.echo(f"written to {out}; there, start it with: {start if swarm else 'docker compose up'}")
+
+
+@deploy.command(hidden=True)
+@deployment_options
+def volumes(source: str, out: Path, seed: int, speed: float) -> None:
+    """What a Compose fleet runs first."""
+    fresh = compose_files.prepare_volumes(load(source), out, seed, speed)
+    click.echo(
+        "made the keys and briefs" if fresh else "the keys and briefs are in place; the mission resumes"
+    )
+
+
+@deploy.command()
+@deployment_options
+@click.option(
+    "--simulator", metavar="HOST[:PORT]", help="Where robots reach the simulator. [default: 127.0.0.1]"
+)
+@click.option(
+    "--robot", "robots", metavar="NAME=HOST[:PORT]", multiple=True, help="For direct links, once a robot."
+)
+@click.option("--drive-command", metavar="WORDS", help="Program for each move, such as 'goto {x} {y}'.")
+@click.option("--driver", metavar="MODULE:NAME", help="A Python driver in place of a program.")
+@click.option("--drive-timeout", type=POSITIVE, help="Seconds after which a move is taken to hang.")
+def hosts(
+    source: str,
+    out: Path,
+    seed: int,
+    speed: float,
+    simulator: str | None,
+    robots: tuple[str, ...],
+    drive_command: str | None,
+    driver: str | None,
+    drive_timeout: float | None,
+) -> None:
+    """A folder for each robot's own machine, linked through a simulator or, given addresses, directly."""
+    try:
+        settings = DriverSettings(tuple(shlex.split(drive_command or "")), driver, drive_timeout)
+    except ValueError as error:
+        raise InputError(f"--drive-command: {error}") from error
+    if (robots and simulator) or (drive_command and driver):
+        raise InputError(
+            "give --robot or --simulator, and --drive-command or --driver, but not both of a pair"
+        )
+    if settings != DriverSettings() and not robots:
+        raise InputError(
+            "a simulator moves the robots itself; for a driver, give each robot's address with --robot"
+        )
+    deployment = Deployment(load(source), seed, speed)
+    if robots:
+        if wrong := [each for each in robots if "=" not in each]:
+            raise InputError(f"--robot takes NAME=HOST or NAME=HOST:PORT, not {wrong[0]!r}")
+        addresses = {
+            name: host_folders.parse_address(text) for name, text in (each.rsplit("=", 1) for each in robots)
+        }
+        host_folders.deploy_direct(deployment, out, addresses, settings, speed)
+    else:
+        host_folders.deploy_through_simulator(
+            deployment, out, host_folders.parse_address(simulator or "127.0.0.1")
+        )
+        click.echo(f"start the simulator with: rendezvous simulate {out / SIMULATOR}")
+    first = out / next(iter(deployment.folders.values()))
+    click.echo(f"copy each robot's folder, such as {first}, to its machine and run there: sudo ./install.sh")
+    click.echo(f"or run a robot here with: robot-agent {first}")
+
+
+@click.command()
+@click.argument("folder", type=PATH)
+@click.option(
+    "--out", type=PATH, help="Folder of the run, which is resumed if it exists. [default: FOLDER/run]"
+)
+@click.option(
+    "--rounds", type=click.IntRange(min=1), help="End when every live robot has finished this many."
+)
+@click.option("--until", type=POSITIVE, help="End at this simulated time.")
+@click.option("--faults", type=PATH, help="A file of faults, for a run that begins now.")
+@click.option("--trace-frames", is_flag=True, help="Put every delivered frame in the trace.")
+def simulate(
+    folder: Path,
+    out: Path | None,
+    rounds: int | None,
+    until: float | None,
+    faults: Path | None,
+    trace_frames: bool,
+) -> None:
+    """Be the radio and the ground for deployed robots, by the wall clock, from the simulator's FOLDER."""
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    with suppress(KeyboardInterrupt):  # The ordinary way to stop.
+        bundle, out = read_simulator_bundle(folder), out or folder / "run"
+        injected = inbox.load_wall_clock_faults(faults, bundle.scenario) if faults else []
+        conditions = Conditions(bundle.settings.seed, injected, rounds, until, trace_frames)
+        wall_clock.simulate(bundle.scenario, conditions, bundle.listen(), bundle.settings.speed, out)
+        display.finish(api.conclude(out), bundle.scenario)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.argument("faults", type=PATH)
+def inject(folder: Path, faults: Path) -> None:
+    """Hand a file of FAULTS to the simulator that is writing DIR. Their times count from now."""
+    inbox.post_faults(folder, inbox.load_wall_clock_faults(faults, load(str(folder / SCENARIO))))
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@click.argument("folders", metavar="BUNDLE...", type=PATH, nargs=-1, required=True)
+@click.option("--out", type=PATH, required=True, help="Folder for the trace.")
+def merge(source: str, folders: tuple[Path, ...], out: Path) -> None:
+    """Merge the logs of robots on direct links into a trace, and judge it. Each BUNDLE holds its store."""
+    scenario = load(source)
+    merge_stores(scenario, folders, out)
+    display.finish(api.conclude(out), scenario)
+
+
+@click.group()
+@click.option("--project", envvar="COMPOSE_PROJECT_NAME", help="[default: named after the current folder]")
+@click.pass_context
+def containers(context: click.Context, project: str | None) -> None:
+    """Inject faults into a running Compose fleet, or fetch its trace."""
+    context.obj = project or re.sub(r"[^a-z0-9_-]", "", Path.cwd().name.lower()).lstrip("_-")
+
+
+def _fleet() -> AbstractContextManager["ContainerFleet"]:
+    from rendezvous_sim.deploy.containers import running_fleet  # The Docker SDK is slow to import.
+
+    return running_fleet(click.get_current_context().obj)
+
+
+def _add_outage(name: str, summary: str) -> None:
+    @containers.command(name, help=summary)
+    @click.argument("target", metavar="ROBOT")
+    @click.option("--for", "seconds", type=POSITIVE, default=10.0, show_default=True, help="Real seconds.")
+    def outage(target: str, seconds: float) -> None:
+        with _fleet() as fleet:
+            getattr(fleet, name)(target, seconds)
+
+
+_add_outage("kill", "Kill the container of a ROBOT, or the simulator, and start it again later.")
+_add_outage("pause", "Freeze the container of a ROBOT, or the simulator, for a while.")
+_add_outage("cut", "Take the container of a ROBOT, or the simulator, off its networks for a while.")
+
+
+@containers.command("inject")
+@click.argument("faults", type=PATH)
+def inject_into_containers(faults: Path) -> None:
+    """Hand a file of FAULTS to the simulator. Their times count from now."""
+    with _fleet() as fleet:
+        fleet.inject(faults)
+
+
+@containers.command()
+@click.option("--out", type=PATH, required=True, help="Folder for the trace.")
+def fetch(out: Path) -> None:
+    """Copy the trace so far, for `rendezvous verify`."""
+    with _fleet() as fleet:
+        fleet.fetch(out)
+
+
+COMMANDS = [deploy, simulate, inject, merge, containers]

@@ -1,0 +1,198 @@
+"""A fleet as containers: a Compose project for one machine, or a Swarm stack for several.
+
+Every robot has a volume and an internal network of its own, which it shares with the simulator alone.
+Docker's default pools run out at about 30 networks, so each gets a /29 out of one /16 instead.
+"""
+
+import os
+import shutil
+import zlib
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rendezvous_sim.api import rehearse_setup
+from rendezvous_sim.deploy import FILES
+from rendezvous_sim.deploy.deployment import (
+    DEFAULT_PORT,
+    SIMULATOR,
+    SIMULATOR_SETTINGS,
+    Deployment,
+    copy_package,
+    folder_names,
+    read_simulator_bundle,
+    require_empty,
+)
+from rendezvous_sim.runners.folder import SCENARIO, write_json, writing
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.reader import EXAMPLES, load_scenario
+from robot_agent import __version__
+from robot_agent.errors import InputError
+
+USER = 10001
+"""The user in the image."""
+ROLE_LABEL = "robot-rendezvous.role"
+ROBOT_LABEL = "robot-rendezvous.robot"
+RUN_FOLDER = "/data/run"
+MOST_SECRET_BYTES = 500_000
+
+Service = dict[str, Any]
+
+
+def deploy_compose(scenario: Scenario, out: Path, seed: int, speed: float, swarm: bool) -> None:
+    """Write a folder that is laid out like the repository, so that one Dockerfile serves both."""
+    require_empty(out)
+    rehearse_setup(scenario)
+    with writing(out):
+        for package in ("robot_agent", "rendezvous_sim"):
+            copy_package(package, out)
+        shutil.copy(FILES / "Dockerfile", out)
+        shutil.copy(FILES / "dockerignore", out / ".dockerignore")
+        if swarm:
+            _write_bundles(scenario, out / "bundles", seed, speed)
+            (out / "stack.yaml").write_text(stack_file(scenario, out), encoding="utf-8")
+        else:
+            if not _is_example(scenario):
+                write_json(out / SCENARIO, scenario.as_document(), indent=None)
+            (out / "compose.yaml").write_text(compose_file(scenario, seed, speed), encoding="utf-8")
+
+
+def prepare_volumes(scenario: Scenario, root: Path, seed: int, speed: float) -> bool:
+    """On a fleet's first start, fill the volumes under `root`. Return False if that was done before."""
+    fresh = not (root / SIMULATOR / SIMULATOR_SETTINGS).exists()
+    if fresh:
+        _write_bundles(scenario, root, seed, speed)
+    else:
+        bundle = read_simulator_bundle(root / SIMULATOR)
+        if (bundle.scenario, bundle.settings.seed, bundle.settings.speed) != (scenario, seed, speed):
+            raise InputError(
+                "the volumes hold a mission with another scenario, seed or speed; "
+                "to drop it and begin anew, run `docker compose down --volumes`"
+            )
+    if os.geteuid() == 0:
+        for path in root.rglob("*"):
+            os.chown(path, USER, USER, follow_symlinks=False)
+    return fresh
+
+
+def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
+    names = folder_names(scenario.robots)
+    services, volumes = _services(scenario, bundle="/data"), [SIMULATOR, *names.values()]
+    example = _is_example(scenario)
+    setup = {
+        "image": _IMAGE,
+        "build": {"context": ".", "args": {"BASE": "${RENDEZVOUS_BASE:-python:3.12-slim}"}},
+        "command": [
+            *(
+                "rendezvous",
+                "deploy",
+                "volumes",
+                scenario.name if example else f"/{SCENARIO}",
+                "--out",
+                "/fleet",
+            ),
+            *("--seed", str(seed), "--speed", f"${{RENDEZVOUS_SPEED:-{speed:g}}}"),
+        ],
+        "user": "root",  # New volumes belong to root. It hands them over to the image's user, and ends.
+        "cap_drop": ["ALL"],
+        "cap_add": ["CHOWN", "DAC_OVERRIDE"],
+        "network_mode": "none",
+        "volumes": [f"{name}:/fleet/{name}" for name in volumes]
+        + [f"./{SCENARIO}:/{SCENARIO}:ro"] * (not example),
+    }
+    only_compose = {
+        "pull_policy": "never",
+        "restart": "unless-stopped",
+        "security_opt": ["no-new-privileges:true"],
+        "depends_on": {"setup": {"condition": "service_completed_successfully"}},
+    }
+    services = {"setup": setup} | {name: service | only_compose for name, service in services.items()}
+    return _dump(
+        {"services": services, "networks": _networks(scenario, {}), "volumes": dict.fromkeys(volumes)}
+    )
+
+
+def stack_file(scenario: Scenario, out: Path) -> str:
+    """Volumes do not span machines, so in a swarm each bundle travels as secrets that only its owner gets."""
+    services, secrets = _services(scenario, bundle="/run/secrets"), {}
+    for name, service in services.items():
+        service["secrets"] = []
+        for path in sorted((out / "bundles" / name).iterdir()):
+            if path.stat().st_size > MOST_SECRET_BYTES:
+                raise InputError(f"{path} is over Swarm's limit of 500 kB for a secret; use `deploy hosts`")
+            secrets[f"{name}-{path.name}"] = {"file": f"./{path.relative_to(out)}"}
+            owner = {"uid": str(USER), "gid": str(USER), "mode": 0o600}
+            service["secrets"].append({"source": f"{name}-{path.name}", "target": path.name, **owner})
+        # No virtual address: that would be one more of the few in each network.
+        service["deploy"] = {"endpoint_mode": "dnsrr", "restart_policy": {"condition": "any", "delay": "2s"}}
+    networks = _networks(scenario, {"driver": "overlay"})
+    volumes = dict.fromkeys(services)
+    return _dump(
+        {"version": "3.8", "services": services, "networks": networks, "volumes": volumes, "secrets": secrets}
+    )
+
+
+_IMAGE = f"${{RENDEZVOUS_IMAGE:-robot-rendezvous:{__version__}}}"
+
+
+def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
+    def service(
+        name: str, command: list[str], networks: list[str], pulse: str, labels: dict[str, str]
+    ) -> Service:
+        fresh_pulse = f"test -n \"$$(find {pulse} -newermt '20 seconds ago')\""
+        return {
+            "image": _IMAGE,
+            "command": command,
+            "labels": labels,
+            "networks": networks,
+            "volumes": [f"{name}:/data"],
+            "read_only": True,
+            "cap_drop": ["ALL"],
+            "healthcheck": {"test": fresh_pulse, "interval": "5s", "start_period": "120s"},
+        }
+
+    names = folder_names(scenario.robots)
+    command = ["rendezvous", "simulate", bundle, "--out", RUN_FOLDER]
+    simulator = service(
+        SIMULATOR, command, list(names.values()), f"{RUN_FOLDER}/.pulse", {ROLE_LABEL: SIMULATOR}
+    )
+    services = {SIMULATOR: simulator | {"sysctls": {"net.ipv4.ip_forward": 0}}}
+    for robot, name in names.items():
+        labels = {ROLE_LABEL: "robot", ROBOT_LABEL: robot.replace("$", "$$")}
+        services[name] = service(
+            name, ["robot-agent", bundle, "--state", "/data"], [name], "/data/pulse", labels
+        )
+    return services
+
+
+def _networks(scenario: Scenario, extra: dict[str, str]) -> dict[str, Any]:
+    prefix = f"${{RENDEZVOUS_NET:-10.{128 + zlib.crc32(scenario.name.encode()) % 100}}}"
+    return {
+        name: {
+            "internal": True,
+            "ipam": {"config": [{"subnet": f"{prefix}.{n // 32}.{n % 32 * 8}/29"}]},
+            **extra,
+        }
+        for n, name in enumerate(folder_names(scenario.robots).values())
+    }
+
+
+def _write_bundles(scenario: Scenario, out: Path, seed: int, speed: float) -> None:
+    address, listen = f"tcp://{SIMULATOR}:{DEFAULT_PORT}", f"tcp://0.0.0.0:{DEFAULT_PORT}"
+    Deployment(scenario, seed, speed).write_with_simulator(out, address, listen)
+
+
+def _is_example(scenario: Scenario) -> bool:
+    return scenario.name in EXAMPLES and load_scenario(EXAMPLES[scenario.name]) == scenario
+
+
+def _dump(document: dict[str, Any]) -> str:
+    class Dumper(yaml.SafeDumper):
+        def ignore_aliases(self, data: object) -> bool:
+            return True
+
+    text = yaml.dump(
+        document, Dumper=Dumper, sort_keys=False, default_flow_style=None, width=110, allow_unicode=True
+    )
+    return "# Written by `rendezvous deploy compose`.\n" + text

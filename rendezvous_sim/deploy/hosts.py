@@ -1,0 +1,86 @@
+"""A folder for each robot's own machine: its bundle, the agent's code, a systemd unit and an install script."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from rendezvous_sim.deploy import FILES
+from rendezvous_sim.deploy.deployment import DEFAULT_PORT, Deployment, copy_package, require_empty
+from rendezvous_sim.runners.folder import SCENARIO, write_json, writing
+from robot_agent.errors import InputError, suggest
+from robot_agent.runtime.bundle import DirectLink, Peer
+from robot_agent.runtime.drivers import DriverSettings
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @property
+    def to_call(self) -> str:
+        return f"tcp://{self.host}:{self.port}"
+
+    @property
+    def to_listen(self) -> str:
+        """Loopback stays private. Otherwise all interfaces, as a radio may come up after the agent does."""
+        if self.host == "localhost" or re.fullmatch(r"127\.[\d.]+", self.host):
+            return self.to_call.replace("localhost", "127.0.0.1")
+        return f"tcp://0.0.0.0:{self.port}"
+
+
+def parse_address(text: str) -> Address:
+    found = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9][A-Za-z0-9._-]*)(?::([0-9]{1,5}))?", text)
+    if not found or not 0 < int(found[2] or DEFAULT_PORT) < 1 << 16:
+        raise InputError(
+            f"{text!r} is not an address; write HOST or HOST:PORT, with a name or an IPv4 address"
+        )
+    return Address(found[1], int(found[2] or DEFAULT_PORT))
+
+
+def deploy_through_simulator(deployment: Deployment, out: Path, simulator: Address) -> None:
+    require_empty(out)
+    with writing(out):
+        deployment.write_with_simulator(out, simulator.to_call, simulator.to_listen)
+        _add_installers(deployment, out)
+
+
+def deploy_direct(
+    deployment: Deployment, out: Path, addresses: Mapping[str, Address], driver: DriverSettings, speed: float
+) -> None:
+    robots = deployment.scenario.robots
+    owners: dict[Address, str] = {}
+    for robot, address in addresses.items():
+        if robot not in robots:
+            raise InputError(f"--robot names {robot!r}, which is not in the scenario{suggest(robot, robots)}")
+        if owners.setdefault(address, robot) != robot:
+            raise InputError(f"{owners[address]} and {robot} have the same address; give one another port")
+    if missing := [robot for robot in robots if robot not in addresses]:
+        raise InputError(f"no address for {', '.join(missing)}; add --robot {missing[0]}=HOST and so on")
+    require_empty(out)
+    peers = {
+        robot: Peer(address.to_call, deployment.keys[robot].public) for robot, address in addresses.items()
+    }
+    links = {
+        robot: DirectLink(
+            addresses[robot].to_listen, {name: peers[name] for name in brief.teammates}, driver, speed
+        )
+        for robot, brief in deployment.briefs.items()
+    }
+    with writing(out):
+        deployment.write_robots(out, links)
+        write_json(out / SCENARIO, deployment.scenario.as_document(), indent=None)
+        _add_installers(deployment, out)
+
+
+def _add_installers(deployment: Deployment, out: Path) -> None:
+    for name in deployment.folders.values():
+        folder = out / name
+        copy_package("robot_agent", folder / "code")
+        (folder / "requirements.txt").write_bytes((FILES / "requirements-robot.txt").read_bytes())
+        for template, file in {
+            "install.sh": "install.sh",
+            "agent.service": f"robot-agent-{name}.service",
+        }.items():
+            (folder / file).write_text((FILES / template).read_text().replace("@NAME@", name))
+        (folder / "install.sh").chmod(0o755)
