@@ -24,7 +24,13 @@ def violations(history: History) -> list[str]:
         found.append(f"the fleet is stuck: {'; '.join(who_waits(history))}")
     for robot, track in history.tracks.items():
         found += _task_violations(history, robot, track)
-    return [*found, *_schedule_violations(history), *_disagreements(history), *_teams_not_meeting(history)]
+    return [
+        *found,
+        *_schedule_violations(history),
+        *_disagreements(history),
+        *_moves_without_all(history),
+        *_teams_not_meeting(history),
+    ]
 
 
 def remarks(history: History) -> list[str]:
@@ -38,7 +44,7 @@ def remarks(history: History) -> list[str]:
         found.append("the run has not come to an end; this judges it as far as it got")
     elif not history.deployed and history.ending != "stuck":
         found.append("the run ended before set-up did")
-    if gone := _gone(history):
+    if gone := gone_robots(history):
         found.append(f"out of action at the end: {', '.join(gone)}")
         graph: nx.Graph[str] = nx.Graph()
         for team in history.scenario.teams.values():
@@ -53,7 +59,7 @@ def remarks(history: History) -> list[str]:
 
 
 def who_waits(history: History) -> Iterator[str]:
-    tracks, gone = history.tracks, _gone(history)
+    tracks, gone = history.tracks, gone_robots(history)
     if not history.deployed:
         unready = [robot for robot, track in tracks.items() if track.ready is None]
         yield f"in set-up, {', '.join(unready)} wait for {', '.join(gone) or 'frames that are lost'}"
@@ -76,7 +82,7 @@ def calm_since(history: History) -> float:
     return max(0.0, history.last_upset, *ends)
 
 
-def _gone(history: History) -> list[str]:
+def gone_robots(history: History) -> list[str]:
     jams = [each for each in history.faults if isinstance(each, Jam) and each.start <= history.now < each.end]
     return [
         robot for robot, track in history.tracks.items() if track.down or any(j.hits(robot) for j in jams)
@@ -137,8 +143,23 @@ def _disagreements(history: History) -> Iterator[str]:
                 )
 
 
+def _moves_without_all(history: History) -> Iterator[str]:
+    """Whenever a robot takes a point to have moved, the whole team must have met since it last knew it."""
+    full: dict[str, set[int]] = defaultdict(set)
+    for call in history.calls:
+        if len(call.met) + 1 == len(history.scenario.teams[call.team].robots):
+            full[call.team].add(call.round)
+    known: dict[tuple[str, str], tuple[int, str]] = {}
+    for call in history.calls:
+        if call.next is not None and (ready := history.tracks[call.robot].ready):
+            since, point = known.get((call.robot, call.team), (-1, ready["points"].get(call.team)))
+            if call.next != point and not any(since < round_ <= call.round for round_ in full[call.team]):
+                yield f"at {call.time:g} s, {call.robot} moves team {call.team} with a member absent"
+            known[call.robot, call.team] = call.round, call.next
+
+
 def _teams_not_meeting(history: History) -> Iterator[str]:
-    teams, gone = history.scenario.teams, _gone(history)
+    teams, gone = history.scenario.teams, gone_robots(history)
     if history.healthy:
         for call in history.calls:
             if missing := [

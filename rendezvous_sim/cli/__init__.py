@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rendezvous_sim.cli import deployments, runs
+from rendezvous_sim.cli import campaigns, deployments, runs
 from rendezvous_sim.runners.processes import RobotDiedError
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
@@ -26,7 +26,17 @@ class _Commands(click.Group):
             ctx.exit(130)
 
 
-@click.group(cls=_Commands, commands=[runs.run, runs.check, runs.verify, *deployments.COMMANDS])
+@click.group(
+    cls=_Commands,
+    commands=[
+        runs.run,
+        runs.check,
+        runs.verify,
+        campaigns.campaign,
+        campaigns.generate,
+        *deployments.COMMANDS,
+    ],
+)
 @click.version_option(__version__)
 def main() -> None:
     """Plan, run and judge fleets of robots that can talk only when they meet.

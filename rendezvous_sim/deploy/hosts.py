@@ -1,4 +1,4 @@
-"""A folder for each robot's own machine: its bundle, the agent's code, a systemd unit and an install script."""
+"""A folder for each robot's machine: its bundle, the agent's code, a systemd unit and an install script."""
 
 import re
 from collections.abc import Mapping

@@ -5,7 +5,7 @@ from robot_agent.brief import Brief
 from robot_agent.errors import InputError
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.agent import Agent
-from robot_agent.protocol.events import Command, Event
+from robot_agent.protocol.events import Command, Event, Save
 
 
 def planners_for(scenario: Scenario, briefs: dict[str, Brief]) -> dict[str, Planner]:
@@ -35,5 +35,6 @@ class InProcessFleet:
     def step(self, robot: str, now: float, event: Event) -> list[Command]:
         return self._agents[robot].handle(now, event)
 
-    def keep(self, robot: str, state: bytes) -> None:
-        self._disks[robot] = state
+    def obeyed(self, robot: str, command: Command) -> None:
+        if isinstance(command, Save):
+            self._disks[robot] = command.state

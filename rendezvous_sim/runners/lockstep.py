@@ -39,8 +39,8 @@ class Fleet(Protocol):
 
     def step(self, robot: str, now: float, event: Event) -> list[Command]: ...
 
-    def keep(self, robot: str, state: bytes) -> None:
-        """Be the disk of a robot that has none of its own."""
+    def obeyed(self, robot: str, command: Command) -> None:
+        """Called for each command that is carried out, which a crash can keep the last few from being."""
 
 
 class Lockstep:
@@ -122,6 +122,7 @@ class Lockstep:
 
     def _obey(self, robot: str, commands: list[Command]) -> None:
         for command in commands:
+            self._fleet.obeyed(robot, command)
             if isinstance(command, Send):
                 self.world.send(robot, command)
             elif isinstance(command, SetTimer):
@@ -133,7 +134,6 @@ class Lockstep:
             elif isinstance(command, Move):
                 self._refused |= not self.world.move(robot, command)
             else:
-                self._fleet.keep(robot, command.state)
                 self._active_at = max(self._active_at, self._clock.now)
                 for note in command.notes:
                     self.world.take_note(robot, note)

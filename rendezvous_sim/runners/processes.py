@@ -73,8 +73,8 @@ class ProcessFleet:
         self._listener.send(robot, pack(Step(now, event)))
         return self._answer(robot)
 
-    def keep(self, robot: str, state: bytes) -> None:
-        """The process has saved it already."""
+    def obeyed(self, robot: str, command: Command) -> None:
+        """Nothing to do: a process saves its own state."""
 
     def _await_greeting(self, robot: str) -> None:
         if robot in self._starting:

@@ -3,6 +3,8 @@
 import hashlib
 import json
 
+from msgspec.structs import replace
+
 from rendezvous_sim.scenario.model import Scenario, team_graph
 from robot_agent.brief import Brief, Team
 from robot_agent.errors import InputError
@@ -32,6 +34,10 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
         )
         for name, robot in scenario.robots.items()
     }
+
+
+def reseed(briefs: dict[str, Brief], seed: int) -> dict[str, Brief]:
+    return {robot: replace(brief, seed=seed) for robot, brief in briefs.items()}
 
 
 def fleet_id(scenario: Scenario) -> str:

@@ -53,9 +53,14 @@ def take_new_point(state: TeamState) -> None:
     state.point, state.moves, state.doubt = state.doubt.point, state.moves + 1, None
 
 
-def place_to_try(state: TeamState, round_: int) -> str:
-    """Where to meet in `round_`. Members in doubt alternate, new point first, and in step with each other."""
-    return state.doubt.point if state.doubt and (round_ - state.doubt.round) % 2 else state.point
+def place_to_try(state: TeamState, round_: int, coin: float) -> str:
+    """Where to meet in `round_`. A member in doubt tries the new point first, and after that tosses a coin.
+
+    Strict turns would let two members in opposite phase miss each other for ever.
+    """
+    return (
+        state.doubt.point if state.doubt and (round_ == state.doubt.round + 1 or coin < 0.5) else state.point
+    )
 
 
 def _add_holder(state: TeamState, members: Sequence[str], member: str) -> None:

@@ -40,7 +40,10 @@ class Meeting:
         self._team = robot.brief.teams[team]
         self._known = robot.state.teams[team]
         self._others = tuple(member for member in self._team.robots if member != robot.name)
-        self._deadlines = patience.deadlines(team)
+        self._arrived = robot.now
+        self._seen = set(self._state.bids)
+        """The members that have been here, in this round or not."""
+        self._too_late = False
         self._heard = {member: _Heard(robot.now, None) for member in self._state.bids if member != robot.name}
         self._said: Hello | None = None
         self._news_at = self._sent_at = self._repeat_at = robot.now
@@ -56,7 +59,11 @@ class Meeting:
             raise BadFrameError("malformed")
         state = self._state
         if hello.round > state.round:
-            self._join_round(hello.round)
+            self._too_late = self._patience.must_catch_up(hello.round)
+            if (round_ := hello.round - self._too_late) > state.round:
+                self._join_round(round_)
+        self._seen.add(sender)
+        self._patience.hear(self._name, sender, hello)
         if hello.round == state.round:
             self._heard[sender] = _Heard(self._robot.now, hello)
             if sender not in state.bids:
@@ -70,14 +77,15 @@ class Meeting:
     def advance(self) -> bool:
         """Say what is due, and return whether the meeting is over."""
         robot = self._robot
+        missing = [member for member in self._others if member not in self._heard]
         deadline = max(
-            (at for who, at in self._deadlines.items() if who not in self._heard), default=robot.now
+            (self._patience.deadline(self._name, each, self._arrived) for each in missing), default=0.0
         )
         hello = self._hello(waiting=robot.now < deadline, leaving=False)
         if hello != self._said:
             self._news_at, self._repeat_at, self._gap = robot.now, robot.now, REPEAT
         leave_at = deadline if hello.waiting else self._last_answer_due()
-        if robot.now >= leave_at:
+        if robot.now >= leave_at or self._too_late:
             self._leave()
             return True
         if robot.now >= self._repeat_at:
@@ -135,6 +143,7 @@ class Meeting:
             leaving=leaving,
             moves=known.moves,
             unsure_since=known.doubt.round if known.doubt else None,
+            alive=dict(state.alive),
         )
 
     def _leave(self) -> None:
@@ -150,5 +159,5 @@ class Meeting:
             robot.note("meet", **where, **{"with": met}, next=point, value=state.value)
         else:
             robot.note("miss", **where, next=point)
-        self._patience.left(self._name, met)
+        self._patience.leave(self._name, [member for member in self._others if member not in self._seen])
         state.bids.clear()

@@ -71,6 +71,7 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """How many times it knows the team's point to have moved."""
     unsure_since: Count | None
     """The round of a decision to move, if it does not know whether every member has it."""
+    alive: dict[str, Count]
 
 
 Message = Token | Outcome | Ack | Hello

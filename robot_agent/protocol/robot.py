@@ -1,6 +1,7 @@
 """What the parts of an agent share: the brief, the state, the time, and the commands of this step."""
 
 from collections import Counter
+from hashlib import blake2b
 from typing import Any
 
 from robot_agent.brief import Brief
@@ -34,6 +35,12 @@ class Robot:
 
     def move(self, to: str) -> None:
         self.actions.append(Move(self.state.moves + 1, to))
+
+    def draw(self, *occasion: object) -> float:
+        """A random number in [0, 1) that every robot of the fleet draws alike for the same occasion."""
+        return int.from_bytes(blake2b(repr((self.brief.seed, occasion)).encode(), digest_size=6).digest()) / (
+            1 << 48
+        )
 
     def note(self, event: str, **details: Any) -> None:
         self.notes.append({"event": event, **details})

@@ -56,13 +56,21 @@ class Rounds:
 
     def _begin_round(self) -> None:
         robot, state = self._robot, self._state
-        places = tuple(place_to_try(team, state.round) for team in state.teams.values())
+        places = tuple(
+            place_to_try(known, state.round, robot.draw("place", team, state.round))
+            for team, known in state.teams.items()
+        )
         plan = robot.planner.plan(places, state.plan.anchor if state.plan else None)
         if (plan, places) != (state.plan, state.places):
             route = [location for leg in plan.legs for location in leg]
             points = dict(zip(state.teams, places, strict=True))
             robot.note(
-                "plan", round=state.round, points=points, route=route, lap=plan.lap.path, cost=plan.lap.cost
+                "plan",
+                round=state.round,
+                points=points,
+                route=route,
+                lap=list(plan.lap.path),
+                cost=plan.lap.cost,
             )
         state.plan, state.places, state.leg = plan, places, 0
         self._next_round_at = robot.now + SHORTEST_ROUND
@@ -74,6 +82,7 @@ class Rounds:
             robot.dropped.clear()
         robot.note("round", round=self._state.round)
         self._state.round += 1
+        self._state.laps += 1
 
     def _attend_meeting(self) -> bool:
         """Return whether the meeting at the end of this leg is over."""

@@ -111,13 +111,12 @@ class Setup:
             for option in self._options()
         ):
             raise BadFrameError("malformed")
-        state.hop, state.schedule, state.patience = outcome.hop, own_schedule, outcome.patience
+        state.hop, state.schedule = outcome.hop, own_schedule
+        state.patience = outcome.patience if isinstance(brief.patience, str) else brief.patience
         state.teams = {team: TeamState(point) for team, point in points.items()}
         self._post([teammate for teammate in brief.teammates if teammate != sender], outcome)
         exact = all(option.component.exact for option in self._options() if all(option.points))
-        self._robot.note(
-            "ready", schedule=own_schedule, points=points, patience=outcome.patience, exact=exact
-        )
+        self._robot.note("ready", schedule=own_schedule, points=points, patience=state.patience, exact=exact)
 
     def _options(self) -> list[Option]:
         return self._robot.planner.options([team.points for team in self._brief.teams.values()])

@@ -45,7 +45,12 @@ class State(Struct):
     patience: float = 0.0
     deployed: bool = False
 
+    # Trouble
+    alive: dict[str, int] = field(default_factory=dict)
+    jumped_on_lap: int | None = None
+
     # The round
+    laps: int = 0
     round: int = 0
     plan: Plan | None = None
     places: tuple[str, ...] = ()

@@ -31,7 +31,7 @@ class Drive:
 @runtime_checkable
 class Driver(Protocol):
     def move(self, drive: Drive) -> None:
-        """Return once the robot stands at the target; raise if it cannot get there. Runs in its own thread."""
+        """Return once the robot stands at the target; raise if it cannot. Runs in a thread of its own."""
 
     def stop(self) -> None:
         """Give up the move in hand, if there is one. Called from another thread."""

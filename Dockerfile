@@ -1,0 +1,23 @@
+# One image for every service of a fleet, on amd64 or arm64. It holds no key, brief or state.
+# The base needs Python 3.11 or later with venv. To build offline, put the wheels in wheels/.
+ARG BASE=python:3.12-slim
+
+FROM ${BASE} AS libraries
+COPY rendezvous_sim/deploy/files/requirements-*.txt wheel[s] /install/
+RUN python3 -m venv /opt/venv \
+ && if ls /install/*.whl > /dev/null 2>&1; then export PIP_NO_INDEX=1; fi \
+ && /opt/venv/bin/pip install --no-cache-dir --disable-pip-version-check --only-binary :all: \
+      --find-links /install --requirement /install/requirements-operator.txt \
+ && printf '#!/bin/sh\nexec python3 -m rendezvous_sim "$@"\n' > /opt/venv/bin/rendezvous \
+ && printf '#!/bin/sh\nexec python3 -m robot_agent.runtime "$@"\n' > /opt/venv/bin/robot-agent \
+ && chmod 755 /opt/venv/bin/rendezvous /opt/venv/bin/robot-agent
+
+FROM ${BASE}
+COPY --from=libraries /opt/venv /opt/venv
+COPY robot_agent /app/robot_agent
+COPY rendezvous_sim /app/rendezvous_sim
+ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin PYTHONPATH=/app PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+RUN python3 -m compileall -q /app && chmod -R a+rX /app && mkdir /data && chown 10001:10001 /data
+USER 10001:10001
+WORKDIR /data
+CMD ["rendezvous", "--help"]

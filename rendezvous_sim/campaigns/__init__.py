@@ -1,0 +1,1 @@
+"""Many seeded runs under random faults, each judged against the promises."""

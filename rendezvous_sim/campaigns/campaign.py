@@ -1,0 +1,173 @@
+"""Spread trials over an executor, sum them up, and boil each failure down to something small."""
+
+import json
+import multiprocessing
+import shlex
+import signal
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from contextlib import ExitStack
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from rendezvous_sim.campaigns.mischief import random_faults, simpler_faults
+from rendezvous_sim.campaigns.trial import Bench, Trial
+from rendezvous_sim.runners.folder import SCENARIO, claim, default_folder, fresh_folder, write_json, writing
+from rendezvous_sim.scenario.faults import Fault, faults_document, load_faults
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.trace import encode_entry
+from robot_agent.errors import InputError
+
+CAMPAIGN_VERSION = 1
+MOST_SHRUNK = 3
+MOST_SHRINKING_RUNS = 60
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A broken promise, with the smallest faults found to break one and the command that does it again."""
+
+    seed: int
+    broken: list[str]
+    faults: Path
+    replay: str
+
+
+@dataclass(frozen=True)
+class CampaignResult:
+    round_time: float
+    trials: list[Trial]
+    failures: list[Failure]
+    """The first few seeds that broke a promise."""
+    folder: Path
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+
+def campaign(
+    scenario: Scenario,
+    seeds: int,
+    *,
+    first_seed: int = 0,
+    faults: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    executor: Executor | None = None,
+    on_trial: Callable[[Trial], None] | None = None,
+) -> CampaignResult:
+    """Run `seeds` trials, each under random faults or all under those in the file `faults`.
+
+    Without an `executor`, a process for each core does the work.
+    """
+    if seeds < 1:
+        raise InputError(f"seeds must be at least 1, but is {seeds}")
+    given = load_faults(faults, scenario) if faults else None
+    round_time = _bench(scenario).healthy_round_time()
+    folder = default_folder(f"{scenario.name}-campaign") if out is None else Path(out)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+    with ExitStack() as stack:
+        if executor is None:
+            context = multiprocessing.get_context("spawn")
+            deaf = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for this process to act on.
+            pool = ProcessPoolExecutor(mp_context=context, initializer=signal.signal, initargs=deaf)
+            executor = stack.enter_context(pool)
+        futures = []
+        for seed in range(first_seed, first_seed + seeds):
+            schedule = random_faults(list(scenario.robots), round_time, seed) if given is None else given
+            futures.append(executor.submit(_try, scenario, schedule, seed, round_time))
+            stack.callback(futures[-1].cancel)  # So that Ctrl-C does not wait for the seeds still to come.
+        for future in as_completed(futures):
+            trial = future.result()
+            if on_trial:
+                on_trial(trial)
+    trials = [future.result() for future in futures]
+    failed = [trial for trial in trials if trial.broken]
+    with writing(folder):
+        failures = [_write_failure(scenario, trial, round_time, folder) for trial in failed[:MOST_SHRUNK]]
+        document = {
+            "version": CAMPAIGN_VERSION,
+            "round_time": round_time,
+            **figures(trials),
+            "trials": trials,
+        }
+        write_json(folder / "campaign.json", msgspec.to_builtins(document))
+    return CampaignResult(round_time, trials, failures, folder)
+
+
+def figures(trials: Sequence[Trial]) -> dict[str, Any]:
+    """Recovery and pace over many trials: the number of seeds, their median, 95th percentile and worst."""
+
+    def spread(values: list[float], worst: int) -> dict[str, float] | None:
+        if not values:
+            return None
+        median, nearly_worst, very_worst = np.percentile(values, [50, abs(worst - 5), worst]).tolist()
+        return {"seeds": len(values), "median": median, "p95": nearly_worst, "worst": very_worst}
+
+    whole = [trial for trial in trials if not trial.lost_robots]
+    bereft = [trial for trial in trials if trial.lost_robots]
+    return {
+        "seeds": len(trials),
+        "broken": sum(bool(trial.broken) for trial in trials),
+        "recovery": spread([trial.recovery for trial in whole], worst=100),
+        "recovery_after_a_miss": spread(
+            [each.recovery for each in whole if each.incomplete_meetings], worst=100
+        ),
+        "pace": spread([trial.pace for trial in whole if trial.pace is not None], worst=0),
+        "pace_with_a_robot_lost": spread([trial.pace for trial in bereft if trial.pace is not None], worst=0),
+    }
+
+
+_worker = threading.local()
+
+
+def _bench(scenario: Scenario) -> Bench:
+    """Each worker keeps the bench of the scenario that it saw last."""
+    bench: Bench | None = getattr(_worker, "bench", None)
+    if bench is None or bench.scenario != scenario:
+        bench = _worker.bench = Bench(scenario)
+    return bench
+
+
+def _try(scenario: Scenario, faults: list[Fault], seed: int, round_time: float) -> Trial:
+    return _bench(scenario).trial(faults, seed, round_time)[0]
+
+
+def _shrink(scenario: Scenario, trial: Trial, round_time: float) -> Trial:
+    candidates = simpler_faults(trial.faults)
+    for _ in range(MOST_SHRINKING_RUNS):
+        if (faults := next(candidates, None)) is None:
+            break
+        if (smaller := _try(scenario, faults, trial.seed, round_time)).broken:
+            trial, candidates = smaller, simpler_faults(faults)
+    return trial
+
+
+def _write_failure(scenario: Scenario, trial: Trial, round_time: float, parent: Path) -> Failure:
+    bench, folder = _bench(scenario), fresh_folder(parent, f"seed-{trial.seed}")
+    trial, conditions = bench.trial(_shrink(scenario, trial, round_time).faults, trial.seed, round_time)
+    with claim(folder, scenario) as trace:
+        bench.simulate(conditions, lambda entry: trace.writelines([encode_entry(entry)]))
+    path, document = folder / "faults.yaml", faults_document(trial.faults)
+    lines = "".join(f"  - {json.dumps(fault, ensure_ascii=False)}\n" for fault in document["faults"])
+    path.write_text(f"version: {document['version']}\nfaults:\n{lines}", encoding="utf-8")
+    words = [
+        "rendezvous",
+        "campaign",
+        folder / SCENARIO,
+        "--seeds",
+        1,
+        "--first-seed",
+        trial.seed,
+        "--faults",
+        path,
+    ]
+    return Failure(trial.seed, trial.broken, path, shlex.join(map(str, words)))

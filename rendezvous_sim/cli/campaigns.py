@@ -1,0 +1,102 @@
+"""`rendezvous campaign` and `generate`."""
+
+import itertools
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+import msgspec
+import yaml
+
+from rendezvous_sim.campaigns import campaign as campaigns
+from rendezvous_sim.campaigns.trial import DEAD_PACE_WINDOW, PACE_WINDOW
+from rendezvous_sim.cli import display
+from rendezvous_sim.cli.runs import PATH, POSITIVE, load
+from rendezvous_sim.scenario.generator import generate_scenario
+from robot_agent.errors import InputError
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@click.option("--seeds", type=click.IntRange(min=1), required=True, help="How many runs.")
+@click.option("--first-seed", default=0, show_default=True)
+@click.option("--faults", type=PATH, help="Use these faults in every run, in place of random ones.")
+@click.option("--out", type=PATH, help="Folder for the results. [default: a new one under runs/]")
+@click.option("--dask", metavar="ADDRESS", help="A Dask scheduler to do the work. [default: all cores here]")
+def campaign(
+    source: str, seeds: int, first_seed: int, faults: Path | None, out: Path | None, dask: str | None
+) -> None:
+    """Run a fleet under many random fault schedules, and check its promises in each."""
+    scenario, done = load(source), itertools.count(1)
+    with _executor(dask) as executor, display.progress(scenario.name, seeds, "seeds") as advance:
+        result = campaigns.campaign(
+            scenario,
+            seeds,
+            first_seed=first_seed,
+            faults=faults,
+            out=out,
+            executor=executor,
+            on_trial=lambda _: advance(next(done)),
+        )
+    figures = campaigns.figures(result.trials)
+    click.echo(
+        f"a healthy round takes {result.round_time:.1f} s; times are in such rounds, after the last fault\n"
+    )
+    show_figures(figures)
+    for failure in result.failures:
+        click.secho(f"seed {failure.seed}: {failure.broken[0]}", fg="red")
+        click.echo(f"  replay with: {failure.replay}")
+    verdict = "ok" if result.ok else f"{figures['broken']} of {display.count(seeds, 'seed')} broke a promise"
+    click.secho(f"verdict: {verdict}", fg="green" if result.ok else "red")
+    click.echo(f"files: {result.folder}")
+    raise SystemExit(0 if result.ok else 1)
+
+
+def show_figures(figures: dict[str, dict[str, float] | None]) -> None:
+    rows = {
+        "recovery": ("recovery time", ".1f"),
+        "recovery_after_a_miss": ("  in seeds with a miss", ".1f"),
+        "pace": ("slowest team's pace, from {} to {}".format(*PACE_WINDOW), ".0%"),
+        "pace_with_a_robot_lost": ("  a robot lost, from {} to {}".format(*DEAD_PACE_WINDOW), ".0%"),
+    }
+    display.table(
+        ["", "seeds", "median", "95%", "worst"],
+        (
+            [title, str(row["seeds"]), *(format(row[column], form) for column in ("median", "p95", "worst"))]
+            for key, (title, form) in rows.items()
+            if (row := figures[key])
+        ),
+    )
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--dask needs Dask: pip install 'robot-rendezvous[dask]'") from error
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)
+
+
+@click.command()
+@click.option("--robots", type=int, required=True)
+@click.option("--locations", type=int, help="About this many. [default: four for each robot]")
+@click.option(
+    "--speed-ratio", type=POSITIVE, default=1.0, show_default=True, help="Of the fastest to the slowest."
+)
+@click.option("--seed", default=0, show_default=True)
+def generate(robots: int, locations: int | None, speed_ratio: float, seed: int) -> None:
+    """Print a random scenario."""
+    document = generate_scenario(robots, seed, locations=locations, speed_ratio=speed_ratio).as_document()
+    plain = msgspec.json.decode(msgspec.json.encode(document))
+    click.echo(yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, width=110), nl=False)
