@@ -77,6 +77,10 @@ class History:
         """Whether nothing can have gone wrong. By the wall clock, much can that no trace shows."""
         return not self.faults and self.start is not None and self.start["clock"] == "simulated"
 
+    @property
+    def merged(self) -> bool:
+        return self.start is not None and self.start["clock"] == "merged"
+
     def add(self, entry: Entry) -> None:
         if entry["t"] < self.now:
             self._violation("time runs backwards")

@@ -44,6 +44,8 @@ def remarks(history: History) -> list[str]:
         found.append("the run has not come to an end; this judges it as far as it got")
     elif not history.deployed and history.ending != "stuck":
         found.append("the run ended before set-up did")
+    if history.merged:  # The robots' logs cannot show a fault, so this is no proof of a broken promise.
+        found += _long_apart(history)
     if gone := gone_robots(history):
         found.append(f"out of action at the end: {', '.join(gone)}")
         graph: nx.Graph[str] = nx.Graph()
@@ -159,7 +161,7 @@ def _moves_without_all(history: History) -> Iterator[str]:
 
 
 def _teams_not_meeting(history: History) -> Iterator[str]:
-    teams, gone = history.scenario.teams, gone_robots(history)
+    teams = history.scenario.teams
     if history.healthy:
         for call in history.calls:
             if missing := [
@@ -171,7 +173,13 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
         for robot, track in history.tracks.items():
             if not track.down and track.round < (history.start["rounds"] or 0):
                 yield f"{robot} finishes only {track.round} of {history.start['rounds']} rounds"
+    if history.ending != "stuck" and not history.merged:
+        for what in _long_apart(history):
+            yield f"{what}, although no fault has kept it apart"
 
+
+def _long_apart(history: History) -> Iterator[str]:
+    teams, gone = history.scenario.teams, gone_robots(history)
     patience = max(
         (track.ready["patience"] for track in history.tracks.values() if track.ready), default=math.inf
     )
@@ -181,9 +189,5 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
             last_met[call.team] = max(last_met[call.team], call.time)
     for team, time in last_met.items():
         live = [robot for robot in teams[team].robots if robot not in gone]
-        if (
-            len(live) > 1
-            and history.now - time > PATIENCES_TO_RECOVER * patience
-            and history.ending != "stuck"
-        ):
-            yield f"team {team} has not met in full since {time:g} s, although no fault has kept it apart"
+        if len(live) > 1 and history.now - time > PATIENCES_TO_RECOVER * patience:
+            yield f"team {team} has not met in full since {time:g} s"

@@ -138,7 +138,7 @@ class Meeting:
             round=state.round,
             at=self._place,
             bid=state.bids[self._robot.name],
-            heard=tuple(state.bids),
+            heard=tuple(sorted(state.bids)),
             waiting=waiting,
             leaving=leaving,
             moves=known.moves,

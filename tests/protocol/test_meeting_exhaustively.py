@@ -11,6 +11,7 @@ import functools
 from collections import Counter
 from typing import NamedTuple
 
+import msgspec
 import pytest
 
 from rendezvous_sim.campaigns.witness import contradiction
@@ -79,7 +80,8 @@ class Life:
             self.handle(TimerFired())
 
     def key(self):
-        return self.brief.robot, self.saved, self.said, frozenset(self.heard.items())
+        saved = msgspec.json.encode(decode_state(self.saved), order="sorted")
+        return self.brief.robot, saved, self.said, frozenset(self.heard.items())
 
 
 class Belief(NamedTuple):
@@ -152,7 +154,14 @@ def explore(size, rounds, depth=None):
 KEEPS, DOUBTS, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1, "new", None)
 
 
-@pytest.mark.parametrize(("size", "rounds", "depth"), [(2, 2, None), (3, 1, 8), (3, 2, 6)])
+@pytest.mark.parametrize(
+    ("size", "rounds", "depth"),
+    [
+        (2, 3, None),
+        (3, 1, 7),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in [(2, 4, None), (3, 1, 10), (3, 2, 8)]),
+    ],
+)
 def test_no_member_keeps_the_old_point_while_another_takes_the_new(size, rounds, depth):
     mixes = explore(size, rounds, depth)
     print(sum(mixes.values()), "states")

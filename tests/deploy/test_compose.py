@@ -1,0 +1,167 @@
+import ipaddress
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+import yaml
+
+from rendezvous_sim import InputError, generate_scenario, load_scenario
+from rendezvous_sim.deploy.compose import compose_file, deploy_compose, prepare_volumes, stack_file
+from tests.support import ROOT, events, eventually, rendezvous, trace_in, unavailable
+
+BASE = "robot-rendezvous-base:bookworm"
+
+
+def test_the_files_at_the_root_are_what_deploy_compose_writes(tmp_path):
+    deploy_compose(load_scenario("twelve-robots"), tmp_path, seed=0, speed=1, swarm=False)
+    for name in ("compose.yaml", "Dockerfile", ".dockerignore"):
+        assert (ROOT / name).read_text() == (tmp_path / name).read_text(), "run `make compose`"
+    assert not list(tmp_path.rglob("*.key"))
+
+
+def test_each_of_many_robots_has_its_own_volume_and_its_own_small_network():
+    project = yaml.safe_load(compose_file(generate_scenario(100), seed=0, speed=1))
+    robots = {
+        name: service for name, service in project["services"].items() if name not in ("setup", "simulator")
+    }
+    assert len(robots) == 100
+    assert all(
+        (each["networks"], each["volumes"]) == ([name], [f"{name}:/data"]) for name, each in robots.items()
+    )
+    subnets = {
+        "10.1" + network["ipam"]["config"][0]["subnet"].split("}")[1]
+        for network in project["networks"].values()
+    }
+    assert len(set(map(ipaddress.ip_network, subnets))) == 100
+    assert not any("ports" in service for service in project["services"].values())
+
+
+def test_a_stack_hands_each_service_its_own_secrets_only(tmp_path):
+    scenario = load_scenario("triangle")
+    deploy_compose(scenario, tmp_path, seed=0, speed=1, swarm=True)
+    stack = yaml.safe_load(stack_file(scenario, tmp_path))
+    for name, service in stack["services"].items():
+        files = [stack["secrets"][secret["source"]]["file"] for secret in service["secrets"]]
+        assert len(files) == 3
+        assert all(file.startswith(f"./bundles/{name}/") for file in files)
+
+
+def test_volumes_are_filled_once_and_never_with_another_mission(tmp_path):
+    assert prepare_volumes(load_scenario("triangle"), tmp_path, seed=0, speed=1)
+    key = (tmp_path / "r1" / "robot.key").read_text()
+    assert not prepare_volumes(load_scenario("triangle"), tmp_path, seed=0, speed=1)
+    with pytest.raises(InputError, match="down --volumes"):
+        prepare_volumes(load_scenario("five-ring"), tmp_path, seed=0, speed=1)
+    assert (tmp_path / "r1" / "robot.key").read_text() == key
+
+
+def test_no_docker_engine_is_named(tmp_path):
+    env = os.environ | {"DOCKER_HOST": f"unix://{tmp_path}/nothing.sock"}
+    assert "no Docker engine answers" in rendezvous("containers", "kill", "r1", status=2, env=env).stderr
+
+
+def succeeds(*command):
+    return (
+        bool(shutil.which(command[0]))
+        and subprocess.run(command, capture_output=True, check=False).returncode == 0
+    )
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.name = folder, f"rendezvous-test-{os.getpid()}"
+        self.env = os.environ | {
+            "COMPOSE_PROJECT_NAME": self.name,
+            "RENDEZVOUS_BASE": BASE,
+            "RENDEZVOUS_IMAGE": self.name,
+        }
+        self.program = (
+            ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
+        )
+
+    def compose(self, *words, status=0):
+        done = subprocess.run(
+            [*self.program, *words],
+            cwd=self.folder,
+            env=self.env,
+            capture_output=True,
+            text=True,
+            timeout=500,
+            check=False,
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout
+
+    def containers(self, *words):
+        rendezvous("containers", *words, env=self.env)
+
+    def inspect(self, service):
+        container = self.compose("ps", "-q", service).strip()
+        return json.loads(subprocess.check_output(["docker", "inspect", container]))[0]
+
+    def trace(self):
+        self.containers("fetch", "--out", self.folder / "run")
+        return trace_in(self.folder / "run")
+
+    def wait_until_all_meet(self):
+        since = len(self.trace())
+        eventually(
+            lambda: len({(each["robot"], each["team"]) for each in events(self.trace()[since:], "meet")}) == 6
+        )
+
+
+@pytest.fixture
+def project(tmp_path):
+    if not succeeds("docker", "info"):
+        unavailable("there is no Docker engine")
+    if not succeeds("docker", "image", "inspect", BASE) or not (ROOT / "wheels").is_dir():
+        unavailable("there is nothing to build the image from offline: run `make offline-base`")
+    project = Project(tmp_path / "fleet")
+    rendezvous("deploy", "compose", "triangle", "--out", project.folder, "--speed", 60)
+    shutil.copytree(ROOT / "wheels", project.folder / "wheels")
+    yield project
+    project.compose("down", "--volumes")
+    succeeds("docker", "rmi", "--no-prune", project.name)
+
+
+def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(project):
+    project.compose("up", "-d")
+    eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")
+    project.wait_until_all_meet()
+
+    def inside(service, script, status=0):
+        return project.compose("exec", "-T", service, "sh", "-c", script, status=status)
+
+    assert inside("r1", "id -u; find / -xdev -name robot.key 2> /dev/null; ls /data/*.key").split() == [
+        "10001",
+        "/data/robot.key",
+    ]
+    (address,) = (
+        network["IPAddress"] for network in project.inspect("r2")["NetworkSettings"]["Networks"].values()
+    )
+    connect = 's = socket.socket(); s.settimeout(2); print(s.connect_ex(("%s", 5870)))'
+    probe = f"python3 -c 'import socket; {connect}'"
+    assert inside("r1", probe % "simulator").strip() == "0"
+    assert inside("r1", probe % address).strip() not in ("0", "111")  # Not even a refusal comes back.
+
+    project.containers("kill", "r1", "--for", 1)
+    project.containers("cut", "r2", "--for", 12)
+    (project.folder / "faults.yaml").write_text("[{fault: loss, rate: 0.3, until: 100}]")
+    project.containers("inject", project.folder / "faults.yaml")
+    project.wait_until_all_meet()
+    trace = project.trace()
+    assert all(
+        [events(trace, "restart", robot="r1"), events(trace, "offline", robot="r2"), events(trace, "fault")]
+    )
+
+    project.compose("stop", "r3")
+    listed = subprocess.check_output(["docker", "ps", "-a", "-f", f"name={project.name}.r3"], text=True)
+    assert "Exited (0)" in listed
+    project.compose("down")
+    project.compose("up", "-d")
+    project.wait_until_all_meet()
+    assert project.trace()[: len(trace)] == trace
+    assert "verdict: ok" in rendezvous("verify", project.folder / "run").stdout
+    eventually(lambda: project.inspect("r1")["State"]["Health"]["Status"] == "healthy")
