@@ -33,7 +33,8 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     alpha: float
     seed: int
     seconds_per_length: float
-    seconds_per_edge: float
+    seconds_per_edge: tuple[float, float]
+    """The least and the most. A drive takes the sum of both kinds of time."""
     patience: Patience = "auto"
 
     @property
@@ -41,9 +42,11 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
         members = dict.fromkeys(robot for team in self.teams.values() for robot in team.robots)
         return [robot for robot in members if robot != self.robot]
 
-    def seconds(self, length: float, edges: int) -> float:
-        """The longest that a drive takes when nothing is wrong."""
-        return length * self.seconds_per_length + edges * self.seconds_per_edge
+    def most_seconds(self, length: float, edges: int) -> float:
+        return length * self.seconds_per_length + edges * self.seconds_per_edge[1]
+
+    def typical_seconds(self, length: float, edges: int) -> float:
+        return length * self.seconds_per_length + edges * sum(self.seconds_per_edge) / 2
 
     def planner(self) -> Planner:
         places = [point for team in self.teams.values() for point in team.points]

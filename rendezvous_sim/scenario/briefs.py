@@ -29,7 +29,7 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
             alpha=scenario.alpha,
             seed=seed,
             seconds_per_length=0.0 if scenario.edge_seconds else 1 / robot.speed,
-            seconds_per_edge=scenario.edge_seconds[1] if scenario.edge_seconds else 0.0,
+            seconds_per_edge=scenario.edge_seconds or (0.0, 0.0),
             patience=scenario.patience,
         )
         for name, robot in scenario.robots.items()

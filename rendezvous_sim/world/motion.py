@@ -110,6 +110,8 @@ class Motion:
         spells = [
             each for each in self._faults if isinstance(each, Slow) and each.hits(robot) and each.end > since
         ]
+        if not spells:
+            return [(since, math.inf, 1.0)]
         times = sorted(
             {since, math.inf, *(max(time, since) for each in spells for time in (each.start, each.end))}
         )

@@ -72,10 +72,12 @@ class Component:
         prefix = min(float(self._product.distance[leg].min()) for leg in lap.legs)
         return alpha * prefix + (1 - alpha) * lap.length
 
+    @cached_property
     def longest_leg(self) -> tuple[float, int]:
         """Bound the length and the steps of any leg of any round after the first."""
         return self._legs.longest(list(range(self._start)))
 
+    @cached_property
     def longest_first_leg(self) -> tuple[float, int]:
         """Bound the length and the steps of the leg from the robot's start to its first meeting."""
         length, steps = self._legs.longest([self._start])

@@ -7,7 +7,7 @@ new. A member in doubt looks for its team at both, and vetoes further moves unti
 never spread over more than two places.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from robot_agent.brief import Team
 from robot_agent.planning.component import TOLERANCE
@@ -53,14 +53,17 @@ def take_new_point(state: TeamState) -> None:
     state.point, state.moves, state.doubt = state.doubt.point, state.moves + 1, None
 
 
-def place_to_try(state: TeamState, round_: int, coin: float) -> str:
-    """Where to meet in `round_`. A member in doubt tries the new point first, and after that tosses a coin.
+def place_to_try(state: TeamState, round_: int, draw: Callable[[], float]) -> str:
+    """Where to meet in `round_`. A member in doubt tries the new point first, and then both by turns.
 
-    Strict turns would let two members in opposite phase miss each other for ever.
+    Strict turns would let two members whose rounds differ by one miss each other for ever. The parity of the
+    round's bits never gives one place three times running; a coin, later on, rules out any lasting pattern.
     """
-    return (
-        state.doubt.point if state.doubt and (round_ == state.doubt.round + 1 or coin < 0.5) else state.point
-    )
+    if state.doubt is None:
+        return state.point
+    tries = round_ - state.doubt.round
+    new = tries == 1 or (round_.bit_count() % 2 if tries <= 8 else draw() < 0.5)
+    return state.doubt.point if new else state.point
 
 
 def _add_holder(state: TeamState, members: Sequence[str], member: str) -> None:

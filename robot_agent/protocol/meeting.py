@@ -16,10 +16,10 @@ from robot_agent.protocol.patience import Patience
 from robot_agent.protocol.robot import Robot
 
 REPEAT = 0.1
-"""Seconds before news is repeated. The gap doubles each time."""
-CLOSING_REPEAT = 0.25
+"""Seconds before news is repeated. The gap triples each time."""
+CLOSING_REPEAT = 0.2
 WAITING_REPEAT = 8.0
-"""The longest gaps, when about to leave and while waiting. The second grows to an eighth of a long wait."""
+"""The longest gaps, when about to leave and while waiting. The second grows to a quarter of a long wait."""
 SILENCE = 2.0
 """A member that does not answer for this long has gone."""
 FAREWELLS = 3
@@ -29,58 +29,54 @@ FAREWELLS = 3
 class _Heard(NamedTuple):
     time: float
     hello: Hello | None
+    """None after a restart, when only the bid is left."""
 
 
 class Meeting:
     """One robot's part in one meeting, from its arrival (or its restart) until it leaves."""
 
-    def __init__(self, robot: Robot, patience: Patience, team: str, place: str) -> None:
+    def __init__(self, robot: Robot, patience: Patience, team: str) -> None:
         self._robot, self._state, self._patience = robot, robot.state, patience
-        self._name, self._place = team, place
-        self._team = robot.brief.teams[team]
-        self._known = robot.state.teams[team]
+        self._name, self._team, self._known = team, robot.brief.teams[team], robot.state.teams[team]
         self._others = tuple(member for member in self._team.robots if member != robot.name)
-        self._arrived = robot.now
-        self._seen = set(self._state.bids)
-        """The members that have been here, in this round or not."""
-        self._too_late = False
-        self._heard = {member: _Heard(robot.now, None) for member in self._state.bids if member != robot.name}
+        self._heard = {
+            member: _Heard(robot.now, None) for member in self._others if member in self._state.bids
+        }
+        self._seen = set(self._heard)
+        """Who has been here, in this round or in another."""
         self._said: Hello | None = None
-        self._news_at = self._sent_at = self._repeat_at = robot.now
+        self._arrived = self._news_at = self._sent_at = self._repeat_at = robot.now
         self._gap = REPEAT
+        if self._state.catching_up_with == team:
+            self._state.catching_up_with = None
+        self._too_late = False
         if not self._state.bids:
             self._add_bid(robot.name, self._own_bid())
 
     def hear(self, sender: str, hello: Hello) -> None:
-        if (hello.team, hello.at) != (self._name, self._place):
+        state = self._state
+        if (hello.team, hello.at) != (self._name, state.at):
             return  # Another team's meeting at the same point.
         laps = hello.bid.laps
         if sender not in self._others or (laps is not None and len(laps) != len(self._team.points)):
             raise BadFrameError("malformed")
-        state = self._state
         if hello.round > state.round:
-            self._too_late = self._patience.must_catch_up(hello.round)
-            if (round_ := hello.round - self._too_late) > state.round:
-                self._join_round(round_)
-        self._seen.add(sender)
-        self._patience.hear(self._name, sender, hello)
+            self._catch_up(hello.round)
         if hello.round == state.round:
             self._heard[sender] = _Heard(self._robot.now, hello)
             if sender not in state.bids:
                 self._add_bid(sender, hello.bid)
+        self._seen.add(sender)
+        self._patience.hear(self._name, sender, hello)
         agreement.learn(self._known, self._team, sender, hello)
         if hello.round < state.round or self._robot.name not in hello.heard or not hello.waiting:
-            self._repeat_at = min(self._repeat_at, self._sent_at + REPEAT)
+            self._repeat_at = min(self._repeat_at, self._sent_at + REPEAT)  # It needs an answer.
         if hello.round < state.round:
-            raise BadFrameError("stale")
+            raise BadFrameError("stale")  # It tells of the sender and the point, but its bid does not count.
 
     def advance(self) -> bool:
         """Say what is due, and return whether the meeting is over."""
-        robot = self._robot
-        missing = [member for member in self._others if member not in self._heard]
-        deadline = max(
-            (self._patience.deadline(self._name, each, self._arrived) for each in missing), default=0.0
-        )
+        robot, deadline = self._robot, self._deadline()
         hello = self._hello(waiting=robot.now < deadline, leaving=False)
         if hello != self._said:
             self._news_at, self._repeat_at, self._gap = robot.now, robot.now, REPEAT
@@ -92,9 +88,9 @@ class Meeting:
             robot.send(self._others, hello)
             self._said, self._sent_at, self._repeat_at = hello, robot.now, robot.now + self._gap
             slowest = (
-                max(WAITING_REPEAT, (robot.now - self._news_at) / 8) if hello.waiting else CLOSING_REPEAT
+                max(WAITING_REPEAT, (robot.now - self._news_at) / 4) if hello.waiting else CLOSING_REPEAT
             )
-            self._gap = min(2 * self._gap, slowest)
+            self._gap = min(3 * self._gap, slowest)
         robot.wake_at(min(leave_at, self._repeat_at))
         return False
 
@@ -115,18 +111,28 @@ class Meeting:
         self._state.bids[member] = bid
         agreement.decide(self._known, self._team, self._robot.name, self._state.round, self._state.bids)
 
-    def _join_round(self, round_: int) -> None:
-        """The team has gone on without this robot: give up the meeting in hand for theirs."""
-        self._state.round = round_
-        self._state.bids.clear()
-        self._heard.clear()
-        self._add_bid(self._robot.name, self._own_bid())
+    def _catch_up(self, ahead: int) -> None:
+        """The team has gone on without this robot. Join their meeting, now or after one more lap."""
+        state = self._state
+        if self._patience.must_drive_a_lap(ahead):
+            self._too_late, state.catching_up_with, ahead = True, self._name, ahead - 1
+        if ahead > state.round:
+            state.round, state.bids, self._heard = ahead, {}, {}
+            self._add_bid(self._robot.name, self._own_bid())
+
+    def _deadline(self) -> float:
+        if not (absent := [member for member in self._others if member not in self._heard]):
+            return self._robot.now
+        hurried = self._state.catching_up_with is not None or any(
+            hello and hello.hurried for _, hello in self._heard.values()
+        )
+        return self._patience.deadline(self._name, absent, self._arrived, hurried)
 
     def _last_answer_due(self) -> float:
         """When to stop listening to the members that have not yet agreed that the meeting is complete."""
         due = self._robot.now
         for time, hello in self._heard.values():
-            agrees = hello and not hello.waiting and all(member in hello.heard for member in self._state.bids)
+            agrees = hello and not hello.waiting and self._state.bids.keys() <= set(hello.heard)
             if not agrees and not (hello and hello.leaving):
                 due = max(due, max(time, self._news_at) + SILENCE)
         return due
@@ -136,28 +142,33 @@ class Meeting:
         return Hello(
             team=self._name,
             round=state.round,
-            at=self._place,
+            at=state.at,
             bid=state.bids[self._robot.name],
             heard=tuple(sorted(state.bids)),
             waiting=waiting,
             leaving=leaving,
             moves=known.moves,
             unsure_since=known.doubt.round if known.doubt else None,
+            hurried=state.catching_up_with is not None,
             alive=dict(state.alive),
         )
 
     def _leave(self) -> None:
         robot, state = self._robot, self._state
-        met = [member for member in self._others if member in state.bids]
-        if staying := tuple(who for who, (_, hello) in self._heard.items() if not (hello and hello.leaving)):
-            for _ in range(FAREWELLS):
-                robot.send(staying, self._hello(waiting=False, leaving=True))
+        staying = tuple(each for each in self._others if each in self._seen and not self._has_left(each))
+        farewell = self._hello(waiting=False, leaving=True)
+        for _ in range(FAREWELLS if staying else 0):
+            robot.send(staying, farewell)
         state.value = fmean(bid.value for bid in state.bids.values())
-        where = {"team": self._name, "round": state.round, "at": self._place}
+        where = {"team": self._name, "round": state.round, "at": state.at}
         point = None if self._known.doubt else self._known.point
-        if met or not self._others:
+        if (met := [member for member in self._others if member in state.bids]) or not self._others:
             robot.note("meet", **where, **{"with": met}, next=point, value=state.value)
         else:
             robot.note("miss", **where, next=point)
         self._patience.leave(self._name, [member for member in self._others if member not in self._seen])
         state.bids.clear()
+
+    def _has_left(self, member: str) -> bool:
+        hello = self._heard[member].hello if member in self._heard else None
+        return hello is not None and hello.leaving

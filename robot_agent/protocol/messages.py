@@ -22,6 +22,16 @@ Box = dict[str, tuple[str, ...]]
 """For each team of one robot, points such that the robot can serve any combination of them."""
 
 
+class Timing(Struct, frozen=True, array_like=True):
+    """The most seconds that any robot needs."""
+
+    longest_leg: Amount = 0.0
+    longest_first_leg: Amount = 0.0
+    """From its start. Both are bounds, over all points and travel times."""
+    longest_lap: Amount = 0.0
+    """At typical travel times, through the first points that suit it."""
+
+
 class Token(Struct, frozen=True, tag="token", array_like=True):
     """Travels along the sequence during set-up and gathers what every robot has to say."""
 
@@ -29,8 +39,7 @@ class Token(Struct, frozen=True, tag="token", array_like=True):
     position: Count
     slots: dict[str, Slot]
     offers: dict[str, tuple[Box, ...]]
-    legs: tuple[Amount, Amount]
-    """The most seconds that any robot so far needs for a leg, and for the leg from its start."""
+    timing: Timing
 
 
 class Outcome(Struct, frozen=True, tag="outcome", array_like=True):
@@ -39,7 +48,7 @@ class Outcome(Struct, frozen=True, tag="outcome", array_like=True):
     hop: Count
     slots: dict[str, Slot]
     points: dict[str, str]
-    patience: Amount
+    timing: Timing
 
 
 class Ack(Struct, frozen=True, tag="ack", array_like=True):
@@ -71,7 +80,10 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """How many times it knows the team's point to have moved."""
     unsure_since: Count | None
     """The round of a decision to move, if it does not know whether every member has it."""
+    hurried: bool
+    """It has a lap to catch up, for which another team is waiting."""
     alive: dict[str, Count]
+    """Robots that have lately missed someone, with the round in which they last did. Empty if all is well."""
 
 
 Message = Token | Outcome | Ack | Hello

@@ -1,67 +1,126 @@
-"""How long to wait for whom."""
+"""How long to wait for whom, and how a fleet that has fallen out of step gets back in.
+
+A healthy fleet must never miss a meeting, so a member is awaited with full patience until it has once failed
+to come. After that all waits are short, and serve to find each other again: everybody keeps passing the
+point, so whoever stands there for about a round is found. `docs/protocol.md` has the reason for each rule.
+"""
 
 import math
+from typing import NamedTuple
 
-from robot_agent.protocol.messages import Hello
+from robot_agent.protocol.messages import Hello, Timing
 from robot_agent.protocol.robot import Robot
 
 LISTEN = 2.0
+"""Seconds. A robot that waits for nobody still listens for this long."""
+SEEKING_ROUNDS = 8
+NEWS_ROUNDS = 4
+PROBE_EVERY = 64
+FULL_PROBE_AFTER = 256
+FULL_PROBE_CHANCE = 1 / 2048
+LAPS_BETWEEN_JUMPS = 10
 
 
-def healthy_bound(slots: int, longest_leg: float, longest_first_leg: float) -> float:
-    return 1.5 * slots * (longest_leg + 1) + longest_first_leg
+class Wait(NamedTuple):
+    """In round times: a random span from the last call at the point, and a least one from the arrival."""
+
+    shortest: float
+    longest: float
+    after_arrival: float
+    most_of_patience: float
+    """Caps the round time, so that a robot further on, with full patience, outlasts this wait."""
+
+
+SEEKING = Wait(0.75, 3.25, 0.3, most_of_patience=1 / 4)
+KNOWN_ALIVE = Wait(2.0, 5.0, 1.0, most_of_patience=1 / 5)
+
+
+def full_patience(slots: int, timing: Timing) -> float:
+    """One and a half rounds in which every slot takes the fleet's longest leg, plus the longest start."""
+    return 1.5 * slots * (timing.longest_leg + 1) + timing.longest_first_leg
+
+
+def guess_round_time(timing: Timing) -> float:
+    return max(1.2 * timing.longest_lap, LISTEN)
 
 
 class Patience:
     def __init__(self, robot: Robot) -> None:
         self._robot, self._state = robot, robot.state
         self._since: dict[str, float] = {}
+        """When the wait for each team began: as the robot last left its point, not as it came back."""
+        self._seek()
 
-    def deadline(self, team: str, member: str, arrived: float) -> float:
-        robot, state = self._robot, self._state
-        if robot.brief.patience == "forever":
+    def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
+        """When to stop waiting for the `absent`. `hurried`: someone here has a lap to catch up."""
+        if self._robot.brief.patience == "forever":
             return math.inf
-        since = self._since.setdefault(team, arrived)
-        absences = state.teams[team].absences.get(member, 0)
-        if absences == 0:
-            return max(since + state.patience, arrived + LISTEN)
-        lone = all(
-            len(known.absences) == len(robot.brief.teams[name].robots) - 1
-            for name, known in state.teams.items()
-        )
-        if absences <= 6 or lone or member in state.alive or robot.draw(state.round) < 0.015:
-            return max(
-                since + (0.1 + 0.35 * robot.draw(team, state.round)) * state.patience,
-                arrived + max(0.04 * state.patience, LISTEN),
-            )
-        return arrived + LISTEN
+        self._since.setdefault(team, arrived)
+        return max(arrived + LISTEN, *(self._deadline(team, member, arrived, hurried) for member in absent))
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         state = self._state
-        state.teams[team].absences.pop(sender, None)
-        if hello.round < state.round:
+        if state.teams[team].absences.pop(sender, 0):
+            self._seek()
+        if hello.round < state.round:  # It may have to drive a lap before it can meet.
             self._since[team] = self._robot.now
         for name, round_ in hello.alive.items():
-            state.alive[name] = max(round_, state.alive.get(name, 0))
-        self._refresh()
+            state.alive[name] = max(min(round_, hello.round), state.alive.get(name, 0))
+        self._update_news()
 
-    def _refresh(self) -> None:
-        state = self._state
-        if any(known.absences for known in state.teams.values()):
-            state.alive[self._robot.name] = state.round
-        state.alive = {name: round_ for name, round_ in state.alive.items() if round_ >= state.round - 4}
+    def must_drive_a_lap(self, ahead: int) -> bool:
+        """Whether a robot that finds its team in round `ahead` must catch up by driving, not just by counting.
 
-    def must_catch_up(self, ahead: int) -> bool:
+        If everyone always adopted the higher number, a cycle of teams could settle into another order of
+        meetings, slower for ever, with a jump in the numbers chasing itself round the cycle.
+        """
         state = self._state
-        gap = ahead - state.round
-        lap = gap == 1 or (state.jumped_on_lap is not None and state.laps - state.jumped_on_lap <= 10)
-        if gap > 1:
-            state.jumped_on_lap = state.laps
-        return lap
+        if ahead == state.round + 1:
+            return True
+        again = state.jumped_on_lap is not None and state.laps - state.jumped_on_lap <= LAPS_BETWEEN_JUMPS
+        state.jumped_on_lap = state.laps
+        return again
 
     def leave(self, team: str, absent: list[str]) -> None:
         self._since[team] = self._robot.now
         absences = self._state.teams[team].absences
         for member in absent:
+            if member not in absences:
+                self._seek()
             absences[member] = absences.get(member, 0) + 1
-        self._refresh()
+        self._update_news()
+
+    def _deadline(self, team: str, member: str, arrived: float, hurried: bool) -> float:
+        robot, state = self._robot, self._state
+        absences = state.teams[team].absences.get(member, 0)
+        if not absences and not hurried and state.teams[team].doubt is None:
+            return self._since[team] + state.patience
+        if absences >= FULL_PROBE_AFTER and robot.draw("probe", state.round) < FULL_PROBE_CHANCE:
+            return arrived + state.patience  # Reunion does not hang on the guess of the round time.
+
+        alone = all(
+            len(state.teams[name].absences) == len(each.robots) - 1
+            for name, each in robot.brief.teams.items()
+        )
+        if absences and not hurried and member in state.alive:
+            wait = KNOWN_ALIVE
+        elif not absences or alone or state.round < self._seeking_until or state.round % PROBE_EVERY == 0:
+            wait = SEEKING
+        else:
+            return arrived
+        # Members draw alike, so that they leave together. A robot alone must not, or two would stay in phase.
+        chance = robot.draw(robot.name, team, state.laps) if alone else robot.draw(team, state.round)
+        round_time = min(state.round_time, wait.most_of_patience * state.patience)
+        rounds = wait.shortest + chance * (wait.longest - wait.shortest)
+        return max(self._since[team] + rounds * round_time, arrived + wait.after_arrival * round_time)
+
+    def _seek(self) -> None:
+        self._seeking_until = self._state.round + SEEKING_ROUNDS
+
+    def _update_news(self) -> None:
+        """A robot that misses anyone spreads word that it is alive, as others may be missing it."""
+        state = self._state
+        if any(known.absences for known in state.teams.values()):
+            state.alive[self._robot.name] = state.round
+        if state.alive:
+            state.alive = {name: at for name, at in state.alive.items() if at >= state.round - NEWS_ROUNDS}

@@ -4,6 +4,8 @@ All progress is in the saved state, so a restarted robot picks up with the move 
 A point chosen at a meeting takes effect in the next round.
 """
 
+from functools import partial
+
 from robot_agent.protocol.agreement import place_to_try
 from robot_agent.protocol.meeting import Meeting
 from robot_agent.protocol.messages import Hello
@@ -57,7 +59,7 @@ class Rounds:
     def _begin_round(self) -> None:
         robot, state = self._robot, self._state
         places = tuple(
-            place_to_try(known, state.round, robot.draw("place", team, state.round))
+            place_to_try(known, state.round, partial(robot.draw, "place", team, state.round))
             for team, known in state.teams.items()
         )
         plan = robot.planner.plan(places, state.plan.anchor if state.plan else None)
@@ -90,9 +92,7 @@ class Rounds:
         if not state.teams:
             return True
         if self._meeting is None:
-            self._meeting = Meeting(
-                self._robot, self._patience, list(state.teams)[state.leg], state.places[state.leg]
-            )
+            self._meeting = Meeting(self._robot, self._patience, list(state.teams)[state.leg])
         if self._meeting.advance():
             self._meeting = None
         return self._meeting is None

@@ -8,8 +8,8 @@ saved and repeated until it is acknowledged, so loss and crashes delay set-up an
 from robot_agent.planning.planner import Option
 from robot_agent.protocol import schedule
 from robot_agent.protocol.first_points import NoPointError, first_points
-from robot_agent.protocol.messages import Ack, BadFrameError, Box, Outcome, Token
-from robot_agent.protocol.patience import healthy_bound
+from robot_agent.protocol.messages import Ack, BadFrameError, Box, Outcome, Timing, Token
+from robot_agent.protocol.patience import full_patience, guess_round_time
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import TeamState
 
@@ -32,7 +32,7 @@ class Setup:
         if not self._robot.planner.components:
             self._robot.note("impossible", cause="task")
         elif self._state.hop < 0 and schedule.goes_first(self._brief):
-            self._take_turn(Token(0, 0, {}, {}, (0.0, 0.0)))
+            self._take_turn(Token(0, 0, {}, {}, Timing()))
 
     def hear(self, sender: str, message: Token | Outcome | Ack) -> None:
         unacknowledged = self._state.unacknowledged
@@ -74,7 +74,7 @@ class Setup:
         hop = token.hop + 1
         if successor := schedule.hand_over(self._brief, token.position, teams_of):
             teammate, position = successor
-            self._post([teammate], Token(hop, position, token.slots, token.offers, token.legs))
+            self._post([teammate], Token(hop, position, token.slots, token.offers, token.timing))
             self._state.hop = token.hop
             return
         try:
@@ -85,8 +85,7 @@ class Setup:
             )
             self._state.hop = token.hop
         else:
-            patience = healthy_bound(len(set(token.slots.values())), *token.legs)
-            self._adopt(Outcome(hop, token.slots, points, patience), None)
+            self._adopt(Outcome(hop, token.slots, points, token.timing), None)
 
     def _contribute(self, token: Token) -> Token:
         brief, options = self._brief, self._options()
@@ -94,13 +93,22 @@ class Setup:
         for option in options:
             if (box := dict(zip(brief.teams, option.points, strict=True))) not in boxes:
                 boxes.append(box)
-        later, first = token.legs
-        for component in (option.component for option in options if option.points and all(option.points)):
-            later = max(later, brief.seconds(*component.longest_leg()))
-            first = max(first, brief.seconds(*component.longest_first_leg()))
-        slots = schedule.choose_slots(brief, token.slots)
-        offers = {**token.offers, brief.robot: tuple(boxes)}
-        return Token(token.hop, token.position, slots, offers, (later, first))
+        slots, offers = schedule.choose_slots(brief, token.slots), {**token.offers, brief.robot: tuple(boxes)}
+        return Token(token.hop, token.position, slots, offers, self._add_timing(token.timing, options))
+
+    def _add_timing(self, timing: Timing, options: list[Option]) -> Timing:
+        brief, usable = self._brief, [option for option in options if option.points and all(option.points)]
+        if not usable:
+            return timing
+        lap = self._robot.planner.plan(tuple(team[0] for team in usable[0].points), None).lap
+        return Timing(
+            max(timing.longest_leg, *(brief.most_seconds(*each.component.longest_leg) for each in usable)),
+            max(
+                timing.longest_first_leg,
+                *(brief.most_seconds(*each.component.longest_first_leg) for each in usable),
+            ),
+            max(timing.longest_lap, brief.typical_seconds(lap.cost, len(lap.path) - 1)),
+        )
 
     def _adopt(self, outcome: Outcome, sender: str | None) -> None:
         brief, state = self._brief, self._state
@@ -112,7 +120,9 @@ class Setup:
         ):
             raise BadFrameError("malformed")
         state.hop, state.schedule = outcome.hop, own_schedule
-        state.patience = outcome.patience if isinstance(brief.patience, str) else brief.patience
+        derived = full_patience(len(own_schedule), outcome.timing)
+        state.patience = derived if isinstance(brief.patience, str) else brief.patience
+        state.round_time = guess_round_time(outcome.timing)
         state.teams = {team: TeamState(point) for team, point in points.items()}
         self._post([teammate for teammate in brief.teammates if teammate != sender], outcome)
         exact = all(option.component.exact for option in self._options() if all(option.points))

@@ -43,14 +43,19 @@ class State(Struct):
     teams: dict[str, TeamState] = field(default_factory=dict)
     """In schedule order."""
     patience: float = 0.0
+    round_time: float = 0.0
+    """Both in seconds. The second is a guess."""
     deployed: bool = False
 
-    # Trouble
+    # Trouble: see `patience`
     alive: dict[str, int] = field(default_factory=dict)
     jumped_on_lap: int | None = None
+    catching_up_with: str | None = None
+    """The team that waits while this robot drives a lap."""
 
     # The round
     laps: int = 0
+    """Really driven, whereas `round` jumps when the robot adopts that of its team."""
     round: int = 0
     plan: Plan | None = None
     places: tuple[str, ...] = ()

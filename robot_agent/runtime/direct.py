@@ -54,7 +54,7 @@ class DirectSurroundings:
     def move(self, move: Move) -> None:
         source, target = decode_state(self._store.state).at, self._index[move.to]
         length = self._lengths[self._index[source], target]
-        seconds = self._brief.seconds(length, edges=1) / self._speed
+        seconds = self._brief.typical_seconds(length, edges=1) / self._speed
         self._wheels.drive(Drive(source, move.to, self._brief.map.coordinates[target], length, seconds))
 
     def wait(self, seconds: float | None) -> list[Event]:

@@ -1,0 +1,74 @@
+"""The fault figures of docs/figures.md. Name the parts to run: random, loss, dead. By default, all."""
+
+import json
+import multiprocessing
+import sys
+from concurrent.futures import Executor, ProcessPoolExecutor
+from pathlib import Path
+from random import Random
+
+from rendezvous_sim import Scenario, campaign, generate_scenario, load_scenario
+from rendezvous_sim.campaigns.campaign import figures
+from rendezvous_sim.campaigns.trial import Trial
+from rendezvous_sim.cli.campaigns import show_figures
+
+OUT = Path("runs/fault-figures")
+SIZES = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 25, 30, 35, 40, 45, 50]
+
+
+def trials(
+    pool: Executor, scenario: Scenario, seeds: int, first_seed: int = 0, faults: object = None
+) -> list[Trial]:
+    out = OUT / f"{scenario.name}-{first_seed}"
+    out.mkdir(parents=True, exist_ok=True)
+    path = out / "faults.json" if faults else None
+    if path:
+        path.write_text(json.dumps(faults))
+    result = campaign(scenario, seeds, first_seed=first_seed, faults=path, out=out, executor=pool)
+    for failure in result.failures:
+        print(f"{scenario.name}: {failure.broken[0]}\n  {failure.replay}")
+    return result.trials
+
+
+def report(title: str, found: list[Trial]) -> list[Trial]:
+    summary = figures(found)
+    slow = sum(trial.pace < (0.8 if trial.lost_robots else 0.85) for trial in found if trial.pace is not None)
+    print(f"\n{title}: {len(found)} seeds, {summary['broken']} broke a promise, {slow} under the pace target")
+    show_figures(summary)
+    sys.stdout.flush()
+    return found
+
+
+def random_faults(pool: Executor) -> list[Trial]:
+    fleets = [generate_scenario(size, seed=n, speed_ratio=10 if n % 2 else 1) for n, size in enumerate(SIZES)]
+    found = report("five-ring", trials(pool, load_scenario("five-ring"), 1000))
+    found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), 500))
+    # More seeds for the small fleets, whose runs cost less.
+    runs = [trials(pool, fleet, 36 if n < 10 else 14, first_seed=100 * n) for n, fleet in enumerate(fleets)]
+    found += report("20 random fleets of 3 to 50 robots", [trial for run in runs for trial in run])
+    return report("all", found)
+
+
+def steady_loss(pool: Executor) -> list[Trial]:
+    faults = [{"fault": "loss", "rate": 0.3}]
+    return [
+        trial
+        for name in ("twelve-robots", "five-ring")
+        for trial in report(f"{name} at 30% loss", trials(pool, load_scenario(name), 20, 1000, faults))
+    ]
+
+
+def dead_robot(pool: Executor) -> list[Trial]:
+    scenario, random, found = load_scenario("twelve-robots"), Random(0), []
+    for n, robot in enumerate(scenario.robots):
+        for m, at in enumerate([random.uniform(1, 150), random.uniform(150, 1500)]):
+            crash = {"fault": "crash", "robot": robot, "at": round(at)}
+            found += trials(pool, scenario, 2, 2000 + 10 * n + 2 * m, [crash])
+    return report("twelve-robots, each robot in turn dead for good", found)
+
+
+if __name__ == "__main__":
+    parts = {"random": random_faults, "loss": steady_loss, "dead": dead_robot}
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
+        everything = [trial for part in sys.argv[1:] or parts for trial in parts[part](workers)]
+    sys.exit(any(trial.broken for trial in everything))
