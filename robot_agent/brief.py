@@ -10,12 +10,14 @@ from robot_agent.planning.planner import Planner
 Patience = float | Literal["auto", "forever"]
 
 
-class Team(Struct, frozen=True):
+class Team(Struct, frozen=True, omit_defaults=True):
     """One of the robot's own teams. `neighbours` are the teams that share a robot with it."""
 
     robots: tuple[str, ...]
     points: tuple[str, ...]
     neighbours: tuple[str, ...]
+    first: str | None = None
+    """Where to hold the first meeting, if the tasks allow it."""
 
 
 class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):

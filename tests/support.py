@@ -30,7 +30,7 @@ robots:
   r1: {start: a, task: "G F a"}
   r2: {start: b, task: "G F b"}
 teams:
-  t: {robots: [r1, r2], points: [far, near]}
+  t: {robots: [r1, r2], points: [far, near], first: far}
 map:
   locations: {a: [0, 0], b: [8, 0], near: [4, 3], far: [4, 30]}
   edges: [[a, near], [b, near], [near, far]]

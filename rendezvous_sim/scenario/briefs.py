@@ -14,7 +14,8 @@ from robot_agent.planning.model import Task, compile_task
 def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
     graph = team_graph(scenario.teams)
     teams = {
-        name: Team(team.robots, team.points, tuple(graph[name])) for name, team in scenario.teams.items()
+        name: Team(team.robots, team.points, tuple(graph[name]), team.first)
+        for name, team in scenario.teams.items()
     }
     fleet = fleet_id(scenario)
     return {

@@ -31,7 +31,8 @@ def generate_scenario(
 ) -> Scenario:
     """Make a fleet on a square grid of about `locations` places, by default four for each robot.
 
-    Teams are two to four robots that work near each other. The fastest robot is up to `speed_ratio` times as
+    Teams are two to four robots that work near each other, and every other one starts at an arbitrary
+    point, so that there is something to improve. The fastest robot is up to `speed_ratio` times as
     fast as the slowest.
 
     >>> len(generate_scenario(20, seed=1).robots)
@@ -67,7 +68,10 @@ def generate_scenario(
     teams = {}
     for number, members in enumerate(_teams(homes, random), start=1):
         x, y = (sum(homes[member][axis] for member in members) / len(members) for axis in (0, 1))
-        teams[f"t{number}"] = {"robots": members, "points": near((x, y), random.randint(2, 5))}
+        points = near((x, y), random.randint(2, 5))
+        teams[f"t{number}"] = {"robots": members, "points": points} | (
+            {"first": points[0]} if number % 2 else {}
+        )
     document: dict[str, Any] = {
         "version": SCENARIO_VERSION,
         "name": f"random-{robots}-{seed}",

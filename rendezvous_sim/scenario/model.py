@@ -42,6 +42,7 @@ class RobotSpec:
 class TeamSpec:
     robots: tuple[str, ...]
     points: tuple[str, ...]
+    first: str | None
     where: str = field(compare=False)
 
 
@@ -79,7 +80,9 @@ class Scenario:
                 for name, robot in self.robots.items()
             },
             "teams": {
-                name: {"robots": team.robots, "points": team.points} for name, team in self.teams.items()
+                name: {"robots": team.robots, "points": team.points}
+                | ({"first": team.first} if team.first else {})
+                for name, team in self.teams.items()
             },
             "sequence": self.sequence,
             "map": {

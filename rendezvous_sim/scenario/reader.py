@@ -101,9 +101,11 @@ def _read_teams(node: Node, robots: dict[str, RobotSpec], site: Site) -> dict[st
     teams = {}
     for key, value in node.entries("the teams"):
         name = key.name("a team's name")
-        fields = value.fields(f"team {name}", ["robots", "points"], [])
+        fields = value.fields(f"team {name}", ["robots", "points"], ["first"])
         members = fields["robots"].several_of(robots, "robot")
-        teams[name] = TeamSpec(members, fields["points"].several_of(site.locations, "location"), key.where)
+        points = fields["points"].several_of(site.locations, "location")
+        first = fields["first"].one_of(points, "point") if "first" in fields else None
+        teams[name] = TeamSpec(members, points, first, key.where)
     return teams
 
 

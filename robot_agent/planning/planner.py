@@ -37,7 +37,8 @@ class Plan(Struct, frozen=True):
 class Option(NamedTuple):
     """A component, as the points of each team that lie in it. Any combination of them can be driven."""
 
-    points: tuple[tuple[str, ...], ...]
+    points: tuple[dict[str, float], ...]
+    """Each with the shortest lap through it alone, which hints at how well it suits the robot."""
     component: Component
 
 
@@ -59,8 +60,7 @@ class Planner:
     def options(self, teams: Sequence[Sequence[str]]) -> list[Option]:
         """Given each team's points, return what each component has to offer, the most promising first."""
         options = [
-            Option(tuple(tuple(p for p in team if each.reaches(self._index[p])) for team in teams), each)
-            for each in self.components
+            Option(tuple(self._solo_laps(each, team) for team in teams), each) for each in self.components
         ]
         return sorted(options, key=self._promise) if teams and len(options) > 1 else options
 
@@ -96,15 +96,18 @@ class Planner:
             elif all(map(component.reaches, stops)):
                 yield component, stops
 
+    def _solo_laps(self, component: Component, points: Sequence[str]) -> dict[str, float]:
+        stops = {point: self._index[point] for point in points}
+        return {
+            point: component.lap_length((stop,)) for point, stop in stops.items() if component.reaches(stop)
+        }
+
     def _promise(self, option: Option) -> float:
-        """Score an option by the points that the robot would choose if it had its way, team by team."""
+        """Score an option by the points that the robot would choose if it had its way."""
         if not all(option.points):
             return float("inf")
-        stops = self._indices([team[0] for team in option.points])
-        for slot, team in enumerate(option.points):
-            swaps = [(*stops[:slot], point, *stops[slot + 1 :]) for point in self._indices(team)]
-            stops = min(swaps, key=option.component.lap_length)
-        return option.component.score(stops, self._alpha)
+        favourites = [min(team, key=team.__getitem__) for team in option.points]
+        return option.component.score(self._indices(favourites), self._alpha)
 
     def _find_component(self, anchor: Anchor) -> Component:
         return next(component for component in self.components if self._state(anchor) in component)

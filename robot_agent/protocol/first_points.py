@@ -22,7 +22,10 @@ class NoPointError(Exception):
 
 
 def first_points(offers: Offers) -> dict[str, str]:
-    """Return each team's point: the first that the scenario lists, of those that the chosen boxes allow."""
+    """Return each team's point: the cheapest by the rough costs, of those that the chosen boxes allow.
+
+    A good start matters, as a team that loses a member keeps its point for good.
+    """
     members: dict[str, list[str]] = defaultdict(list)
     for robot, boxes in offers.items():
         for team in boxes[0]:
@@ -38,7 +41,7 @@ def first_points(offers: Offers) -> dict[str, str]:
             continue
         undecided = next((robot for robot, boxes in boxes_left.items() if len(boxes) > 1), None)
         if undecided is None:
-            return {team: _common(team, robots, boxes_left)[0] for team, robots in members.items()}
+            return {team: _cheapest(team, robots, boxes_left) for team, robots in members.items()}
         best, *others = boxes_left[undecided]
         stack += [({**boxes_left, undecided: part}, list(best)) for part in (others, [best])]
     assert dead_end is not None
@@ -65,6 +68,12 @@ def _narrow(
 def _common(team: str, robots: list[str], offers: Offers) -> list[str]:
     first, *others = (dict.fromkeys(p for box in offers[robot] for p in box[team]) for robot in robots)
     return [point for point in first if all(point in other for other in others)]
+
+
+def _cheapest(team: str, robots: list[str], offers: Offers) -> str:
+    return min(
+        _common(team, robots, offers), key=lambda point: sum(offers[each][0][team][point] for each in robots)
+    )
 
 
 def _objectors(team: str, robots: list[str], offers: Offers) -> list[str]:

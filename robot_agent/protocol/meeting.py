@@ -69,6 +69,12 @@ class Meeting:
         self._seen.add(sender)
         self._patience.hear(self._name, sender, hello)
         agreement.learn(self._known, self._team, sender, hello)
+        for member, (
+            _,
+            earlier,
+        ) in self._heard.items():  # Some may have had all the bids before this robot did.
+            if earlier and self._known.doubt:
+                agreement.learn(self._known, self._team, member, earlier)
         if hello.round < state.round or self._robot.name not in hello.heard or not hello.waiting:
             self._repeat_at = min(self._repeat_at, self._sent_at + REPEAT)  # It needs an answer.
         if hello.round < state.round:

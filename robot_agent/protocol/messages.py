@@ -18,8 +18,8 @@ Count = Annotated[int, Meta(ge=0, le=1 << 48)]
 Slot = Annotated[int, Meta(ge=0, le=1 << 16)]
 Amount = Annotated[float, Meta(ge=0, le=1e100)]
 
-Box = dict[str, tuple[str, ...]]
-"""For each team of one robot, points such that the robot can serve any combination of them."""
+Box = dict[str, dict[str, Amount]]
+"""For each team of one robot, points such that it can serve any combination, each with a rough cost."""
 
 
 class Timing(Struct, frozen=True, array_like=True):

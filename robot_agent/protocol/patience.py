@@ -52,11 +52,12 @@ class Patience:
         self._seek()
 
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
-        """When to stop waiting for the `absent`. `hurried`: someone here has a lap to catch up."""
+        """When to stop waiting for the `absent`. `hurried`: someone here has a lap to make up."""
         if self._robot.brief.patience == "forever":
             return math.inf
         self._since.setdefault(team, arrived)
-        return max(arrived + LISTEN, *(self._deadline(team, member, arrived, hurried) for member in absent))
+        deadlines = (self._deadline(team, member, arrived, hurried) for member in absent)
+        return max(arrived + LISTEN, *deadlines)
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         state = self._state
@@ -69,7 +70,7 @@ class Patience:
         self._update_news()
 
     def must_drive_a_lap(self, ahead: int) -> bool:
-        """Whether a robot that finds its team in round `ahead` must catch up by driving, not just by counting.
+        """Whether a robot that finds its team in round `ahead` must drive to catch up, not just count.
 
         If everyone always adopted the higher number, a cycle of teams could settle into another order of
         meetings, slower for ever, with a jump in the numbers chasing itself round the cycle.
@@ -93,7 +94,11 @@ class Patience:
     def _deadline(self, team: str, member: str, arrived: float, hurried: bool) -> float:
         robot, state = self._robot, self._state
         absences = state.teams[team].absences.get(member, 0)
-        if not absences and not hurried and state.teams[team].doubt is None:
+        doubt = state.teams[team].doubt
+        astray = (
+            doubt is not None and state.round > doubt.round + 1
+        )  # The first place tried is nearly always right.
+        if not absences and not hurried and not astray:
             return self._since[team] + state.patience
         if absences >= FULL_PROBE_AFTER and robot.draw("probe", state.round) < FULL_PROBE_CHANCE:
             return arrived + state.patience  # Reunion does not hang on the guess of the round time.

@@ -91,7 +91,11 @@ class Setup:
         brief, options = self._brief, self._options()
         boxes: list[Box] = []
         for option in options:
-            if (box := dict(zip(brief.teams, option.points, strict=True))) not in boxes:
+            box = {
+                name: {point: float(point != team.first) for point in laps} if team.first else laps
+                for (name, team), laps in zip(brief.teams.items(), option.points, strict=True)
+            }
+            if not any(all(box[team].keys() == other[team].keys() for team in box) for other in boxes):
                 boxes.append(box)
         slots, offers = schedule.choose_slots(brief, token.slots), {**token.offers, brief.robot: tuple(boxes)}
         return Token(token.hop, token.position, slots, offers, self._add_timing(token.timing, options))
@@ -100,7 +104,7 @@ class Setup:
         brief, usable = self._brief, [option for option in options if option.points and all(option.points)]
         if not usable:
             return timing
-        lap = self._robot.planner.plan(tuple(team[0] for team in usable[0].points), None).lap
+        lap = self._robot.planner.plan(tuple(next(iter(team)) for team in usable[0].points), None).lap
         return Timing(
             max(timing.longest_leg, *(brief.most_seconds(*each.component.longest_leg) for each in usable)),
             max(

@@ -96,7 +96,7 @@ def explore(size, rounds, depth=None):
     scenario = scenario_from(
         {
             "robots": {robot: {"start": "home", "task": "G F home"} for robot in robots},
-            "teams": {"t": {"robots": robots, "points": ["old", "new"]}},
+            "teams": {"t": {"robots": robots, "points": ["old", "new"], "first": "old"}},
             "map": {
                 "locations": {"home": [0, 0], "old": [9, 0], "new": [0, 1]},
                 "edges": [["home", "old"], ["home", "new"]],

@@ -37,6 +37,12 @@ def test_a_point_moves_for_the_next_round():
     assert (result.cost_by_round, result.converged_round) == ([128, 20, 20], 1)
 
 
+def test_left_to_itself_a_team_starts_at_a_good_point():
+    assert simulate(scenario_from(PAIR.replace(", first: far", "")), rounds=1)[0].first_points == {
+        "t": "near"
+    }
+
+
 def test_a_run_that_ends_on_a_move_has_not_converged():
     assert simulate(scenario_from(PAIR), rounds=1)[0].converged_round is None
 
@@ -44,7 +50,8 @@ def test_a_run_that_ends_on_a_move_has_not_converged():
 def test_a_tie_keeps_the_current_point():
     robots = 'robots: {r1: {start: a, task: "G F a"}, r2: {start: c, task: "G F c"}}'
     result, _ = simulate(
-        scenario_from(f"{robots}\nteams: {{t: {{robots: [r1, r2], points: [b, a, c]}}}}\n{LINE}"), rounds=3
+        scenario_from(f"{robots}\nteams: {{t: {{robots: [r1, r2], points: [a, b, c], first: b}}}}\n{LINE}"),
+        rounds=3,
     )
     assert (result.points, result.converged_round) == ({"t": "b"}, 0)
 
@@ -55,7 +62,10 @@ def test_a_tie_keeps_the_current_point():
         ('robots: {r: {start: a, task: "G F a & G F c"}}', {"r": 14}),
         ('robots: {r: {start: a, task: "F c"}}', {"r": 0}),
         ('robots: {r: {start: a, task: "G (a -> X b)"}}', {"r": 6}),
-        ('robots: {r: {start: a, task: "G F a"}}\nteams: {t: {robots: [r], points: [c, b]}}', {"r": 6}),
+        (
+            'robots: {r: {start: a, task: "G F a"}}\nteams: {t: {robots: [r], points: [c, b], first: c}}',
+            {"r": 6},
+        ),
         (
             'robots: {r: {start: a, task: "G a"}, s: {start: a, task: "true"}}\n'
             "teams: {t: {robots: [r, s], points: [a]}}",

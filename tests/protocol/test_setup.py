@@ -100,7 +100,7 @@ def test_the_search_for_first_points_is_complete():
         offers = {
             robot: [
                 {
-                    team: tuple(random.sample("xyz", random.choice([1, 1, 2])))
+                    team: dict.fromkeys(random.sample("xyz", random.choice([1, 1, 2])), 0.0)
                     for team in teams
                     if robot in teams[team]
                 }
