@@ -1,18 +1,41 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint constraints clean
+.PHONY: demo test lint campaign exhaustive arm64 install-check offline-base compose constraints clean
 
 demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
 
 test: .venv/.development
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4
+	$(BIN)/pytest --numprocesses=3 --dist=worksteal
 
 lint: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Checks that are too long for every change. docs/development.md says what each needs.
+
+campaign: .venv/.runtime
+	$(BIN)/python benchmarks/faults.py
+
+exhaustive: .venv/.development
+	$(BIN)/pytest -m long --capture=no tests/protocol
+
+arm64: .venv/.runtime
+	deploy/arm64-check.sh
+
+install-check:
+	PYTHON=$(PYTHON) deploy/install-check.sh
+
+# Upkeep
+
+offline-base: | $(BIN)/pip
+	deploy/offline-base.sh
+
+compose: .venv/.runtime
+	out=$$(mktemp -d) && $(BIN)/rendezvous deploy compose twelve-robots --out $$out > /dev/null \
+		&& cp $$out/compose.yaml $$out/Dockerfile $$out/.dockerignore . && rm -r $$out
 
 constraints:
 	rm -rf .venv
@@ -22,10 +45,10 @@ constraints:
 	mv constraints.new constraints.txt
 
 clean:
-	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache dist
+	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache dist wheels
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
 .venv/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
@@ -34,4 +57,4 @@ $(BIN)/pip:
 
 .venv/.development: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	touch $@ .venv/.runtime

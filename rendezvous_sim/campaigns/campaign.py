@@ -49,7 +49,7 @@ class CampaignResult:
 
     @property
     def ok(self) -> bool:
-        return not self.failures
+        return not any(trial.broken for trial in self.trials)
 
 
 def campaign(

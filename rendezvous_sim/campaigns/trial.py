@@ -8,7 +8,7 @@ import numpy as np
 
 from rendezvous_sim.analysis.history import Call, History
 from rendezvous_sim.analysis.summary import converged_round
-from rendezvous_sim.analysis.verifier import calm_since, gone_robots, violations
+from rendezvous_sim.analysis.verifier import calm_since, gone_robots, violations, who_waits
 from rendezvous_sim.campaigns.witness import WitnessedFleet
 from rendezvous_sim.runners.in_process import planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
@@ -86,9 +86,9 @@ class Bench:
             if broken or not (unsettled or unrecovered):
                 return trial, conditions
         failure = "meetings are still missed" if unrecovered else "plans have not settled"
-        return replace(
-            trial, broken=[f"{failure} {RECOVERY_LIMIT} round times after the last fault"]
-        ), conditions
+        waits = "; ".join(who_waits(history))
+        message = f"{RECOVERY_LIMIT} round times after the last fault, {failure}{waits and ': '}{waits}"
+        return replace(trial, broken=[message]), conditions
 
 
 def _measure(history: History, trial: Trial, round_time: float, window: tuple[int, int]) -> Trial:

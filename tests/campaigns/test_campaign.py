@@ -1,0 +1,144 @@
+import json
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from click.testing import CliRunner
+from distributed import LocalCluster
+
+from rendezvous_sim import campaign, generate_scenario, load_scenario
+from rendezvous_sim.campaigns import campaign as campaigns
+from rendezvous_sim.campaigns.mischief import random_faults
+from rendezvous_sim.cli import main
+from rendezvous_sim.scenario.faults import load_faults
+from robot_agent.protocol import agreement
+from robot_agent.protocol.agent import Agent
+from robot_agent.protocol.events import Send
+from robot_agent.protocol.meeting import Meeting
+from tests.support import rendezvous, scenario_from
+
+TRIO = """
+robots:
+  r1: {start: a, task: "G F a"}
+  r2: {start: b, task: "G F b"}
+  r3: {start: b, task: "G F a"}
+teams:
+  t: {robots: [r1, r2, r3], points: [far, near], first: far}
+map:
+  locations: {a: [0, 0], b: [8, 0], near: [4, 3], far: [4, 9]}
+  edges: [[a, near], [b, near], [near, far]]
+"""
+
+
+def here(scenario, seeds, out, **options):
+    """In this process, where a planted bug takes effect."""
+    with ThreadPoolExecutor(1) as executor:
+        return campaign(scenario, seeds, out=out, executor=executor, **options)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "seeds"),
+    [
+        (load_scenario("five-ring"), 15),
+        (load_scenario("twelve-robots"), 2),
+        (generate_scenario(6, 1, speed_ratio=10), 5),
+    ],
+    ids=["five-ring", "twelve-robots", "random"],
+)
+def test_a_slice_of_the_campaign_breaks_no_promise(tmp_path, scenario, seeds):
+    result = here(scenario, seeds, tmp_path, first_seed=1)
+    assert [trial.broken for trial in result.trials] == [[]] * seeds
+    assert any(trial.incomplete_meetings for trial in result.trials)
+    assert all(trial.pace >= (0.8 if trial.lost_robots else 0.85) for trial in result.trials)
+
+
+def leave_after_the_first_acknowledgement(monkeypatch):
+    hear = Meeting.hear
+
+    def hasty(self, sender, hello):
+        hear(self, sender, hello)
+        if self._known.doubt and self._robot.name in hello.heard:
+            agreement.take_new_point(self._known)
+            self._too_late = True
+
+    monkeypatch.setattr(Meeting, "hear", hasty)
+
+
+def send_before_saving(monkeypatch):
+    commands = Agent._commands
+    monkeypatch.setattr(
+        Agent, "_commands", lambda self: sorted(commands(self), key=lambda each: not isinstance(each, Send))
+    )
+
+
+def move_a_point_with_a_member_absent(monkeypatch):
+    leave = Meeting._leave
+
+    def regardless(self):
+        bids = self._state.bids
+        if 1 < len(bids) < len(self._team.robots) and self._known.doubt is None:
+            stand_ins = dict.fromkeys(self._team.robots, bids[min(bids)])
+            self._known.point = agreement.cheapest_point(self._team, self._known.point, stand_ins | bids)
+        leave(self)
+
+    monkeypatch.setattr(Meeting, "_leave", regardless)
+
+
+@pytest.mark.parametrize(
+    ("plant", "symptom"),
+    [
+        (leave_after_the_first_acknowledgement, "team t splits"),
+        (send_before_saving, "after a restart"),
+        (move_a_point_with_a_member_absent, "with a member absent"),
+    ],
+)
+def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant, symptom):
+    scenario = scenario_from(TRIO)
+    monkeypatch.setattr(campaigns, "ProcessPoolExecutor", lambda **_: ThreadPoolExecutor(1))
+    with monkeypatch.context() as buggy:
+        plant(buggy)
+        buggy.setattr(campaigns, "MOST_SHRUNK", 0)
+        trials = (
+            trial
+            for first in range(0, 400, 5)
+            for trial in here(scenario, 5, tmp_path, first_seed=first).trials
+        )
+        seed = next(trial.seed for trial in trials if any(symptom in broken for broken in trial.broken))
+        buggy.setattr(campaigns, "MOST_SHRUNK", 1)
+        result = here(scenario, 1, tmp_path, first_seed=seed)
+        (failure,) = result.failures
+        original = random_faults(list(scenario.robots), result.round_time, failure.seed)
+        shrunk = load_faults(failure.faults, scenario)
+        assert len(shrunk) <= 2
+        assert shrunk != original
+        replay = [*shlex.split(failure.replay)[1:], "--out", str(tmp_path / "replay")]
+        monkeypatch.setattr("signal.signal", lambda *_: None)
+        replayed = CliRunner().invoke(main, replay)
+        assert (replayed.exit_code, failure.broken[0] in replayed.stdout) == (1, True)
+    assert CliRunner().invoke(main, replay).exit_code == 0
+
+
+def test_all_cores_and_a_dask_cluster_give_the_same_figures(tmp_path):
+    printed = rendezvous("campaign", "five-ring", "--seeds", 4, "--out", tmp_path / "cores").stdout
+    assert "recovery time" in printed
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        rendezvous(
+            "campaign",
+            "five-ring",
+            "--seeds",
+            4,
+            "--out",
+            tmp_path / "dask",
+            "--dask",
+            cluster.scheduler_address,
+        )
+        assert cluster.scheduler.n_tasks == 4
+    cores, dask = (json.loads((tmp_path / name / "campaign.json").read_text()) for name in ("cores", "dask"))
+    assert cores == dask
+    assert (cores["seeds"], cores["broken"]) == (4, 0)
+
+
+def test_generate_prints_a_scenario_that_reads_back():
+    assert scenario_from(rendezvous("generate", "--robots", 7, "--seed", 3).stdout) == generate_scenario(7, 3)
