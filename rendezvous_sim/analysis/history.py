@@ -65,6 +65,7 @@ class History:
         self.violations: list[str] = []
         self.start: Entry | None = None
         self.ending: str | None = None
+        self.left_out = 0
         self.now = 0.0
         self.deployed = False
         self.last_upset = -math.inf
@@ -72,10 +73,10 @@ class History:
         for entry in entries:
             self.add(entry)
 
-    @property
-    def healthy(self) -> bool:
-        """Whether nothing can have gone wrong. By the wall clock, much can that no trace shows."""
-        return not self.faults and self.start is not None and self.start["clock"] == "simulated"
+    def healthy_at(self, time: float) -> bool:
+        """Whether nothing can have gone wrong yet. By the wall clock, much can that no trace shows."""
+        simulated = self.start is not None and self.start["clock"] == "simulated"
+        return simulated and all(time < fault.start for fault in self.faults)
 
     @property
     def merged(self) -> bool:
@@ -109,7 +110,7 @@ class History:
             case "deployed":
                 self.deployed = True
             case "end":
-                self.ending = entry["reason"]
+                self.ending, self.left_out = entry["reason"], entry.get("left_out", 0)
 
     def _robot_event(self, robot: str, track: Track, entry: Entry) -> None:
         match entry["event"]:
@@ -173,7 +174,7 @@ class History:
             self._violation(f"{robot} skips its meeting with team {track.teams[track.calls_this_round]}")
         elif position < track.calls_this_round:
             self._violation(f"{robot} meets team {name} out of schedule order")
-        if round_ < track.round or (self.healthy and round_ > track.round):
+        if round_ < track.round or (round_ > track.round and self.healthy_at(self.now)):
             self._violation(f"{robot} meets team {name} for round {round_} while in round {track.round}")
         met = tuple(entry.get("with", ()))
         for other in met:

@@ -28,6 +28,7 @@ def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[E
     entries = {
         robot: list(_with_departures(robot, scenario.robots[robot].start, log)) for robot, log in logs.items()
     }
+    left_out = _trim(entries)
     follows = _ties(entries)
     yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
     done = dict.fromkeys(entries, 0)
@@ -57,7 +58,7 @@ def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[E
             heappush(due, (now + entries[robot][done[robot]].get("after", 0.0), robot))
         while held:
             heappush(due, (now, held.pop()))
-    yield {"t": round(now, 6), "event": "end", "reason": "merged"}
+    yield {"t": round(now, 6), "event": "end", "reason": "merged", "left_out": left_out}
 
 
 def _at(time: float, entry: Entry) -> Entry:
@@ -71,6 +72,32 @@ def _with_departures(robot: str, at: str, log: list[Note]) -> Iterator[Entry]:
             yield {"event": "depart", "robot": robot, "from": at, "to": note["at"]}
             at = note["at"]
         yield {"event": note["event"], "robot": robot} | note
+
+
+def _trim(entries: Mapping[str, list[Entry]]) -> int:
+    """Cut each log at its first meeting that a partner's log does not reach, and count what that removes.
+
+    Robots are never stopped or copied at the same instant. Each cut may call for more.
+    """
+    before, length = sum(map(len, entries.values())), -1
+    while length != (length := sum(map(len, entries.values()))):
+        reached: dict[tuple[str, str], float] = defaultdict(lambda: -1)
+        last_place: dict[str, str | None] = {}
+        for robot, log in entries.items():
+            for entry in log:
+                last_place[robot] = entry.get("at", last_place.get(robot))
+                if entry["event"] in ("meet", "miss"):
+                    reached[robot, entry["team"]] = entry["round"]
+        for log in entries.values():
+            for index, entry in enumerate(log):
+                others = entry.get("with", ())
+                if any(
+                    reached[each, entry["team"]] < entry["round"] and last_place.get(each) != entry["at"]
+                    for each in others
+                ):
+                    del log[index:]
+                    break
+    return before - length
 
 
 def _ties(entries: Mapping[str, list[Entry]]) -> dict[Position, list[Position]]:

@@ -9,7 +9,7 @@ import networkx as nx
 
 from rendezvous_sim.analysis.history import History, Track
 from rendezvous_sim.analysis.semantics import holds
-from rendezvous_sim.scenario.faults import Crash, Jam
+from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss
 
 PATIENCES_TO_RECOVER = 10
 """After the last fault, a team that has not met for this many times the fleet's patience has failed to."""
@@ -46,6 +46,16 @@ def remarks(history: History) -> list[str]:
         found.append("the run ended before set-up did")
     if history.merged:  # The robots' logs cannot show a fault, so this is no proof of a broken promise.
         found += _long_apart(history)
+    if history.left_out:
+        found.append(
+            f"some logs end before others, so the last {history.left_out} entries of those are left out"
+        )
+    last_calls = {(call.robot, call.team): call for call in history.calls}
+    found += (
+        f"{robot} does not know whether team {team} has moved, and looks for it at both points"
+        for (robot, team), call in last_calls.items()
+        if call.next is None
+    )
     if gone := gone_robots(history):
         found.append(f"out of action at the end: {', '.join(gone)}")
         graph: nx.Graph[str] = nx.Graph()
@@ -63,8 +73,9 @@ def remarks(history: History) -> list[str]:
 def who_waits(history: History) -> Iterator[str]:
     tracks, gone = history.tracks, gone_robots(history)
     if not history.deployed:
-        unready = [robot for robot, track in tracks.items() if track.ready is None]
-        yield f"in set-up, {', '.join(unready)} wait for {', '.join(gone) or 'frames that are lost'}"
+        unready = [robot for robot, track in tracks.items() if not track.ready and robot not in gone]
+        awaited = ", ".join(gone) or "frames that are lost"
+        yield f"in set-up, {', '.join(unready) or 'the others'} wait for {awaited}"
         return
     for robot, track in tracks.items():
         if robot not in gone and track.standing_at and track.calls_this_round < len(track.teams):
@@ -76,12 +87,23 @@ def who_waits(history: History) -> Iterator[str]:
 
 
 def calm_since(history: History) -> float:
-    """When the last fault ended. The loss of a robot for good counts as over once it has happened."""
-    ends = (
-        fault.start if fault.end == math.inf and isinstance(fault, Jam | Crash) else fault.end
-        for fault in history.faults
-    )
-    return max(0.0, history.last_upset, *ends)
+    """When the last fault that could keep live robots apart ended, or will; infinite if it never does."""
+    begun = (fault for fault in history.faults if fault.start <= history.now)
+    return max(0.0, history.last_upset, *map(troubles_until, begun))
+
+
+def troubles_until(fault: Fault) -> float:
+    """The loss of a robot for good is over once it has happened, and a fleet can live with a poor radio."""
+    if fault.end < math.inf:
+        return fault.end
+    match fault:
+        case Crash() | Jam() | Duplicate():
+            return fault.start
+        case Loss() | Corrupt() if fault.rate <= 0.5:
+            return fault.start
+        case Delay() if fault.seconds[1] <= 2:
+            return fault.start
+    return math.inf
 
 
 def gone_robots(history: History) -> list[str]:
@@ -162,18 +184,15 @@ def _moves_without_all(history: History) -> Iterator[str]:
 
 def _teams_not_meeting(history: History) -> Iterator[str]:
     teams = history.scenario.teams
-    if history.healthy:
-        for call in history.calls:
-            if missing := [
-                robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met)
-            ]:
-                absent = ", ".join(missing)
-                yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}"
+    for call in history.calls:
+        absent = ", ".join(robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met))
+        if absent and history.healthy_at(call.time):
+            yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}"
     if history.start and history.ending == "rounds":
         for robot, track in history.tracks.items():
             if not track.down and track.round < (history.start["rounds"] or 0):
                 yield f"{robot} finishes only {track.round} of {history.start['rounds']} rounds"
-    if history.ending != "stuck" and not history.merged:
+    if history.ending != "stuck" and not history.merged and not history.healthy_at(history.now):
         for what in _long_apart(history):
             yield f"{what}, although no fault has kept it apart"
 

@@ -1,6 +1,8 @@
 """The `rendezvous` command. It exits with 0 if all is well, 1 for a broken guarantee and 2 for bad input."""
 
+import io
 import signal
+import sys
 from typing import Any
 
 import click
@@ -16,6 +18,8 @@ class _Commands(click.Group):
         for stop in (signal.SIGTERM, signal.SIGHUP):  # Clean up as after Ctrl-C.
             if signal.getsignal(stop) == signal.SIG_DFL:
                 signal.signal(stop, signal.default_int_handler)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except (RendezvousError, RobotDiedError) as error:

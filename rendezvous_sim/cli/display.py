@@ -134,9 +134,11 @@ def show_setup(history: History) -> None:
         most=None,
     )
     if scenario.teams:
-        seconds = f"{next(iter(readies.values()))['patience']:.0f} s"
+        patience = (
+            next(iter(readies.values()))["patience"] if scenario.patience == "auto" else scenario.patience
+        )
         click.echo(f"sequence: {' '.join(scenario.sequence)}")
-        click.echo(f"patience: {'forever' if scenario.patience == 'forever' else seconds}")
+        click.echo(f"patience: {patience if isinstance(patience, str) else f'{patience:.0f} s'}")
     for remark in remarks(history):
         click.echo(f"note: {remark}")
     click.secho("ok: the mission is possible", fg="green")

@@ -14,6 +14,7 @@ from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Log
 from rendezvous_sim.world.world import Conditions, World
 from robot_agent.protocol.events import (
+    Arrived,
     Command,
     Deployed,
     Event,
@@ -105,6 +106,8 @@ class Lockstep:
             self._tell(robot, Deployed())
 
     def _tell(self, robot: str, event: Event) -> None:
+        if isinstance(event, Arrived):
+            self._active_at = max(self._active_at, self._clock.now)
         if robot not in self.world.down:
             self._clock.at(self._clock.now, self._step, robot, self._lives[robot], event)
 

@@ -156,7 +156,9 @@ def parse_document(text: str, file: str) -> Node:
         message = f"{file}:{number + 1}: {error.problem}"
         if error.context_mark and error.context_mark.line != number:
             message += f" ({error.context} on line {error.context_mark.line + 1})"
-        if re.search(r"task: *[^\s\"']", line):
+        if "\xa0" in "".join(lines[max(number - 1, 0) : number + 1]):
+            message += "; there is a non-breaking space here, which should be a plain one"
+        elif re.search(r"task: *[^\s\"']", line):
             message += f"; {_QUOTE_IT}"
         elif "\t" in line:
             message += "; indent with spaces, not tabs"

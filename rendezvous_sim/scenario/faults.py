@@ -126,7 +126,7 @@ def _read_value(key: str, node: Node, scenario: Scenario) -> Any:
         case "rate":
             return node.number("the rate", most=1)
         case "factor":
-            return node.number("the factor", least=1e-3, most=1e6)
+            return node.number("the factor", least=1e-3, most=1000)
         case "after":
             return int(node.one_of([str(count) for count in range(1, 10)], "number of commands"))
         case _:

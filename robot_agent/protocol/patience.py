@@ -53,11 +53,13 @@ class Patience:
 
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
         """When to stop waiting for the `absent`. `hurried`: someone here has a lap to make up."""
-        if self._robot.brief.patience == "forever":
+        chosen = self._robot.brief.patience
+        if chosen == "forever":
             return math.inf
         self._since.setdefault(team, arrived)
         deadlines = (self._deadline(team, member, arrived, hurried) for member in absent)
-        return max(arrived + LISTEN, *deadlines)
+        deadline = max(arrived + LISTEN, *deadlines)
+        return deadline if chosen == "auto" else min(deadline, arrived + chosen)
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         state = self._state
@@ -99,7 +101,7 @@ class Patience:
             doubt is not None and state.round > doubt.round + 1
         )  # The first place tried is nearly always right.
         if not absences and not hurried and not astray:
-            return self._since[team] + state.patience
+            return (self._since[team] if robot.brief.patience == "auto" else arrived) + state.patience
         if absences >= FULL_PROBE_AFTER and robot.draw("probe", state.round) < FULL_PROBE_CHANCE:
             return arrived + state.patience  # Reunion does not hang on the guess of the round time.
 

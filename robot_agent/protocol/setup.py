@@ -124,8 +124,8 @@ class Setup:
         ):
             raise BadFrameError("malformed")
         state.hop, state.schedule = outcome.hop, own_schedule
-        derived = full_patience(len(own_schedule), outcome.timing)
-        state.patience = derived if isinstance(brief.patience, str) else brief.patience
+        chosen = 0.0 if isinstance(brief.patience, str) else brief.patience
+        state.patience = max(full_patience(len(own_schedule), outcome.timing), chosen)
         state.round_time = guess_round_time(outcome.timing)
         state.teams = {team: TeamState(point) for team, point in points.items()}
         self._post([teammate for teammate in brief.teammates if teammate != sender], outcome)

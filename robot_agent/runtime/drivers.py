@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import threading
@@ -13,6 +14,9 @@ from typing import Annotated, Protocol, runtime_checkable
 from msgspec import Meta, Struct
 
 from robot_agent.errors import InputError
+
+_TIED = ("setpriv", "--pdeathsig", "TERM", "--") if shutil.which("setpriv") else ()
+"""On Linux, makes a program end with the agent, or a killed agent's successor would drive alongside it."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,9 @@ class CommandDriver:
         values = {"from": drive.source, "to": drive.target, "x": x, "y": y, "z": z, "length": drive.length}
         placeholder = re.compile(rf"\{{({'|'.join(values)})\}}")
         command = [placeholder.sub(lambda found: str(values[found[1]]), each) for each in self._arguments]
-        self._process = process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+        self._process = process = subprocess.Popen(
+            [*_TIED, *command], stdin=subprocess.DEVNULL, start_new_session=True
+        )
         if status := process.wait():
             raise ChildProcessError(f"{command[0]} ended with status {status}")
 

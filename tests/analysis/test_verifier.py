@@ -113,6 +113,15 @@ def test_doctored_traces_are_rejected(honest, doctor, verdict):
     assert any(verdict in violation for violation in judge(SCENARIO, trace).violations)
 
 
+def test_a_team_that_stays_apart_after_faults_is_caught():
+    _, trace = simulate(SCENARIO, "[{fault: jam, robots: [r3], from: 100}]", until=9000.0)
+    assert judge(SCENARIO, trace).verdict == "ok"
+    events(trace, "fault")[0]["spec"] = {"fault": "duplicate", "rate": 0.1}
+    assert "team t2 has not met in full" in judge(SCENARIO, trace).verdict
+    events(trace, "fault")[0]["spec"] = {"fault": "jam", "from": 5000}
+    assert "without meeting" in judge(SCENARIO, trace).verdict
+
+
 def test_a_trace_cut_off_anywhere_is_judged_as_far_as_it_goes(honest):
     for length in range(1, len(honest), 7):
         result = judge(SCENARIO, honest[:length])

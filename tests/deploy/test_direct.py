@@ -119,5 +119,17 @@ def test_logs_merge_soundly_however_the_clocks_differ(seed):
 def test_a_log_that_claims_a_meeting_which_never_was_is_caught():
     scenario = load_scenario("triangle")
     logs = logs_of(simulate(scenario, rounds=2)[1], dict.fromkeys(ROBOTS, 1))
-    del logs["r3"][3:]
-    assert "claims to have met r3" in judge(scenario, merge_logs(scenario, logs)).verdict
+    for note in events(logs["r3"], "arrive", at="v12"):
+        note["at"] = "v7"
+    assert any(
+        "claims to have met r3" in each for each in judge(scenario, merge_logs(scenario, logs)).violations
+    )
+
+
+def test_logs_copied_at_different_times_are_judged_as_far_as_they_overlap():
+    scenario = load_scenario("triangle")
+    logs = logs_of(simulate(scenario, rounds=6)[1], dict.fromkeys(ROBOTS, 1))
+    for length in range(3, len(logs["r3"]) // 2):
+        result = judge(scenario, merge_logs(scenario, logs | {"r3": logs["r3"][:length]}))
+        assert result.verdict == "ok"
+        assert any("some logs end before others" in remark for remark in result.remarks)

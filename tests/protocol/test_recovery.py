@@ -69,13 +69,31 @@ def test_the_papers_patience_stops_the_fleet_and_the_run_says_who_waits_for_whom
 
 def test_a_robot_that_dies_in_set_up_is_named():
     result, _ = simulate(RING, "[{fault: crash, robot: r3, at: 0}]", rounds=10)
-    assert result.verdict.startswith("the fleet is stuck: in set-up")
-    assert result.verdict.endswith("wait for r3")
+    assert result.verdict == "the fleet is stuck: in set-up, r1, r2, r4, r5 wait for r3"
+
+
+def test_a_patience_shorter_than_a_lap_is_enough_for_robots_that_come_together():
+    result, _ = simulate(
+        scenario_from("patience: 3" + PAIR.replace("far, near], first: far", "far]")), until=900.0
+    )
+    assert (result.verdict, result.incomplete_meetings) == ("ok", 0)
+
+
+def test_a_very_long_drive_is_not_taken_for_a_stuck_fleet():
+    result, _ = simulate(scenario_from(PAIR), "[{fault: slow, factor: 200}]", rounds=2)
+    assert (result.verdict, len(result.cost_by_round)) == ("ok", 2)
+
+
+def test_a_doubt_that_only_a_dead_robot_could_settle_is_reported():
+    result, _ = simulate(scenario_from(PAIR), "[{fault: crash, robot: r2, at: 31, after: 2}]", rounds=20)
+    assert (result.verdict, result.converged_round) == ("ok", None)
+    assert any("r1 does not know whether team t has moved" in remark for remark in result.remarks)
 
 
 def test_a_chosen_patience_is_used():
     _, trace = simulate(scenario_from("patience: 77" + PAIR), "[{fault: crash, robot: r2, at: 40}]", rounds=3)
-    assert events(trace, "miss")[0]["t"] - events(trace, "meet", robot="r1")[0]["t"] == pytest.approx(77)
+    came = events(trace, "arrive", robot="r1", at="near")[2]["t"]
+    assert events(trace, "miss")[0]["t"] - came == pytest.approx(77)
 
 
 def test_a_robot_that_missed_the_last_word_finds_the_new_point():

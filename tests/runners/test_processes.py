@@ -153,6 +153,12 @@ def test_the_summary_has_the_keys_that_other_programs_read(tmp_path):
     assert "distance per round: 128.00 at first, 20.00 at the end" in printed
 
 
+def test_names_that_the_terminal_cannot_show_are_escaped(tmp_path):
+    (tmp_path / "s.yaml").write_text(PAIR.replace("r1", "Zoë"), encoding="utf-8")
+    env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "Zo\\xeb" in rendezvous("check", tmp_path / "s.yaml", env=env).stdout
+
+
 def test_check_explains_and_writes_nothing(tmp_path):
     printed = rendezvous("check", "one-side-only", cwd=tmp_path).stdout
     assert "r2 from hub: G F hub & (G !west | G !east)" in printed

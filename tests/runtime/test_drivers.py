@@ -1,5 +1,7 @@
 import json
 import select
+import shutil
+import subprocess
 import sys
 import threading
 from contextlib import closing
@@ -10,6 +12,7 @@ from robot_agent.errors import InputError
 from robot_agent.runtime import wheels
 from robot_agent.runtime.drivers import Drive, DriverSettings, TimedDriver
 from robot_agent.runtime.wheels import Wheels
+from tests.support import eventually
 
 DRIVE = Drive("dock", "gate {x}; rm -rf $HOME", (4.0, 2.5), 5.0, 0.01)
 
@@ -52,6 +55,20 @@ def test_a_program_that_hangs_is_stopped_and_its_late_success_is_no_arrival(tmp_
     assert arrives(DriverSettings(("sh", "-c", script, "sh", str(tmp_path / "flag"))).build(), timeout=1)
     assert (tmp_path / "flag").read_text() == "second\n"
     assert "no answer within 1 s" in caplog.text
+
+
+@pytest.mark.skipif(not shutil.which("setpriv"), reason="needs setpriv, from util-linux")
+def test_a_program_is_told_to_stop_when_the_agent_is_killed(tmp_path):
+    program = 'trap "touch stopped; exit" TERM; touch started; for _ in $(seq 999); do sleep 0.1; done'
+    script = """if True:
+        import sys
+        from robot_agent.runtime.drivers import CommandDriver, Drive
+        CommandDriver(("sh", "-c", sys.argv[1])).move(Drive("a", "b", (0, 0), 1, 1))
+    """
+    with subprocess.Popen([sys.executable, "-c", script, program], cwd=tmp_path) as agent:
+        eventually((tmp_path / "started").exists)
+        agent.kill()
+    assert eventually((tmp_path / "stopped").exists, seconds=60)
 
 
 class Moody:

@@ -81,6 +81,7 @@ def test_of_parallel_edges_the_shortest_counts_and_loops_are_ignored():
         ('"G F dock"', "[] <> dock", "test.yaml:5: .*put the whole formula in quotes"),
         ("name: yard", "name: " + "[" * 100, "test.yaml:2: nested more than 32 deep"),
         ("name: yard", "name: *nothing", r"test.yaml:2: \*nothing refers to no anchor"),
+        ("name: yard", "name:\xa0yard", "there is a non-breaking space here"),
         ("name: yard", "---", "a second document begins here"),
     ],
 )

@@ -1,0 +1,75 @@
+"""What version 1 of each format stored must open, whole, in every release. Never regenerate the samples."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from rendezvous_sim import load_scenario, verify
+from rendezvous_sim.deploy.deployment import read_simulator_bundle
+from rendezvous_sim.scenario.faults import load_faults
+from robot_agent.protocol.agent import Agent
+from robot_agent.protocol.events import Move, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.protocol.messages import decode
+from robot_agent.protocol.state import decode_state
+from robot_agent.runtime.bundle import read_bundle, write_key
+from robot_agent.runtime.sockets import KeyPair
+from robot_agent.runtime.store import Store
+from tests.support import events, trace_in
+
+
+@pytest.fixture
+def samples(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "v1", tmp_path / "v1")
+    for key in ("robot/robot.key", "direct/robot.key", "simulator/simulator.key"):  # No secret is committed.
+        write_key(folder / key, KeyPair.generate())
+    return folder
+
+
+def assert_keeps(opened, stored):
+    now = json.loads(msgspec.json.encode(opened))
+    assert {key: now[key] for key in json.loads(stored)} == json.loads(stored)
+
+
+def test_scenario_and_faults(samples):
+    scenario = load_scenario(samples / "scenario.yaml")
+    assert (scenario.alpha, scenario.patience, scenario.edge_seconds) == (0.25, 500, (1, 2))
+    assert (str(scenario.robots["r2"].task), scenario.teams["t"].first) == ("G F b", "far")
+    assert (len(scenario.site.edges), scenario.site.labels) == (7, {"wet": ("pond",)})
+    assert load_scenario(samples / "run" / "scenario.json") == scenario
+    assert read_simulator_bundle(samples / "simulator").scenario == scenario
+    faults = msgspec.to_builtins(load_faults(samples / "faults.yaml", scenario))
+    assert json.loads(json.dumps(faults)) == [
+        entry["spec"] for entry in events(trace_in(samples / "run"), "fault")
+    ]
+
+
+def test_trace_and_summary(samples):
+    result = verify(samples / "run")
+    assert (result.verdict, result.cost_by_round, result.points) == ("ok", [128, 20, 20], {"t": "near"})
+
+
+@pytest.mark.parametrize("kind", ["robot", "direct"])
+def test_bundles(samples, kind):
+    bundle = read_bundle(samples / kind)
+    assert_keeps(bundle.brief, (samples / kind / "brief.json").read_bytes())
+    assert_keeps(bundle.link, json.dumps(json.loads((samples / kind / "bundle.json").read_text())["link"]))
+
+
+def test_a_robot_stored_in_the_middle_of_a_decision_carries_on(samples):
+    bundle = read_bundle(samples / "robot")
+    with closing(Store(samples / "robot", bundle.digest)) as store:
+        assert_keeps(decode_state(store.state), store.state)
+        assert [note["event"] for _, note in store.notes(after=0, most=9)] == ["ready", "plan"]
+        agent = Agent(bundle.brief, bundle.brief.planner(), store.state)
+    commands = agent.handle(0.0, Started())
+    hello = decode(next(each.frame for each in commands if isinstance(each, Send))).message
+    assert (hello.at, hello.bid.laps, hello.heard, hello.unsure_since) == ("far", (64, 10), ("r1", "r2"), 0)
+    assert isinstance(commands[-1], SetTimer)
+    commands = agent.handle(60.0, TimerFired())
+    notes = [note for each in commands if isinstance(each, Save) for note in each.notes]
+    assert events(notes, "plan")[0]["lap"] == ["near", "b", "near"]
+    assert Move(3, "near") in commands

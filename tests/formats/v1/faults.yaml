@@ -1,0 +1,7 @@
+- {fault: loss, rate: 0.1, from: 20, until: 21}
+- {fault: duplicate, rate: 0.1, from: 8}
+- {fault: corrupt, rate: 0.1, from: 20, until: 21}
+- {fault: delay, seconds: [0, 1], from: 20, until: 21}
+- {fault: jam, robots: [r1], from: 20, until: 21}
+- {fault: slow, robots: [r1], factor: 2, until: 3}
+- {fault: crash, robot: r2, at: 4, restart: 9, after: 2}
