@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from robot_agent.planning.graph import Floats, Ints, MarkedGraph
-from robot_agent.planning.legs import Legs
+from robot_agent.planning.legs import Legs, can_be_exact
 from robot_agent.planning.product import Product
 
 TOLERANCE = 1e-9
@@ -37,17 +37,15 @@ class Component:
         self._product = product
         self._states = states
         self._graph = product.graph.induced(states)
-        self._places = places or self._turning_points()
-        self._stops = np.flatnonzero(np.isin(states // product.width, list(self._places)))
+        self._goals = self._graph.essential_marks(product.mark_count)
+        self._stops = np.flatnonzero(np.isin(states // product.width, list(places or self._turning_points())))
         self._start = len(self._stops)
         self.stops_at: dict[int, list[int]] = defaultdict(list)
         for stop, state in enumerate(states[self._stops].tolist()):
             self.stops_at[state // product.width].append(stop)
         self._lap_lengths = lru_cache(maxsize=4096)(self._lap_length_by_anchor)
-
-    @property
-    def exact(self) -> bool:
-        return self._legs.tally.exact
+        crowd = max(map(len, self.stops_at.values()), default=0)
+        self.exact = can_be_exact(len(self._graph.source), len(self._goals), len(self._stops), crowd)
 
     def __contains__(self, state: int) -> bool:
         return bool((self._states == state).any())
@@ -86,13 +84,13 @@ class Component:
         )
 
     def _turning_points(self) -> list[int]:
-        """For a robot without meetings: a few locations of which every lap passes one."""
-        rarest = min((self._graph.target[self._graph.marks & goal != 0] for goal in self._goals), key=len)
+        """For a robot without meetings: a few locations of which some shortest lap passes one."""
+        graph, every = self._graph, sum(self._goals)
+        parked = self._states[graph.source[(graph.source == graph.target) & (graph.marks & every == every)]]
+        if len(parked):
+            return [int(parked[self._product.distance[parked].argmin()]) // self._product.width]
+        rarest = min((graph.target[graph.marks & goal != 0] for goal in self._goals), key=len)
         return sorted(set((self._states[rarest] // self._product.width).tolist()))
-
-    @cached_property
-    def _goals(self) -> list[int]:
-        return self._graph.essential_marks(self._product.mark_count)
 
     @cached_property
     def _doors(self) -> Ints:
@@ -110,7 +108,7 @@ class Component:
             np.append(inner.length, self._product.distance[self._states[doors]]),
             np.append(inner.marks, np.zeros_like(doors)),
         )
-        return Legs(graph, self._goals, np.append(self._stops, inner.size))
+        return Legs(graph, self._goals, np.append(self._stops, inner.size), self.exact)
 
     def _tables(self, origins: list[int], points: tuple[int, ...]) -> list[Floats]:
         groups = [origins, *(self.stops_at[point] for point in points)]

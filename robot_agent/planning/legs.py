@@ -10,12 +10,36 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
+from robot_agent.errors import InputError
 from robot_agent.planning.graph import Floats, Ints, MarkedGraph, adjacency
 from robot_agent.planning.tally import any_order, fixed_order, short_tour
 
 EXACT_GOALS = 10
 EXACT_EDGES = 8_000_000
 """Past either budget, goals are met in a fixed order. Up to two goals, that would save nothing."""
+MAX_SEARCH_WORK = 500_000_000
+"""Edges scanned by all the searches of one robot, which take up to about a minute."""
+MAX_LAP_WORK = 50_000_000
+"""Additions for one leg of one lap."""
+
+
+def can_be_exact(edges: int, goals: int, stops: int, crowd: int) -> bool:
+    """Choose how to count goals, or refuse a search that would not end. `crowd`: most stops at a location."""
+
+    def fits(layers: int, origins: int) -> bool:
+        search, lap = stops * origins * layers * edges, crowd * origins * (crowd * layers) ** 2
+        return search <= MAX_SEARCH_WORK and lap <= MAX_LAP_WORK
+
+    within_budget = goals <= 2 or (goals <= EXACT_GOALS and edges << goals <= EXACT_EDGES)
+    if within_budget and fits(layers=1 << goals, origins=1):
+        return True
+    if fits(layers=2 * goals, origins=goals):
+        return False
+    raise InputError(
+        f"the task is too large to plan on this map, with {goals} recurring goals and up to {crowd} "
+        "automaton states at a location; write G F b for G (a -> F b) where a recurs anyway, "
+        "or use fewer points or a coarser map"
+    )
 
 
 @dataclass(frozen=True)
@@ -28,14 +52,9 @@ class _Search:
 class Legs:
     """The legs in `graph` between the nodes `stops`. Methods name a stop by its index in that array."""
 
-    def __init__(self, graph: MarkedGraph, goals: list[int], stops: Ints) -> None:
+    def __init__(self, graph: MarkedGraph, goals: list[int], stops: Ints, exact: bool) -> None:
         kinds, kind = np.unique(graph.marks, return_inverse=True)
-        affordable = len(goals) <= EXACT_GOALS and len(graph.source) << len(goals) <= EXACT_EDGES
-        if affordable or len(goals) <= 2:
-            self.tally = any_order(goals, kinds)
-        else:
-            self.tally = fixed_order(short_tour(graph, goals), kinds)
-
+        self.tally = any_order(goals, kinds) if exact else fixed_order(short_tour(graph, goals), kinds)
         self._size = graph.size
         floors = np.arange(self.tally.layers)[:, None] * graph.size
         self._nodes: Ints = (floors + stops).T

@@ -89,10 +89,7 @@ class Planner:
         stops = self._indices(points)
         for component in self.components:
             if not points:
-                for place in list(component.stops_at):
-                    yield component, (place,)
-                    if component.lap_length((place,)) == 0:
-                        break
+                yield from ((component, (place,)) for place in list(component.stops_at))
             elif all(map(component.reaches, stops)):
                 yield component, stops
 

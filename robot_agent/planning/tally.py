@@ -23,7 +23,6 @@ class Tally:
     which lets many layers share one search.
     """
 
-    exact: bool
     climb: Ints
     """`climb[layer, kind]` is the layer after an edge with that kind of marks."""
     forget: Ints
@@ -45,7 +44,6 @@ def any_order(goals: list[int], kinds: Ints) -> Tally:
     met = sum((kinds & goal != 0) << position for position, goal in enumerate(goals))
     forget = [(n, n ^ 1 << bit) for n in range(len(layer)) for bit in range(len(goals)) if n >> bit & 1]
     return Tally(
-        exact=True,
         climb=layer[:, None] | met,
         forget=np.array(forget),
         origin=np.zeros_like(layer),
@@ -65,7 +63,6 @@ def fixed_order(goals: list[int], kinds: Ints) -> Tally:
         climb += awaited[climb] & kinds != 0
     turn = (layer // count * count)[:, None]
     return Tally(
-        exact=False,
         climb=climb,
         forget=np.column_stack([layer[1:], layer[:-1]]),
         origin=layer % count,

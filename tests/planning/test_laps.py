@@ -7,6 +7,7 @@ import pytest
 
 from rendezvous_sim import ImpossibleMissionError, InputError, load_scenario, plan_lap
 from rendezvous_sim.analysis.semantics import holds
+from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.scenario.briefs import task_of
 from robot_agent.planning import legs, product
 from robot_agent.planning.planner import Planner
@@ -176,6 +177,13 @@ def test_plan_lap_names_what_is_wrong():
         plan_lap(scenario, "r1", ["v99"])
     with pytest.raises(ImpossibleMissionError, match=r"no lap of r1 .* passes v3"):
         plan_lap(scenario, "r1", ["v3"])
+
+
+def test_a_task_that_would_take_hours_to_plan_is_refused_with_a_way_out():
+    document = load_scenario("twelve-robots").as_document()
+    document["robots"]["r6"]["task"] = " & ".join(f"G F v1{n} & G (v1{n} -> F v5{n})" for n in range(5))
+    with pytest.raises(InputError, match=r"test.yaml:1: for robot r6, the task is too large.*write G F b"):
+        rehearse_setup(scenario_from(document))
 
 
 def test_a_product_past_the_limit_is_refused(monkeypatch):
