@@ -68,7 +68,9 @@ class Lockstep:
                 self._boot(robot)
             for fault in conditions.faults:
                 if isinstance(fault, Crash):
-                    clock.at(fault.start, self._crash, fault)
+                    # On a clear radio set-up takes no time, so a robot lost "at 0" can still take its turn.
+                    earliest = math.ulp(0.0) if fault.restart is None else 0.0
+                    clock.at(max(fault.start, earliest), self._crash, fault)
             began = None
             while not (ending := self._ending()):
                 if speed and clock.next_time > clock.now:

@@ -67,8 +67,13 @@ def test_the_papers_patience_stops_the_fleet_and_the_run_says_who_waits_for_whom
     assert not events(trace, "miss")
 
 
-def test_a_robot_that_dies_in_set_up_is_named():
+def test_a_robot_lost_at_time_zero_has_taken_its_turn_in_set_up():
     result, _ = simulate(RING, "[{fault: crash, robot: r3, at: 0}]", rounds=10)
+    assert (result.verdict, len(result.cost_by_round)) == ("ok", 10)
+
+
+def test_a_robot_that_never_takes_part_in_set_up_is_named():
+    result, _ = simulate(RING, "[{fault: jam, robots: [r3]}]", rounds=10)
     assert result.verdict == "the fleet is stuck: in set-up, r1, r2, r4, r5 wait for r3"
 
 
