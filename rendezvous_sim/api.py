@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from os import PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 import msgspec
 
@@ -18,7 +19,7 @@ from rendezvous_sim.scenario.briefs import task_of, write_briefs
 from rendezvous_sim.scenario.faults import load_faults
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.scenario.reader import load_scenario
+from rendezvous_sim.scenario.reader import as_scenario, load_scenario
 from rendezvous_sim.trace import Entry, encode_entry, read_trace
 from rendezvous_sim.world.world import Conditions
 from robot_agent.errors import ImpossibleMissionError, InputError, suggest
@@ -30,7 +31,7 @@ AnyPath = str | PathLike[str]
 
 
 def run(
-    scenario: Scenario,
+    scenario: Scenario | AnyPath,
     *,
     rounds: int | None = None,
     until: float | None = None,
@@ -46,6 +47,7 @@ def run(
 
     `on_event` is called with each entry of the trace as it is written.
     """
+    scenario = as_scenario(scenario)
     for name, value in {"rounds": rounds, "until": until, "speed": speed}.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a finite number above 0, but is {value}")
@@ -62,20 +64,30 @@ def run(
         if in_process
         else ProcessFleet(briefs)
     )
-    folder = default_folder(scenario.name) if out is None else Path(out)
-    with claim(folder, scenario) as trace:
+    with ExitStack() as stack:
+        held: list[Entry] = []
+        trace: BinaryIO | None = None
 
         def record(entry: Entry) -> None:
-            trace.write(encode_entry(entry))
-            if entry["event"] == "round" or speed:
-                trace.flush()
+            """The folder is left alone until set-up has shown that the mission is possible."""
+            nonlocal trace
+            held.append(entry)
+            if trace is None and (
+                entry["event"] == "deployed" or entry.get("reason", "interrupted") != "interrupted"
+            ):
+                trace = stack.enter_context(claim(Path(out or default_folder(scenario.name)), scenario))
+            if trace is not None:
+                trace.writelines(map(encode_entry, held))
+                held.clear()
+                if entry["event"] in ("round", "end") or speed:
+                    trace.flush()
             if on_event:
                 on_event(entry)
 
         with fleet as agents:
             Lockstep(scenario, conditions, agents, record).run(speed)
-        trace.flush()
-        return conclude(folder)
+        assert trace is not None
+        return conclude(Path(trace.name).parent)
 
 
 def conclude(folder: Path) -> Result:
@@ -87,6 +99,8 @@ def conclude(folder: Path) -> Result:
 def verify(folder: AnyPath) -> Result:
     """Judge the run in `folder` from its trace. If it has a summary, that must tell the same story."""
     folder = Path(folder)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; name the folder of the run, such as {folder.parent}")
     for name in (TRACE, SCENARIO):
         if not (folder / name).is_file():
             raise InputError(f"{folder} holds no {name}; name the folder that a run has written")
@@ -108,12 +122,13 @@ def verify(folder: AnyPath) -> Result:
     return result
 
 
-def plan_lap(scenario: Scenario, robot: str, points: Sequence[str]) -> Lap:
+def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) -> Lap:
     """Return the shortest lap of `robot` that satisfies its task and passes `points` in that order.
 
-    >>> plan_lap(load_scenario("five-ring"), "r1", ["pd", "pe"])
+    >>> plan_lap("five-ring", "r1", ["pd", "pe"])
     Lap(path=('pe', 'hub', 'pd', 'hub', 'pe'), cost=14.0)
     """
+    scenario = as_scenario(scenario)
     if robot not in scenario.robots:
         raise InputError(f"unknown robot {robot!r}{suggest(robot, scenario.robots)}")
     for point in points:

@@ -66,6 +66,8 @@ class History:
         self.start: Entry | None = None
         self.ending: str | None = None
         self.left_out = 0
+        self._in_step = True
+        """Until a meeting has lacked someone, no robot has reason to adopt a later round."""
         self.now = 0.0
         self.deployed = False
         self.last_upset = -math.inf
@@ -174,9 +176,10 @@ class History:
             self._violation(f"{robot} skips its meeting with team {track.teams[track.calls_this_round]}")
         elif position < track.calls_this_round:
             self._violation(f"{robot} meets team {name} out of schedule order")
-        if round_ < track.round or (round_ > track.round and self.healthy_at(self.now)):
+        if round_ < track.round or (round_ > track.round and self._in_step and self.healthy_at(self.now)):
             self._violation(f"{robot} meets team {name} for round {round_} while in round {track.round}")
         met = tuple(entry.get("with", ()))
+        self._in_step &= len(met) + 1 == len(team.robots)
         for other in met:
             if other == robot or other not in team.robots or not self._was_at(other, place, track.arrived):
                 self._violation(

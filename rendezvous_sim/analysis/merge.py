@@ -31,14 +31,11 @@ def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[E
     left_out = _trim(entries)
     follows = _ties(entries)
     yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
-    done = dict.fromkeys(entries, 0)
+    done = {}
     for robot, log in entries.items():
-        done[robot] = next(
-            (index + 1 for index, entry in enumerate(log) if entry["event"] == "ready"), len(log)
-        )
+        done[robot] = [entry["event"] for entry in log].index("ready") + 1
         yield from (_at(0.0, entry) for entry in log[: done[robot]])
-    if all(any(entry["event"] == "ready" for entry in log) for log in entries.values()):
-        yield {"t": 0.0, "event": "deployed"}
+    yield {"t": 0.0, "event": "deployed"}
 
     now = 0.0
     due = [(0.0, robot) for robot, log in entries.items() if done[robot] < len(log)]

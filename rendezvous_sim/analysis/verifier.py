@@ -46,6 +46,10 @@ def remarks(history: History) -> list[str]:
         found.append("the run ended before set-up did")
     if history.merged:  # The robots' logs cannot show a fault, so this is no proof of a broken promise.
         found += _long_apart(history)
+    if history.deployed and history.scenario.teams and not history.calls:
+        found.append("no robot has reached a meeting yet")
+    if late := sum(fault.start > history.now for fault in history.faults):
+        found.append(f"the run ended before {late} of its faults began")
     if history.left_out:
         found.append(
             f"some logs end before others, so the last {history.left_out} entries of those are left out"
@@ -184,10 +188,11 @@ def _moves_without_all(history: History) -> Iterator[str]:
 
 def _teams_not_meeting(history: History) -> Iterator[str]:
     teams = history.scenario.teams
+    hint = "" if isinstance(history.scenario.patience, str) else "; is its patience too short?"
     for call in history.calls:
         absent = ", ".join(robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met))
         if absent and history.healthy_at(call.time):
-            yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}"
+            yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}{hint}"
     if history.start and history.ending == "rounds":
         for robot, track in history.tracks.items():
             if not track.down and track.round < (history.start["rounds"] or 0):

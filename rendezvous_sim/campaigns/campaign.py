@@ -5,9 +5,9 @@ import multiprocessing
 import shlex
 import signal
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from rendezvous_sim.campaigns.trial import Bench, Trial
 from rendezvous_sim.runners.folder import SCENARIO, claim, default_folder, fresh_folder, write_json, writing
 from rendezvous_sim.scenario.faults import Fault, faults_document, load_faults
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.reader import as_scenario
 from rendezvous_sim.trace import encode_entry
 from robot_agent.errors import InputError
 
@@ -53,7 +54,7 @@ class CampaignResult:
 
 
 def campaign(
-    scenario: Scenario,
+    scenario: Scenario | str | PathLike[str],
     seeds: int,
     *,
     first_seed: int = 0,
@@ -66,6 +67,7 @@ def campaign(
 
     Without an `executor`, a process for each core does the work.
     """
+    scenario = as_scenario(scenario)
     if seeds < 1:
         raise InputError(f"seeds must be at least 1, but is {seeds}")
     given = load_faults(faults, scenario) if faults else None
@@ -75,16 +77,13 @@ def campaign(
         folder.mkdir(parents=True, exist_ok=True)
 
     with ExitStack() as stack:
-        if executor is None:
-            context = multiprocessing.get_context("spawn")
-            deaf = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for this process to act on.
-            pool = ProcessPoolExecutor(mp_context=context, initializer=signal.signal, initargs=deaf)
-            executor = stack.enter_context(pool)
+        workers = executor or stack.enter_context(_all_cores())
         futures = []
         for seed in range(first_seed, first_seed + seeds):
             schedule = random_faults(list(scenario.robots), round_time, seed) if given is None else given
-            futures.append(executor.submit(_try, scenario, schedule, seed, round_time))
-            stack.callback(futures[-1].cancel)  # So that Ctrl-C does not wait for the seeds still to come.
+            futures.append(workers.submit(_try, scenario, schedule, seed, round_time))
+            if executor:  # It is the caller's, and after Ctrl-C must not go on with our seeds.
+                stack.callback(futures[-1].cancel)
         for future in as_completed(futures):
             trial = future.result()
             if on_trial:
@@ -124,6 +123,20 @@ def figures(trials: Sequence[Trial]) -> dict[str, Any]:
         "pace": spread([trial.pace for trial in whole if trial.pace is not None], worst=0),
         "pace_with_a_robot_lost": spread([trial.pace for trial in bereft if trial.pace is not None], worst=0),
     }
+
+
+@contextmanager
+def _all_cores() -> Iterator[Executor]:
+    others = multiprocessing.active_children()
+    deaf = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for this process to act on.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(mp_context=context, initializer=signal.signal, initargs=deaf) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for worker in set(multiprocessing.active_children()).difference(others):
+                worker.kill()
+            raise
 
 
 _worker = threading.local()

@@ -12,12 +12,21 @@ from rendezvous_sim.runners.processes import RobotDiedError
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
 
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+
+
+def _interrupt_once(*_: object) -> None:
+    """A second Ctrl-C must not break off the cleaning up that the first began."""
+    for stop in STOP_SIGNALS:
+        signal.signal(stop, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        for stop in (signal.SIGTERM, signal.SIGHUP):  # Clean up as after Ctrl-C.
-            if signal.getsignal(stop) == signal.SIG_DFL:
-                signal.signal(stop, signal.default_int_handler)
+        for stop in STOP_SIGNALS:
+            if signal.getsignal(stop) != signal.SIG_IGN:
+                signal.signal(stop, _interrupt_once)
         if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
             sys.stdout.reconfigure(errors="backslashreplace")
         try:

@@ -18,10 +18,9 @@ from rendezvous_sim.deploy import hosts as host_folders
 from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment, read_simulator_bundle
 from rendezvous_sim.deploy.logs import merge_stores
 from rendezvous_sim.runners import inbox, wall_clock
-from rendezvous_sim.runners.folder import SCENARIO
 from rendezvous_sim.world.world import Conditions
-from robot_agent.errors import InputError
-from robot_agent.runtime.drivers import DriverSettings
+from robot_agent.errors import InputError, suggest
+from robot_agent.runtime.drivers import PLACEHOLDERS, DriverSettings
 
 if TYPE_CHECKING:
     from rendezvous_sim.deploy.containers import ContainerFleet
@@ -104,6 +103,10 @@ def hosts(
         raise InputError(
             "a simulator moves the robots itself; for a driver, give each robot's address with --robot"
         )
+    for word in settings.unknown_placeholders():
+        click.echo(
+            f"warning: --drive-command: {word} is passed on as it is{suggest(word, PLACEHOLDERS)}", err=True
+        )
     deployment = Deployment(load(source), seed, speed)
     if robots:
         if wrong := [each for each in robots if "=" not in each]:
@@ -156,7 +159,7 @@ def simulate(
 @click.argument("faults", type=PATH)
 def inject(folder: Path, faults: Path) -> None:
     """Hand a file of FAULTS to the simulator that is writing DIR. Their times count from now."""
-    inbox.post_faults(folder, inbox.load_wall_clock_faults(faults, load(str(folder / SCENARIO))))
+    click.echo(f"handed over {display.count(inbox.post_faults(folder, faults), 'fault')}")
 
 
 @click.command()
@@ -204,6 +207,7 @@ def inject_into_containers(faults: Path) -> None:
     """Hand a file of FAULTS to the simulator. Their times count from now."""
     with _fleet() as fleet:
         fleet.inject(faults)
+    click.echo("handed over")
 
 
 @containers.command()

@@ -24,7 +24,7 @@ from rendezvous_sim.deploy.deployment import (
     read_simulator_bundle,
     require_empty,
 )
-from rendezvous_sim.runners.folder import SCENARIO, write_json, writing
+from rendezvous_sim.runners.folder import PULSE, SCENARIO, write_json, writing
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import EXAMPLES, load_scenario
 from robot_agent import __version__
@@ -155,7 +155,7 @@ def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
     names = folder_names(scenario.robots)
     command = ["rendezvous", "simulate", bundle, "--out", RUN_FOLDER]
     simulator = service(
-        SIMULATOR, command, list(names.values()), f"{RUN_FOLDER}/.pulse", {ROLE_LABEL: SIMULATOR}
+        SIMULATOR, command, list(names.values()), f"{RUN_FOLDER}/{PULSE}", {ROLE_LABEL: SIMULATOR}
     )
     services = {SIMULATOR: simulator | {"sysctls": {"net.ipv4.ip_forward": 0}}}
     for robot, name in names.items():

@@ -34,5 +34,10 @@ def merge_stores(scenario: Scenario, folders: Iterable[Path], out: Path) -> None
         logs[bundle.brief.robot] = look_into(folder, bundle.digest, with_notes=True).notes
     if missing := [robot for robot in scenario.robots if robot not in logs]:
         raise InputError(f"no bundle of {', '.join(missing)}; a trace needs the log of every robot")
+    unready = [robot for robot, log in logs.items() if not any(note["event"] == "ready" for note in log)]
+    if unready:
+        raise InputError(
+            f"the log of {', '.join(unready)} ends in set-up; was its store lost, or copied too soon?"
+        )
     with claim(out, scenario) as trace:
         trace.writelines(map(encode_entry, merge_logs(scenario, logs)))

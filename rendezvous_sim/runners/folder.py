@@ -3,6 +3,7 @@
 import fcntl
 import itertools
 import json
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,11 +13,17 @@ from typing import Any, BinaryIO
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
+from robot_agent.runtime.store import try_lock
 
 TRACE = "trace.jsonl"
 SCENARIO = "scenario.json"
 SUMMARY = "summary.json"
 FILES = (TRACE, SCENARIO, SUMMARY)
+LOCK = ".lock"
+PULSE = ".pulse"
+"""Touched by a simulator that runs by the wall clock, to show that it is alive."""
+
+log = logging.getLogger(__name__)
 
 
 def fresh_folder(parent: Path, stem: str) -> Path:
@@ -50,11 +57,9 @@ def claim(folder: Path, scenario: Scenario, resume: bool = False) -> Iterator[Bi
     """
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with (folder / ".lock").open("a") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise InputError(f"another run is writing to {folder}; choose another folder") from error
+        with (folder / LOCK).open("a") as lock:
+            if not try_lock(lock, fcntl.LOCK_EX):
+                raise InputError(f"another run is writing to {folder}; choose another folder")
             earlier = [folder / name for name in FILES if (folder / name).exists()]
             if resume and (folder / TRACE).exists():
                 _prepare_to_resume(folder, scenario)
@@ -62,9 +67,15 @@ def claim(folder: Path, scenario: Scenario, resume: bool = False) -> Iterator[Bi
                 attic = fresh_folder(folder, "earlier")
                 for path in earlier:
                     path.rename(attic / path.name)
+                log.warning("moved the earlier %s to %s", ", ".join(path.name for path in earlier), attic)
             write_json(folder / SCENARIO, scenario.as_document(), indent=None)
             with (folder / TRACE).open("ab") as trace:
                 yield trace
+
+
+def is_claimed(folder: Path) -> bool:
+    with writing(folder), (folder / LOCK).open("a") as lock:
+        return not try_lock(lock, fcntl.LOCK_SH)
 
 
 def _prepare_to_resume(folder: Path, scenario: Scenario) -> None:

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import msgspec
 
-from rendezvous_sim.runners.folder import write_json, writing
+from rendezvous_sim.runners.folder import PULSE, SCENARIO, is_claimed, write_json, writing
 from rendezvous_sim.scenario.faults import Crash, Fault, faults_document, load_faults
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
 
 INBOX = "inbox"
@@ -30,10 +31,17 @@ def load_wall_clock_faults(path: Path, scenario: Scenario) -> list[Fault]:
     return faults
 
 
-def post_faults(folder: Path, faults: list[Fault]) -> None:
+def post_faults(folder: Path, path: Path) -> int:
+    """Hand the faults in the file `path` to the simulator that is writing `folder`. Return their number."""
+    if not (folder / PULSE).exists() or not is_claimed(folder):
+        raise InputError(
+            f"no `rendezvous simulate` is writing to {folder}; name the folder that holds its trace"
+        )
+    faults = load_wall_clock_faults(path, load_scenario(folder / SCENARIO))
     with writing(folder):
         (folder / INBOX).mkdir(exist_ok=True)
         write_json(folder / INBOX / f"{time.time_ns()}.json", faults_document(faults))
+    return len(faults)
 
 
 def collect_faults(folder: Path, scenario: Scenario, now: float) -> Iterator[Fault]:

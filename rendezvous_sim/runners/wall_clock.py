@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from rendezvous_sim.runners.folder import TRACE, claim
+from rendezvous_sim.runners.folder import PULSE, TRACE, claim
 from rendezvous_sim.runners.inbox import collect_faults
 from rendezvous_sim.scenario.faults import Fault
 from rendezvous_sim.scenario.model import Scenario
@@ -152,7 +152,7 @@ class Server:
         for fault in collect_faults(folder, self._scenario, world.clock.now):
             self._conditions.faults.append(fault)
             world.announce(fault)
-        (folder / ".pulse").touch()
+        (folder / PULSE).touch()
 
     def _confirm(self) -> None:
         if self._unsynced:

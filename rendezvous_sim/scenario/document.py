@@ -101,11 +101,15 @@ class Node:
             self._expected(what, "a mapping of the form 'key: value'")
         return list(entries.values())
 
-    def fields(self, what: str, required: list[str], optional: list[str]) -> dict[str, "Node"]:
+    def fields(
+        self, what: str, required: list[str], optional: list[str], unsupported: Collection[str] = ()
+    ) -> dict[str, "Node"]:
         """Read a mapping with fixed keys."""
         fields = {}
         for key, value in self.entries(what):
-            if (name := key.text("a key")) not in (known := required + optional):
+            if (name := key.text("a key")) in unsupported:
+                key.fail(f"this release does not support {name!r} in {what}; remove it")
+            if name not in (known := required + optional):
                 key.fail(f"unknown key {name!r} in {what}{suggest(name, known)}")
             fields[name] = value
         for name in required:

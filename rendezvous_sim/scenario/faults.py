@@ -97,6 +97,8 @@ def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
     kinds = [value for key, value in node.entries("a fault") if key.value == "fault"]
     if not kinds:
         node.fail("this entry has no 'fault'; add one, as in {fault: loss, rate: 0.3}")
+    if kinds[0].value == "block":
+        node.fail("this release does not support the block fault; remove it")
     kind = kinds[0].one_of([*_OWN_KEY, "jam", "crash"], "fault")
     if kind == "crash":
         fields = node.fields("a crash", ["fault", "robot", "at"], ["restart", "after"])

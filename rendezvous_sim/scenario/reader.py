@@ -39,12 +39,16 @@ def load_scenario(source: str | PathLike[str]) -> Scenario:
     return read_scenario(read_document(path))
 
 
+def as_scenario(source: Scenario | str | PathLike[str]) -> Scenario:
+    return source if isinstance(source, Scenario) else load_scenario(source)
+
+
 def read_scenario(root: Node) -> Scenario:
     for key, value in root.entries("a scenario"):
         if key.value == "version":  # First, as a later version may have keys that this one does not know.
             value.check_version("scenarios", SCENARIO_VERSION)
     optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "sequence"]
-    fields = root.fields("the scenario", ["robots", "map"], optional)
+    fields = root.fields("the scenario", ["robots", "map"], optional, unsupported=["stations", "orders"])
     site = read_site(fields["map"])
     warnings: list[str] = []
     robots = _read_robots(fields["robots"], site, warnings)
@@ -78,7 +82,9 @@ def _read_robots(node: Node, site: Site, warnings: list[str]) -> dict[str, Robot
     robots = {}
     for key, value in node.entries("the robots"):
         name = key.name("a robot's name")
-        fields = value.fields(f"robot {name}", ["start", "task"], ["speed"])
+        fields = value.fields(
+            f"robot {name}", ["start", "task"], ["speed"], unsupported=["collects", "modes", "actions"]
+        )
         task = fields["task"]
         if isinstance(task.value, list | dict):
             task.fail(f"YAML does not read the task of {name} as text; put the whole formula in quotes")

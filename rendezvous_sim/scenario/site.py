@@ -8,7 +8,7 @@ from rendezvous_sim.scenario.model import Site
 
 
 def read_site(node: Node) -> Site:
-    fields = node.fields("the map", ["locations"], ["edges", "one_way", "labels"])
+    fields = node.fields("the map", ["locations"], ["edges", "one_way", "labels"], unsupported=["file"])
     locations = {
         key.name("a location's name"): tuple(
             coordinate.number("a coordinate", least=-MAX_NUMBER)

@@ -77,6 +77,7 @@ class Agent:
                 raise BadFrameError("replayed")
             self._latest[sender] = envelope.boot, envelope.serial
             if isinstance(envelope.message, Hello):
+                self._setup.overhear_meeting(sender)
                 self._rounds.hear(sender, envelope.message)
             else:
                 self._setup.hear(sender, envelope.message)

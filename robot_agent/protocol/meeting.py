@@ -77,7 +77,7 @@ class Meeting:
                 agreement.learn(self._known, self._team, member, earlier)
         if hello.round < state.round or self._robot.name not in hello.heard or not hello.waiting:
             self._repeat_at = min(self._repeat_at, self._sent_at + REPEAT)  # It needs an answer.
-        if hello.round < state.round:
+        if hello.round < state.round and not hello.leaving:
             raise BadFrameError("stale")  # It tells of the sender and the point, but its bid does not count.
 
     def advance(self) -> bool:

@@ -25,7 +25,7 @@ class Setup:
     def __init__(self, robot: Robot, unattended: bool) -> None:
         self._robot, self._brief, self._state = robot, robot.brief, robot.state
         self._gap = FIRST_REPEAT
-        self._unattended = unattended
+        self._unattended, self._left_behind = unattended, False
         self._repeat_at = self._asked_at = robot.now
 
     def start(self) -> None:
@@ -50,6 +50,12 @@ class Setup:
                     raise BadFrameError("malformed") from error
             self._robot.send((sender,), Ack(message.hop))
             self._asked_at = self._robot.now
+
+    def overhear_meeting(self, sender: str) -> None:
+        """With no simulator to notice, this is how a robot learns that the fleet has begun without it."""
+        if self._unattended and self._state.schedule is None and not self._left_behind:
+            self._left_behind = True
+            self._robot.note("left_behind", by=sender)
 
     def advance(self) -> None:
         robot, state = self._robot, self._state

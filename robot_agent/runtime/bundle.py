@@ -107,6 +107,8 @@ def read_key(path: Path) -> KeyPair:
 
 
 def read_versioned(path: Path, shape: type[T]) -> T:
+    if not path.exists() and (inner := sorted(path.parent.glob(f"*/{path.name}"))):
+        raise InputError(f"{path.parent} holds no {path.name}; did you mean {inner[0].parent}?")
     if (version := _read_json(path, _Versioned).version) > BUNDLE_VERSION:
         raise InputError(f"{path} is of version {version}; upgrade robot-rendezvous on this machine")
     return _read_json(path, shape)

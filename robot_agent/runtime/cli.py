@@ -16,7 +16,7 @@ from robot_agent.runtime.lockstep import run_in_lockstep
 from robot_agent.runtime.shell import Surroundings, run_by_wall_clock
 from robot_agent.runtime.simulated import SimulatedSurroundings
 from robot_agent.runtime.sockets import Caller
-from robot_agent.runtime.status import describe_status
+from robot_agent.runtime.status import PULSE_FILE, LastWarning, describe_status
 from robot_agent.runtime.store import Store, look_into
 
 
@@ -29,14 +29,15 @@ from robot_agent.runtime.store import Store, look_into
 @click.version_option(__version__)
 def main(folder: Path, state: Path | None, status: bool) -> None:
     """Run one robot from its BUNDLE folder, until it is stopped. It resumes where it left off."""
+    state = state or folder
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with suppress(KeyboardInterrupt):
             bundle = read_bundle(folder)
             if status:
-                click.echo(describe_status(bundle.brief, look_into(state or folder, bundle.digest)))
+                click.echo(describe_status(bundle.brief, look_into(state, bundle.digest), state))
             else:
-                _run(bundle, state or folder)
+                _run(bundle, state)
     except RendezvousError as error:
         click.echo(f"error: {error}", err=True)
         raise SystemExit(2) from error
@@ -47,6 +48,7 @@ def _run(bundle: Bundle, state_folder: Path) -> None:
     lockstep = isinstance(link, LockstepLink)
     logging.basicConfig(level=logging.WARNING if lockstep else logging.INFO, format="%(message)s")
     with closing(Store(state_folder, bundle.digest, power_safe=not lockstep)) as store:
+        logging.getLogger().addHandler(LastWarning(state_folder))
         agent = Agent(brief, brief.planner(), store.state)
         surroundings: Surroundings
         if isinstance(link, DirectLink):
@@ -55,7 +57,7 @@ def _run(bundle: Bundle, state_folder: Path) -> None:
             simulator = Caller("the simulator", link.simulator.address, bundle.keys, link.simulator.key)
             if isinstance(link, LockstepLink):
                 return run_in_lockstep(agent, store, simulator)
-            surroundings = SimulatedSurroundings(simulator, store, state_folder / "pulse")
+            surroundings = SimulatedSurroundings(simulator, store, state_folder / PULSE_FILE)
         with closing(surroundings):
             logging.info("%s is up", brief.robot)
             return run_by_wall_clock(agent, surroundings, link.speed)

@@ -15,6 +15,8 @@ from msgspec import Meta, Struct
 
 from robot_agent.errors import InputError
 
+PLACEHOLDERS = "{from}", "{to}", "{x}", "{y}", "{z}", "{length}"
+_BRACED = re.compile(r"(?<!\$)\{\w+\}")
 _TIED = ("setpriv", "--pdeathsig", "TERM", "--") if shutil.which("setpriv") else ()
 """On Linux, makes a program end with the agent, or a killed agent's successor would drive alongside it."""
 
@@ -60,14 +62,17 @@ class CommandDriver:
     """Runs a program for each move, never through a shell. Exit status 0, and nothing else, is an arrival."""
 
     def __init__(self, arguments: tuple[str, ...]) -> None:
+        if not shutil.which(arguments[0]):
+            raise InputError(
+                f"the drive command {arguments[0]!r} is not a program that can be run; mend bundle.json"
+            )
         self._arguments = arguments
         self._process: subprocess.Popen[bytes] | None = None
 
     def move(self, drive: Drive) -> None:
-        x, y, z = (*drive.coordinates, 0.0)[:3]
-        values = {"from": drive.source, "to": drive.target, "x": x, "y": y, "z": z, "length": drive.length}
-        placeholder = re.compile(rf"\{{({'|'.join(values)})\}}")
-        command = [placeholder.sub(lambda found: str(values[found[1]]), each) for each in self._arguments]
+        values = drive.source, drive.target, *(*drive.coordinates, 0.0)[:3], drive.length
+        words = {placeholder: str(value) for placeholder, value in zip(PLACEHOLDERS, values, strict=True)}
+        command = [_BRACED.sub(lambda found: words.get(found[0], found[0]), each) for each in self._arguments]
         self._process = process = subprocess.Popen(
             [*_TIED, *command], stdin=subprocess.DEVNULL, start_new_session=True
         )
@@ -93,6 +98,9 @@ class DriverSettings(Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
     """`module:name` of something that returns a `Driver` when called."""
     timeout: Annotated[float, Meta(gt=0)] | None = None
     """Seconds after which a move is taken to hang. By default, 30 plus five times what is expected."""
+
+    def unknown_placeholders(self) -> list[str]:
+        return [word for each in self.command for word in _BRACED.findall(each) if word not in PLACEHOLDERS]
 
     def build(self) -> Driver:
         if self.factory is None:

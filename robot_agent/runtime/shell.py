@@ -45,8 +45,9 @@ def run_by_wall_clock(agent: Agent, surroundings: Surroundings, speed: float) ->
                     if "impossible" in kinds:
                         raise ImpossibleMissionError("the mission is impossible; `rendezvous check` says why")
                     surroundings.save(state, notes, isinstance(event, Arrived) or bool(kinds - {"restart"}))
-                    for line in filter(None, map(describe, notes)):
-                        log.info("%s", line)
+                    for note in notes:
+                        if line := describe(note):
+                            log.log(logging.WARNING if note["event"] == "left_behind" else logging.INFO, line)
                 case Send():
                     surroundings.send(command)
                 case Move():
@@ -72,6 +73,11 @@ def describe(note: Note) -> str | None:
             return f"round {note['round']}: team {note['team']} met at {note['at']}, with {others}{moved}"
         case "miss":
             return f"round {note['round']}: found nobody of team {note['team']} at {note['at']}"
+        case "left_behind":
+            return (
+                f"{note['by']} is holding meetings while this robot is still in set-up; "
+                "if its store was lost, put it back, or move away all the robots' stores to begin anew"
+            )
         case "restart":
             return "restarted from the saved state"
         case "dropped":

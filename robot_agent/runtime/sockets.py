@@ -55,6 +55,7 @@ class Listener:
     def __init__(self, address: str, keys: KeyPair, peers: Mapping[str, str]) -> None:
         self._names = {key: name for name, key in peers.items()}
         self._routes: dict[str, bytes] = {}
+        self._quiet_until = 0.0
         self._context = zmq.Context()  # Its own, as a context has a single gatekeeper.
         self._gatekeeper = self._context.socket(zmq.REP)
         self._gatekeeper.bind("inproc://zeromq.zap.01")  # Before the router binds, or anyone could slip in.
@@ -80,7 +81,9 @@ class Listener:
             self._check_key()
         for _ in _pending(self._monitor):
             recv_monitor_message(self._monitor)
-            log.warning("refused a caller that does not hold our public key; is it from another deployment?")
+            self._complain(
+                "refused a caller that does not hold our public key; is it from another deployment?"
+            )
         for _ in _pending(self._router):
             route, *parts = self._router.recv_multipart(copy=False)
             name = self._names[str(parts[0].get("User-Id"))]
@@ -94,13 +97,18 @@ class Listener:
     def close(self) -> None:
         self._context.destroy(linger=0)
 
+    def _complain(self, message: str) -> None:
+        if time.monotonic() >= self._quiet_until:  # ZeroMQ calls again many times a second.
+            self._quiet_until = time.monotonic() + REDIAL_SECONDS
+            log.warning(message)
+
     def _check_key(self) -> None:
         version, request, _domain, host, _route, _mechanism, *credentials = self._gatekeeper.recv_multipart()
         key = z85.encode(credentials[0]).decode()
         if key in self._names:
             self._gatekeeper.send_multipart([version, request, b"200", b"OK", key.encode(), b""])
         else:
-            log.warning("refused the key %s from %s: it is not one of this deployment", key, host.decode())
+            self._complain(f"refused the key {key} from {host.decode()}: it is not one of this deployment")
             self._gatekeeper.send_multipart([version, request, b"400", b"unknown key", b"", b""])
 
 
@@ -135,7 +143,7 @@ class Caller:
 
     def _dial(self) -> None:
         self._redial_at: float | None = None
-        self._complained = False
+        self._failures = 0
         self._dealer = _socket(zmq.Context.instance(), zmq.DEALER)
         self._dealer.curve_publickey, self._dealer.curve_secretkey = (key.encode() for key in self._keys)
         self._dealer.curve_serverkey = self._listener_key.encode()
@@ -156,16 +164,18 @@ class Caller:
         """Without this, a refused key looks exactly like an absent peer."""
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             log.info("connected to %s at %s", self._name, self._address)
-            self._redial_at, self._complained = None, False
+            self._redial_at, self._failures = None, 0
             return
-        if not self._complained:
+        self._failures += 1
+        # A listener that is shutting down breaks off one handshake too, so only the second is news.
+        if self._failures == (2 if event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL else 1):
             what = "refused our key" if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH else "refused the handshake"
             log.warning(
                 "%s at %s %s; if this lasts, we come from different deployments: copy both from one",
                 *(self._name, self._address, what),
             )
         # ZeroMQ does not call again after a refusal, but the listener may be replaced by the right one.
-        self._redial_at, self._complained = self._redial_at or time.monotonic() + REDIAL_SECONDS, True
+        self._redial_at = self._redial_at or time.monotonic() + REDIAL_SECONDS
 
 
 def _socket(context: zmq.Context[Socket], kind: int) -> Socket:

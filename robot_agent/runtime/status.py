@@ -1,20 +1,48 @@
 """Say where a robot is, whom it waits for and since when."""
 
+import logging
 import time
+from contextlib import suppress
+from pathlib import Path
 
 from robot_agent.brief import Brief
 from robot_agent.protocol.state import State, decode_state
+from robot_agent.runtime.simulated import PULSE_SECONDS
 from robot_agent.runtime.store import Snapshot
 
+WARNING_FILE = "last-warning.txt"
+PULSE_FILE = "pulse"
 
-def describe_status(brief: Brief, snapshot: Snapshot) -> str:
+
+class LastWarning(logging.Handler):
+    """Keeps the latest warning beside the store, where `--status` finds it."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(logging.WARNING)
+        self._path = folder / WARNING_FILE
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            self._path.write_text(record.getMessage(), encoding="utf-8")
+
+
+def describe_status(brief: Brief, snapshot: Snapshot, folder: Path) -> str:
     state = decode_state(snapshot.state) if snapshot.state else State(brief.start, 0.0)
-    since = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(snapshot.since))
-    return "\n".join(
-        [
-            f"{brief.robot}: {'running' if snapshot.running else 'not running'}, in round {state.round}",
-            f"{_activity(brief, state)} since {since} ({max(time.time() - snapshot.since, 0):.0f} s)",
-        ]
+    lines = [
+        f"{brief.robot}: {'running' if snapshot.running else 'not running'}, in round {state.round}",
+        f"{_activity(brief, state)} since {_when(snapshot.since)}",
+    ]
+    pulse, warning = folder / PULSE_FILE, folder / WARNING_FILE
+    if snapshot.running and pulse.exists() and time.time() - pulse.stat().st_mtime > 2 * PULSE_SECONDS:
+        lines.append(f"no word from the simulator since {_when(pulse.stat().st_mtime)}")
+    if warning.exists():
+        lines.append(f"last warning, at {_when(warning.stat().st_mtime)}: {warning.read_text('utf-8')}")
+    return "\n".join(lines)
+
+
+def _when(then: float) -> str:
+    return (
+        f"{time.strftime('%Y-%m-%d %H:%M:%S', time.localtime(then))} ({max(time.time() - then, 0):.0f} s ago)"
     )
 
 

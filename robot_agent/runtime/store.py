@@ -106,10 +106,10 @@ def look_into(folder: Path, brief_digest: str, with_notes: bool = False) -> Snap
         state, _ = _read_state(db, path, brief_digest)
         (since,) = db.execute("SELECT since FROM robot").fetchone()
         notes = [note for _, note in _read_log(db)] if with_notes else []
-        return Snapshot(state, since, notes, running=not _try_lock(lock, fcntl.LOCK_SH))
+        return Snapshot(state, since, notes, running=not try_lock(lock, fcntl.LOCK_SH))
 
 
-def _try_lock(file: TextIO, mode: int) -> bool:
+def try_lock(file: TextIO, mode: int) -> bool:
     try:
         fcntl.flock(file, mode | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -119,7 +119,7 @@ def _try_lock(file: TextIO, mode: int) -> bool:
 
 def _take_lock(file: TextIO, path: Path) -> None:
     for _ in range(10):  # `look_into` holds it for an instant.
-        if _try_lock(file, fcntl.LOCK_EX):
+        if try_lock(file, fcntl.LOCK_EX):
             return
         time.sleep(0.05)
     raise StoreError(f"another robot-agent is running on {path}; stop that one first")

@@ -12,9 +12,11 @@ from rendezvous_sim.analysis.merge import merge_logs
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.store import FILE_NAME, look_into
 from tests.support import (
+    PAIR,
     ROBOT_AGENT,
     events,
     eventually,
+    free_port,
     judge,
     processes,
     rendezvous,
@@ -133,3 +135,32 @@ def test_logs_copied_at_different_times_are_judged_as_far_as_they_overlap():
         result = judge(scenario, merge_logs(scenario, logs | {"r3": logs["r3"][:length]}))
         assert result.verdict == "ok"
         assert any("some logs end before others" in remark for remark in result.remarks)
+
+
+def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
+    (tmp_path / "pair.yaml").write_text(PAIR)
+    fleet, addresses = tmp_path / "fleet", [f"--robot=r{n}=127.0.0.1:{free_port()}" for n in (1, 2)]
+    options = ["--speed", 100, "--drive-command", "test {to} != far -o {from} = {nowhere}"]
+    done = rendezvous("deploy", "hosts", tmp_path / "pair.yaml", "--out", fleet, *addresses, *options)
+    assert "{nowhere} is passed on as it is" in done.stderr
+
+    def status(robot):
+        return subprocess.run(
+            [*ROBOT_AGENT, fleet / robot, "--status"], capture_output=True, text=True
+        ).stdout
+
+    settings = fleet / "r1" / "bundle.json"
+    settings.write_text(settings.read_text().replace('"test"', '"true"'))
+    with processes(tmp_path) as group:
+        for robot in ("r1", "r2"):
+            group.start(robot, *ROBOT_AGENT, fleet / robot)
+        eventually(lambda: "move from near to far failed" in status("r2"))
+        assert "driving from near to far" in status("r2")
+        group.kill("r2")
+        (fleet / "r2" / FILE_NAME).unlink()
+        group.start("r2", *ROBOT_AGENT, fleet / "r2")
+        eventually(lambda: "r1 is holding meetings while this robot is still in set-up" in status("r2"))
+    merged = rendezvous(
+        "merge", fleet / "scenario.json", fleet / "r1", fleet / "r2", "--out", tmp_path, status=2
+    )
+    assert "the log of r2 ends in set-up" in merged.stderr

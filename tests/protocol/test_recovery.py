@@ -84,6 +84,12 @@ def test_a_patience_shorter_than_a_lap_is_enough_for_robots_that_come_together()
     assert (result.verdict, result.incomplete_meetings) == ("ok", 0)
 
 
+def test_a_patience_that_is_too_short_is_named_as_the_cause():
+    result, _ = simulate(scenario_from("patience: 1" + PAIR.replace('F b"', 'F b", speed: 9')), until=200.0)
+    assert all(violation.endswith("is its patience too short?") for violation in result.violations)
+    assert not result.ok
+
+
 def test_a_very_long_drive_is_not_taken_for_a_stuck_fleet():
     result, _ = simulate(scenario_from(PAIR), "[{fault: slow, factor: 200}]", rounds=2)
     assert (result.verdict, len(result.cost_by_round)) == ("ok", 2)

@@ -113,6 +113,23 @@ class TestProcessTable:
         assert status == -9 or not list((tmp_path / "temp").iterdir())
 
 
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs /proc")
+def test_a_campaign_ends_cleanly_however_often_ctrl_c_is_pressed(tmp_path):
+    with subprocess.Popen(
+        [*RENDEZVOUS, "campaign", "five-ring", "--seeds", "20", "--out", tmp_path],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert "seeds" in process.stderr.readline()
+        workers = children_of(process.pid)
+        for _ in range(5):
+            process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in errors) == (130, False)
+    assert eventually(lambda: workers and not any(map(is_running, workers)))
+
+
 def test_two_runs_at_once_do_not_collide(tmp_path):
     command = [*RENDEZVOUS, "run", "triangle", "--rounds", "3"]
     both = [subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) for _ in range(2)]
@@ -135,7 +152,7 @@ def test_an_impossible_mission_exits_with_2_before_any_robot_moves(tmp_path, fla
     (tmp_path / "s.yaml").write_text(PAIR.replace("G F a", "G !near"))
     done = rendezvous("run", tmp_path / "s.yaml", "--out", tmp_path, *flags, status=2)
     assert "s.yaml:6: no point of team t suits robot r1" in done.stderr
-    assert not events(trace_in(tmp_path), "depart")
+    assert [path.name for path in tmp_path.iterdir()] == ["s.yaml"]
 
 
 def test_the_summary_has_the_keys_that_other_programs_read(tmp_path):

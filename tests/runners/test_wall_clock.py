@@ -119,7 +119,9 @@ def test_status_injected_faults_and_a_second_agent(desk):
         "cannot crash them" in rendezvous("inject", fleet.run, fleet.folder / "faults.yaml", status=2).stderr
     )
     (fleet.folder / "faults.yaml").write_text("[{fault: corrupt, rate: 0.5, until: 300}]")
-    rendezvous("inject", fleet.run, fleet.folder / "faults.yaml")
+    wrong = rendezvous("inject", fleet.run.parent, fleet.folder / "faults.yaml", status=2)
+    assert "name the folder that holds its trace" in wrong.stderr
+    assert "handed over 1 fault" in rendezvous("inject", fleet.run, fleet.folder / "faults.yaml").stdout
     eventually(lambda: any("damaged" in each["frames"] for each in events(trace_in(fleet.run), "dropped")))
 
     def status():

@@ -49,12 +49,19 @@ def test_an_unknown_key_gets_nothing_and_both_sides_say_so(listener, caplog, key
 
 
 def test_a_caller_without_curve_gets_nothing(listener, caplog):
-    with zmq.Context() as context, context.socket(zmq.DEALER) as plain:
-        plain.linger = 0
-        plain.connect(listener.address)
-        plain.send(b"hello")
-        heard = []
-        eventually(lambda: heard.extend(listener.receive()) or "refused a caller" in caplog.text)
+    heard = []
+
+    def call():
+        """Anew each time: if the caller sees the mismatch first, it hangs up before it can be refused."""
+        with zmq.Context() as context, context.socket(zmq.DEALER) as plain:
+            plain.linger = 0
+            plain.connect(listener.address)
+            plain.send(b"hello")
+            assert not plain.poll(50)
+            heard.extend(listener.receive())
+        return "refused a caller" in caplog.text
+
+    eventually(call)
     assert heard == []
 
 
