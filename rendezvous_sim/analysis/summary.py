@@ -8,7 +8,8 @@ import msgspec
 from msgspec import Struct
 
 from rendezvous_sim.analysis.history import History, Track
-from rendezvous_sim.analysis.verifier import remarks, violations
+from rendezvous_sim.analysis.remarks import remarks
+from rendezvous_sim.analysis.verifier import violations
 from robot_agent.planning.planner import Lap
 
 SUMMARY_VERSION = 1

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rendezvous_sim.cli import campaigns, deployments, runs
+from rendezvous_sim.cli import campaigns, containers, deployments, runs
 from rendezvous_sim.runners.processes import RobotDiedError
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
@@ -47,6 +47,7 @@ class _Commands(click.Group):
         runs.verify,
         campaigns.campaign,
         campaigns.generate,
+        containers.containers,
         *deployments.COMMANDS,
     ],
 )

@@ -11,8 +11,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.remarks import remarks
 from rendezvous_sim.analysis.summary import Result
-from rendezvous_sim.analysis.verifier import remarks
 from rendezvous_sim.scenario.model import Scenario
 
 MOST_ROWS = 24

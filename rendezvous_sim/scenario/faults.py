@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
-from rendezvous_sim.scenario.document import Node, read_document
+from rendezvous_sim.scenario.document import read_document
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.node import Node
 
 FAULTS_VERSION = 1
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from rendezvous_sim.scenario.document import Node, read_document
+from rendezvous_sim.scenario.document import read_document
 from rendezvous_sim.scenario.model import (
     SCENARIO_VERSION,
     RobotSpec,
@@ -17,6 +17,7 @@ from rendezvous_sim.scenario.model import (
     memberships,
     team_graph,
 )
+from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.site import read_site
 from robot_agent.brief import Patience
 from robot_agent.errors import InputError, suggest

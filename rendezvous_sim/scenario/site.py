@@ -3,8 +3,8 @@
 import math
 from itertools import zip_longest
 
-from rendezvous_sim.scenario.document import MAX_NUMBER, Node
 from rendezvous_sim.scenario.model import Site
+from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 
 
 def read_site(node: Node) -> Site:

@@ -1,0 +1,125 @@
+"""A value in a scenario or faults file. It knows its line, so every complaint about it can name that.
+
+Scalars stay text until the reader of a key says what it expects. So `no`, `on` and `007` are good names,
+`1e3` is a good number, and nothing depends on what a YAML version makes of them.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NoReturn
+
+from robot_agent.errors import InputError, suggest
+
+MAX_NAME = 200
+MAX_NUMBER = 1e15
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    file: str
+    line: int
+    value: "str | list[Node] | dict[str, tuple[Node, Node]] | None"
+    """A mapping keeps the node of each key beside that of its value."""
+    size: int = 1
+
+    @property
+    def where(self) -> str:
+        return f"{self.file}:{self.line}"
+
+    def fail(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.where}: {cause}")
+
+    def text(self, what: str) -> str:
+        if not isinstance(self.value, str) or not self.value.strip():
+            self._expected(what, "text")
+        return self.value.strip()
+
+    def name(self, what: str) -> str:
+        name = self.text(what)
+        if len(name) > MAX_NAME or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
+            self.fail(f"{what} must be at most {MAX_NAME} printable characters, not {name[:40]!r}")
+        return name
+
+    def one_of(self, known: Collection[str], what: str) -> str:
+        name = self.text(f"the {what}")
+        if name not in known:
+            self.fail(f"unknown {what} {name!r}{suggest(name, known)}")
+        return name
+
+    def several_of(self, known: Collection[str], what: str) -> tuple[str, ...]:
+        """Read a list of known names that is not empty and has no repeats."""
+        names: dict[str, None] = {}
+        for item in self.items(f"the {what}s"):
+            if (name := item.one_of(known, what)) in names:
+                item.fail(f"{what} {name!r} is listed twice; remove one")
+            names[name] = None
+        if not names:
+            self.fail(f"name at least one {what}")
+        return tuple(names)
+
+    def number(self, what: str, least: float = 0.0, most: float = MAX_NUMBER) -> float:
+        text = self.value.strip() if isinstance(self.value, str) else ""
+        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            self._expected(what, "a finite number such as 2.5")
+        number = float(text)
+        if number < least == 0:
+            self.fail(f"{what} must not be negative, but is {text}")
+        if not least <= number <= most:
+            self.fail(f"{what} must be between {least:g} and {most:g}, but is {text}")
+        return number
+
+    def interval(self, what: str) -> tuple[float, float]:
+        low, high = (item.number(what) for item in self.items(what, counts=[2], example="[1, 2]"))
+        if low > high:
+            self.fail(f"{what} must run from low to high; write [{high:g}, {low:g}]")
+        return low, high
+
+    def items(self, what: str, counts: Collection[int] = (), example: str = "[a, b]") -> list["Node"]:
+        items = [] if self.value is None else self.value
+        if not isinstance(items, list) or (counts and len(items) not in counts):
+            self._expected(what, f"a list such as {example}")
+        return items
+
+    def entries(self, what: str) -> list[tuple["Node", "Node"]]:
+        """Read a mapping whose keys the user chooses."""
+        entries = {} if self.value is None else self.value
+        if not isinstance(entries, dict):
+            self._expected(what, "a mapping of the form 'key: value'")
+        return list(entries.values())
+
+    def fields(
+        self, what: str, required: list[str], optional: list[str], unsupported: Collection[str] = ()
+    ) -> dict[str, "Node"]:
+        """Read a mapping with fixed keys."""
+        fields = {}
+        for key, value in self.entries(what):
+            if (name := key.text("a key")) in unsupported:
+                key.fail(f"this release does not support {name!r} in {what}; remove it")
+            if name not in (known := required + optional):
+                key.fail(f"unknown key {name!r} in {what}{suggest(name, known)}")
+            fields[name] = value
+        for name in required:
+            if name not in fields:
+                self.fail(f"{what} has no {name!r}; add it")
+        return fields
+
+    def check_version(self, what: str, newest: int) -> None:
+        if self.number("the version") not in range(1, newest + 1):
+            self.fail(
+                f"this release reads {what} of version {newest}, not {self.value}; upgrade robot-rendezvous"
+            )
+
+    def _expected(self, what: str, form: str) -> NoReturn:
+        match self.value:
+            case list():
+                found = f"a list of {len(self.value)}"
+            case dict():
+                found = "a mapping"
+            case _:
+                found = repr(self.value[:40]) if self.value else "empty"
+        self.fail(f"{what} must be {form}, but is {found}")
