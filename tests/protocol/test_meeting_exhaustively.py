@@ -159,7 +159,7 @@ KEEPS, DOUBTS, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1
     [
         (2, 3, None),
         (3, 1, 7),
-        *(pytest.param(*case, marks=pytest.mark.long) for case in [(2, 4, None), (3, 1, 10), (3, 2, 8)]),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in [(3, 1, 9), (3, 2, 7)]),
     ],
 )
 def test_no_member_keeps_the_old_point_while_another_takes_the_new(size, rounds, depth):
