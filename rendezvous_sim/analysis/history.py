@@ -25,6 +25,8 @@ class Call(NamedTuple):
     round: int
     at: str
     met: tuple[str, ...]
+    complete: bool
+    """Whether it met every other member."""
     next: str | None
     """Where it then took the team's point to be; None if it did not know."""
 
@@ -83,6 +85,10 @@ class History:
     @property
     def merged(self) -> bool:
         return self.start is not None and self.start["clock"] == "merged"
+
+    def last_calls(self) -> Iterable[Call]:
+        """The latest call of each robot at each of its teams."""
+        return {(call.robot, call.team): call for call in self.calls}.values()
 
     def add(self, entry: Entry) -> None:
         if entry["t"] < self.now:
@@ -179,7 +185,8 @@ class History:
         if round_ < track.round or (round_ > track.round and self._in_step and self.healthy_at(self.now)):
             self._violation(f"{robot} meets team {name} for round {round_} while in round {track.round}")
         met = tuple(entry.get("with", ()))
-        self._in_step &= len(met) + 1 == len(team.robots)
+        complete = len(met) + 1 == len(team.robots)
+        self._in_step &= complete
         for other in met:
             if other == robot or other not in team.robots or not self._was_at(other, place, track.arrived):
                 self._violation(
@@ -190,7 +197,7 @@ class History:
             round_,
             entry.get("value", track.value),
         )
-        return self.calls.append(Call(self.now, robot, name, round_, place, met, entry["next"]))
+        return self.calls.append(Call(self.now, robot, name, round_, place, met, complete, entry["next"]))
 
     def _was_at(self, robot: str, place: str, since: float) -> bool:
         track = self.tracks[robot]

@@ -26,10 +26,9 @@ def remarks(history: History) -> list[str]:
         found.append(
             f"some logs end before others, so the last {history.left_out} entries of those are left out"
         )
-    last_calls = {(call.robot, call.team): call for call in history.calls}
     found += (
-        f"{robot} does not know whether team {team} has moved, and looks for it at both points"
-        for (robot, team), call in last_calls.items()
+        f"{call.robot} does not know whether team {call.team} has moved, and looks for it at both points"
+        for call in history.last_calls()
         if call.next is None
     )
     if gone := gone_robots(history):

@@ -59,8 +59,7 @@ def summarise(history: History, folder: Path) -> Result:
         remarks=remarks(history),
         schedules={robot: list(ready["schedule"]) for robot, ready in readies.items()},
         first_points=first,
-        points=first
-        | {call.team: call.at for call in history.calls if call.met or len(teams[call.team].robots) == 1},
+        points=first | {call.team: call.at for call in history.calls if call.met or call.complete},
         laps={
             robot: Lap(tuple(track.plans[-1]["lap"]), track.plans[-1]["cost"])
             for robot, track in planned.items()
@@ -71,7 +70,7 @@ def summarise(history: History, folder: Path) -> Result:
         converged_round=converged_round(history),
         consensus={robot: track.value for robot, track in tracks.items() if track.value is not None},
         seconds=history.now,
-        incomplete_meetings=sum(len(call.met) + 1 < len(teams[call.team].robots) for call in history.calls),
+        incomplete_meetings=sum(not call.complete for call in history.calls),
         dropped_frames=dict(history.dropped),
         folder=folder,
     )
@@ -83,10 +82,9 @@ def converged_round(history: History) -> int | None:
     for track in history.tracks.values():
         laps = [(plan["round"], (plan["points"], plan["lap"])) for plan in track.plans]
         latest = max([latest, *(round_ for (_, old), (round_, new) in pairwise(laps) if new != old)])
-    last_calls = {
-        (call.robot, call.team): call for call in history.calls if not history.tracks[call.robot].down
-    }
-    settled = all(call.next == call.at for call in last_calls.values())
+    settled = all(
+        call.next == call.at for call in history.last_calls() if not history.tracks[call.robot].down
+    )
     finished = [track.round > latest for track in history.tracks.values() if not track.down]
     return latest if settled and finished and all(finished) else None
 

@@ -132,7 +132,7 @@ def _moves_without_all(history: History) -> Iterator[str]:
     """Whenever a robot takes a point to have moved, the whole team must have met since it last knew it."""
     full: dict[str, set[int]] = defaultdict(set)
     for call in history.calls:
-        if len(call.met) + 1 == len(history.scenario.teams[call.team].robots):
+        if call.complete:
             full[call.team].add(call.round)
     known: dict[tuple[str, str], tuple[int, str]] = {}
     for call in history.calls:
