@@ -1,11 +1,12 @@
-"""The brief: all that one robot is told before it starts."""
+"""The brief: all that one robot, or one station, is told before it starts."""
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from robot_agent.planning.model import Map, Task
 from robot_agent.planning.planner import Planner
+from robot_agent.planning.vocabulary import Vocabulary
 
 Patience = float | Literal["auto", "forever"]
 
@@ -18,6 +19,19 @@ class Team(Struct, frozen=True, omit_defaults=True):
     neighbours: tuple[str, ...]
     first: str | None = None
     """Where to hold the first meeting, if the tasks allow it."""
+
+
+class RecordLimits(Struct, frozen=True):
+    """The same for the whole fleet. Sizes are in bytes."""
+
+    budget: int = 4_000_000
+    """What a robot or station takes in at one meeting."""
+    quota: int = 64_000_000
+    """What it may have published that has not yet reached everyone."""
+    keep: int = 64_000_000
+    """What a robot holds of others' records for its programs to read. A station holds them all."""
+    lifetime: float | None = None
+    """Seconds after which a record is given up."""
 
 
 class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -38,6 +52,25 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     seconds_per_edge: tuple[float, float]
     """The least and the most. A drive takes the sum of both kinds of time."""
     patience: Patience = "auto"
+    stations: dict[str, str] = field(default_factory=dict)
+    """Where each one stands."""
+    vocabulary: Vocabulary | None = None
+    """For the tasks that orders bring."""
+    collects: tuple[str, ...] = ()
+    """The locations at which it publishes a record on each arrival."""
+    records: RecordLimits | None = None
+
+    @property
+    def name(self) -> str:
+        return self.robot
+
+    @property
+    def contacts(self) -> list[str]:
+        return [*self.teammates, *self.stations]
+
+    @property
+    def points(self) -> list[str]:
+        return [point for team in self.teams.values() for point in team.points]
 
     @property
     def teammates(self) -> list[str]:
@@ -51,5 +84,34 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
         return length * self.seconds_per_length + edges * sum(self.seconds_per_edge) / 2
 
     def planner(self) -> Planner:
-        places = [point for team in self.teams.values() for point in team.points]
-        return Planner(self.map, self.task, self.start, places, self.alpha)
+        return Planner(self.map, self.task, self.start, self.points, self.alpha)
+
+
+class PlannedOrder(Struct, frozen=True):
+    at: float
+    robot: str
+    task: str | None
+    """None retires the robot."""
+
+
+class StationBrief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """A station knows no robot's task, only which names an order for that robot may use."""
+
+    fleet: str
+    name: str
+    start: str
+    """Where it stands."""
+    stations: tuple[str, ...]
+    common_names: tuple[str, ...]
+    own_names: dict[str, tuple[str, ...]]
+    """For every robot of the fleet, the names that it has beside the common ones."""
+    orders: tuple[PlannedOrder, ...] = ()
+    """In order of time."""
+    records: RecordLimits | None = None
+
+    @property
+    def contacts(self) -> list[str]:
+        return list(self.own_names)
+
+
+AnyBrief = Brief | StationBrief

@@ -30,6 +30,8 @@ def lint(text: str, names: Collection[str]) -> list[str]:
             groups.append(_Group())
         elif token.op == ")":
             groups.pop()
+        elif token.op == ",":
+            groups[-1] = _Group()
         elif token.op in PREFIXES:
             group.prefixes += token.op
         elif token.op in BINDING:

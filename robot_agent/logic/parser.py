@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from robot_agent.errors import InputError
 from robot_agent.logic.formula import CONSTANTS, PREFIXES, Formula
+from robot_agent.logic.patterns import PATTERNS, expand
 from robot_agent.logic.tokens import MAX_DEPTH, Token, error_at, tokenize
 
 BINDING = {"->": 1, "<->": 1, "|": 2, "&": 3, "U": 4, "W": 4, "R": 4}
@@ -62,12 +63,27 @@ class _Parser:
             return _Tree(Formula(token.op, name=token.name), 0)
         if token.op in PREFIXES:
             return self.node(token, [self.expression(_PREFIX_BINDING, nesting)])
+        if token.op == "pattern":
+            return self.pattern(token, nesting)
         if token.op == "(":
             inside = self.expression(0, nesting)
             self.close(token)
             return inside
         found = "but the task ends" if token.op == "end" else f"before {token.op!r}"
         raise self.error(token, f"expected a name or a formula {found}")
+
+    def pattern(self, token: Token, nesting: int) -> _Tree:
+        bracket, parts = self.ahead.pop(), [self.expression(0, nesting)]
+        while self.ahead[-1].op == ",":
+            self.ahead.pop()
+            parts.append(self.expression(0, nesting))
+        self.close(bracket)
+        wanted, example = PATTERNS[token.name]
+        if wanted not in (None, len(parts)):
+            raise self.error(token, f"{token.name} takes {wanted} parts, as in {example}")
+        return expand(
+            token.name, parts, lambda op, *operands: self.node(token._replace(op=op), list(operands))
+        )
 
     def close(self, bracket: Token | None) -> None:
         """Take the token that ends what `bracket` opened, or the whole task."""

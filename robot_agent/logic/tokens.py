@@ -6,16 +6,18 @@ People write both `GFa` for `G F a` and `Goal` for a place, and only the map can
    leave a name.
 2. A map may have places called `F` or `U`. Such a word is an operator wherever an operator fits.
 3. `true` and `false` are constants, and whatever stands in quotes is a name.
+4. A word before `(` is a pattern. Only inside its brackets does a comma end a name.
 """
 
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
-from difflib import SequenceMatcher, get_close_matches
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
-from robot_agent.errors import InputError, suggest
+from robot_agent.errors import InputError, nearest, suggest
 from robot_agent.logic.formula import CONSTANTS, PREFIXES, WORD
+from robot_agent.logic.patterns import PATTERNS
 
 MAX_LENGTH = 50_000
 MAX_DEPTH = 100
@@ -34,11 +36,16 @@ _SPELLINGS = {
 }
 _SYMBOLS = {symbol: op for op, symbols in _SPELLINGS.items() for symbol in symbols.split()}
 _INFIX_WORDS = {"U": "U", "W": "W", "R": "R", "V": "R"}
-_PIECE = re.compile(
-    rf"""(?P<symbol>{"|".join(map(re.escape, _SYMBOLS))})|(?P<word>{WORD})"""
-    r"""|(?P<quoted>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|(?P<stray>\S)""",
-    re.DOTALL,
+_PIECE, _PIECE_IN_PATTERN = (
+    re.compile(
+        rf"""(?P<pattern>(?i:{"|".join(PATTERNS).replace("_", "[-_ ]?")}))(?=\s*\()"""
+        rf"""|(?P<symbol>{"|".join(map(re.escape, _SYMBOLS))}{comma})|(?P<word>{word})"""
+        r"""|(?P<quoted>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|(?P<stray>\S)""",
+        re.DOTALL,
+    )
+    for comma, word in (("", WORD), ("|,", WORD.replace("[^-", "[^-,")))
 )
+_PATTERN_NAMES = {name.replace("_", ""): name for name in PATTERNS}
 _STRAYS = {
     "=": "a task cannot compare values; name a location or a label, or negate one with '!'",
     '"': "this quote is never closed",
@@ -47,7 +54,7 @@ _STRAYS = {
 
 
 class Token(NamedTuple):
-    op: str  # an operator of Formula, a bracket, or "end"
+    op: str  # an operator of Formula, a bracket, a comma, "pattern" or "end"
     position: int
     name: str = ""
 
@@ -56,7 +63,7 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
     """Return the tokens of `text`, the last of which is "end"."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the task has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
-    pieces = list(_PIECE.finditer(text))
+    pieces = list(_pieces(text))
     for piece in pieces:
         if stray := piece["stray"]:
             raise error_at(text, piece.start(), _STRAYS.get(stray, f"unexpected {stray!r}"))
@@ -68,7 +75,9 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
         word, start = piece[0], piece.start()
         after_operand = bool(tokens) and tokens[-1].op in ("atom", ")", *CONSTANTS)
         if piece["symbol"]:
-            tokens.append(Token(_SYMBOLS[word], start))
+            tokens.append(Token(_SYMBOLS.get(word, word), start))
+        elif piece["pattern"]:
+            tokens.append(Token("pattern", start, _PATTERN_NAMES[re.sub("[-_ ]", "", word.casefold())]))
         elif piece["quoted"]:
             name = re.sub(r"""\\(["'\\])""", r"\1", word[1:-1])
             if (found := _look_up(name, known)) is None:
@@ -82,9 +91,22 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
             tokens += _operators(word, start)
         elif after_operand:
             raise error_at(text, start, f"expected an operator such as &, |, -> or U before {word[:40]!r}")
+        elif following and following[0] == "(" and word not in known:
+            raise error_at(text, start, f"unknown pattern {word[:40]!r}{suggest(word, PATTERNS)}")
         else:
             tokens += _split(text, start, word, known)
     return [*tokens, Token("end", len(text.rstrip()))]
+
+
+def _pieces(text: str) -> Iterator[re.Match[str]]:
+    position, in_pattern, after_pattern = 0, [False], False
+    while piece := (_PIECE_IN_PATTERN if in_pattern[-1] else _PIECE).search(text, position):
+        yield piece
+        if piece[0] == "(":
+            in_pattern.append(after_pattern or in_pattern[-1])
+        elif piece[0] == ")" and len(in_pattern) > 1:
+            in_pattern.pop()
+        position, after_pattern = piece.end(), bool(piece["pattern"])
 
 
 def _composed(name: str) -> str:
@@ -99,7 +121,7 @@ def _starts_operand(piece: re.Match[str] | None, known: dict[str, str]) -> bool:
     if piece is None:
         return False
     if piece["symbol"]:
-        return _SYMBOLS[piece[0]] in ("(", *PREFIXES)
+        return _SYMBOLS.get(piece[0]) in ("(", *PREFIXES)
     return piece[0] not in _INFIX_WORDS or piece[0] in known
 
 
@@ -123,8 +145,8 @@ def _split(text: str, start: int, word: str, known: dict[str, str]) -> list[Toke
 
 
 def _likeness(word: str, names: Collection[str]) -> float:
-    nearest = get_close_matches(word.casefold(), [name.casefold() for name in names], n=1)
-    return SequenceMatcher(None, word.casefold(), nearest[0]).ratio() if nearest else 0
+    found = nearest(word, names)
+    return 0 if found is None else SequenceMatcher(None, word.casefold(), found.casefold()).ratio()
 
 
 def _unknown(text: str, position: int, name: str, known: dict[str, str]) -> InputError:

@@ -5,6 +5,7 @@ from small tables and the product is not searched again.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ MAX_SEARCH_WORK = 500_000_000
 """Edges scanned by all the searches of one robot, which take up to about a minute."""
 MAX_LAP_WORK = 50_000_000
 """Additions for one leg of one lap."""
+WALKED_AT_ONCE = 2_000_000
+"""Nodes, over all the searches that are copied into one array."""
 
 
 def can_be_exact(edges: int, goals: int, stops: int, crowd: int) -> bool:
@@ -50,7 +53,7 @@ class _Search:
 
 
 class Legs:
-    """The legs in `graph` between the nodes `stops`. Methods name a stop by its index in that array."""
+    """The legs in `graph` from any node, `here`, to the `stops`. A stop, `there`, is an index into those."""
 
     def __init__(self, graph: MarkedGraph, goals: list[int], stops: Ints, exact: bool) -> None:
         kinds, kind = np.unique(graph.marks, return_inverse=True)
@@ -68,10 +71,10 @@ class Legs:
         self._searches: dict[tuple[int, int], _Search] = {}
 
     def table(self, here: list[int], there: list[int]) -> Floats:
-        """The legs' lengths: a row per stop `here` and layer, and a column per stop `there` and layer."""
+        """The legs' lengths: a row per node `here` and layer, and a column per stop `there` and layer."""
         origin, gain = self.tally.origin, self.tally.gain
         known = np.array(
-            [[self._search(stop, layer).length[there] for layer in self._origins] for stop in here]
+            [[self._search(node, layer).length[there] for layer in self._origins] for node in here]
         )
         table: Floats = known[:, origin[:, None], :, gain].transpose(2, 0, 3, 1)
         return table.reshape(len(here) * len(origin), -1)
@@ -82,29 +85,39 @@ class Legs:
         nodes = [int(self._nodes[there, self.tally.gain[from_layer, to_layer]])]
         while previous[nodes[-1]] >= 0:
             nodes.append(int(previous[nodes[-1]]))
-        return [node % self._size for node in reversed(nodes)]
+        # An edge to a lower layer only forgets goals. It is no step, and must not pass for a repeated action.
+        steps = (node for node, before in pairwise(nodes) if node // self._size >= before // self._size)
+        return [node % self._size for node in reversed([*steps, nodes[-1]])]
 
     def longest(self, here: list[int]) -> tuple[float, int]:
-        """Return the greatest length, and the greatest number of steps, of any leg from the stops `here`."""
-        length, steps = 0.0, 0
-        for search in (self._search(stop, layer) for stop in here for layer in self._origins):
-            length = max(length, float(search.length[np.isfinite(search.length)].max()))
-            nodes, taken = self._nodes.ravel(), np.zeros(self._nodes.size, dtype=np.int64)
-            while (going := search.previous[nodes] >= 0).any():
-                nodes, before = search.previous[nodes[going]].astype(np.int64), nodes[going]
-                taken = taken[going] + (nodes % self._size != before % self._size)
-                steps = max(steps, int(taken.max()))
-        return length, steps
+        """Return the greatest length, and the greatest number of steps, of any leg from the nodes `here`."""
+        searches = [self._search(node, layer) for node in here for layer in self._origins]
+        lengths = np.array([search.length for search in searches])
+        batch = max(WALKED_AT_ONCE // self._matrix.shape[0], 1)
+        steps = (
+            self._most_steps(searches[first : first + batch]) for first in range(0, len(searches), batch)
+        )
+        return float(lengths[np.isfinite(lengths)].max()), max(steps)
+
+    def _most_steps(self, searches: list[_Search]) -> int:
+        """Walk back from every stop of every search at once, until the last has reached its origin."""
+        previous = np.concatenate([search.previous for search in searches])
+        offsets = np.repeat(np.arange(len(searches)) * self._matrix.shape[0], self._nodes.size)
+        nodes, taken, most = np.tile(self._nodes.ravel(), len(searches)), np.zeros_like(offsets), 0
+        while (going := (before := previous[offsets + nodes]) >= 0).any():
+            taken = (taken + ((before - nodes) % self._size != 0))[going]
+            nodes, offsets, most = before[going], offsets[going], max(most, int(taken.max()))
+        return most
 
     @property
     def _origins(self) -> range:
         return range(int(self.tally.origin.max()) + 1)
 
-    def _search(self, stop: int, layer: int) -> _Search:
-        if (stop, layer) not in self._searches:
-            start = int(self._nodes[stop, layer])
+    def _search(self, node: int, layer: int) -> _Search:
+        if (node, layer) not in self._searches:
+            start = layer * self._size + node
             length, previous, _ = dijkstra(
                 self._matrix, indices=[start], min_only=True, return_predecessors=True
             )
-            self._searches[stop, layer] = _Search(length[self._nodes], previous)
-        return self._searches[stop, layer]
+            self._searches[node, layer] = _Search(length[self._nodes], previous)
+        return self._searches[node, layer]

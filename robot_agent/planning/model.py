@@ -1,10 +1,8 @@
 """What the planner is given: a map, and a task compiled for that map."""
 
-from collections.abc import Collection, Mapping
-
 from msgspec import Struct
 
-from robot_agent.logic import Automaton, Formula, translate
+from robot_agent.logic import Automaton
 
 
 class Map(Struct, frozen=True):
@@ -20,25 +18,26 @@ class Map(Struct, frozen=True):
     """Of each location, for motion drivers. Planning does not use them."""
 
 
-class Task(Struct, frozen=True):
-    """A task ready for planning. `letters[i]` is what the automaton reads at location i.
+class Condition(Struct, frozen=True, array_like=True):
+    """All that a task can tell of a robot besides its location: its modes, and an action just finished."""
+
+    action: str | None
+    after_move: int
+    """The condition with the same modes and no action."""
+
+
+class Task(Struct, frozen=True, omit_defaults=True):
+    """A task ready for planning. Node `location * len(conditions) + condition` is where and how a robot is.
 
     Without the next operator a task cannot tell a long stay from a short one, so the robot `may_stay` in
-    one place for ever. With it, every step of the task has to be a move.
+    one place for ever. With it, every step of the task has to be a move or an action.
     """
 
     text: str
     automaton: Automaton
     letters: tuple[int, ...]
+    """What the automaton reads at each node."""
     may_stay: bool
-
-
-def compile_task(formula: Formula, map_: Map, labels: Mapping[str, Collection[str]]) -> Task:
-    """Translate a formula over the names of the map's locations and of `labels`."""
-    true_at: dict[str, set[str]] = {location: set() for location in map_.locations}
-    for atom in formula.atoms():
-        for location in labels.get(atom, [atom]):
-            true_at[location].add(atom)
-    alphabet: dict[frozenset[str], int] = {}
-    letters = tuple(alphabet.setdefault(frozenset(atoms), len(alphabet)) for atoms in true_at.values())
-    return Task(str(formula), translate(formula, list(alphabet)), letters, not formula.uses_next())
+    conditions: tuple[Condition, ...] = (Condition(None, 0),)
+    acts: tuple[tuple[int, int, float], ...] = ()
+    """The actions that can be done, as (node before, node after, cost)."""

@@ -2,36 +2,27 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby
+from itertools import pairwise
 from typing import NamedTuple
 
-from msgspec import Struct
+import numpy as np
 
 from robot_agent.planning.component import Component, Walk
+from robot_agent.planning.detours import Detours
 from robot_agent.planning.model import Map, Task
+from robot_agent.planning.plan import Act, Anchor, Lap, Plan, Step, split_steps
 from robot_agent.planning.product import build_product
 
-
-class Anchor(Struct, frozen=True):
-    """Where a round ends: the location, and the state that the task's automaton is then in."""
-
-    location: str
-    progress: int
+Edges = frozenset[tuple[str, str]]
+"""Blocked both ways."""
 
 
-class Lap(Struct, frozen=True):
-    """A closed walk and its length. The path of a robot that stays put holds a single location."""
+class Position(NamedTuple):
+    """A product state, with how much of the round is behind the robot."""
 
-    path: tuple[str, ...]
-    cost: float
-
-
-class Plan(Struct, frozen=True):
-    """A round: `legs[i]` lists the locations to drive to, one by one, to reach the i-th point."""
-
-    legs: tuple[tuple[str, ...], ...]
-    anchor: Anchor
-    lap: Lap
+    state: int
+    leg: int = 0
+    collected: int = 0
 
 
 class Option(NamedTuple):
@@ -45,17 +36,19 @@ class Option(NamedTuple):
 class Planner:
     """Plans laps whose meeting points are drawn from `places`. Answers depend on the arguments alone."""
 
-    def __init__(self, map_: Map, task: Task, start: str, places: Collection[str], alpha: float) -> None:
+    def __init__(
+        self, map_: Map, task: Task, start: str, places: Collection[str], alpha: float, condition: int = 0
+    ) -> None:
         self._names = map_.locations
         self._index = {name: index for index, name in enumerate(map_.locations)}
-        self._alpha = alpha
-        self._product = build_product(map_, task, self._index[start])
+        self._task, self._alpha, self._places = task, alpha, self._indices(places)
+        self._product = build_product(map_, task, self._index[start], condition)
         self.components = [
-            Component(self._product, states, self._indices(places))
-            for states in self._product.accepting_components()
+            Component(self._product, states, self._places) for states in self._product.accepting_components()
         ]
         self.plan = lru_cache(maxsize=64)(self._plan)
         self._component_of = lru_cache(maxsize=64)(self._find_component)
+        self._detours = lru_cache(maxsize=3)(self._find_detours)
 
     def options(self, teams: Sequence[Sequence[str]]) -> list[Option]:
         """Given each team's points, return what each component has to offer, the most promising first."""
@@ -64,9 +57,50 @@ class Planner:
         ]
         return sorted(options, key=self._promise) if teams and len(options) > 1 else options
 
-    def lap_length(self, points: Sequence[str], anchor: Anchor) -> float:
+    def lap_length(self, points: Sequence[str], anchor: Anchor, blocked: Edges = frozenset()) -> float:
         """The shortest lap through `points` for a robot that has been at `anchor`; infinite if none."""
-        return self._component_of(anchor).lap_length(self._indices(points))
+        return self._open_part(anchor, blocked).lap_length(self._indices(points))
+
+    def reaches(self, point: str, anchor: Anchor, blocked: Edges = frozenset()) -> bool:
+        return self._open_part(anchor, blocked).reaches(self._index[point])
+
+    def must_visit(self, location: str) -> bool:
+        """Whether every way of doing the task on this map passes the location again and again."""
+        graph, product = self._product.graph, self._product
+        elsewhere = graph.with_edges(graph.target // product.width != self._index.get(location, -1))
+        return not elsewhere.accepting_components((1 << product.mark_count) - 1)
+
+    def position(self, plan: Plan, leg: int, step: int) -> Position:
+        """Where `step` steps of `leg` have led. The leg after the last stands for the end of the round."""
+        if leg == len(plan.legs):
+            return Position(self._state(plan.anchor))
+        ends = [0, *(end for end, each in enumerate(self._steps(plan.trail[leg]), start=1) if each)]
+        driven = [*plan.trail[:leg], plan.trail[leg][: ends[step] + 1]]
+        return Position(driven[-1][-1], leg, plan.collected | self._marks_on(driven))
+
+    def condition(self, state: int) -> int:
+        return state % self._product.width // max(self._task.automaton.states, 1)
+
+    def reroute(
+        self, position: Position, anchor: Anchor, choices: Sequence[Sequence[str]], blocked: Edges
+    ) -> tuple[Plan, tuple[str, ...]] | None:
+        """Plan the rest of the round, for a robot that was bound for `anchor`. None if there is no way.
+
+        Each team is met at the first of its `choices` that can be reached; those points come with the plan.
+        """
+        ways = []
+        for piece, way in self._detours(self._component_of(anchor), blocked).ways_from(position.state):
+            usable = [[point for point in team if piece.reaches(self._index[point])] for team in choices]
+            if all(usable):
+                given_up = sum(left[0] != team[0] for left, team in zip(usable, choices, strict=True))
+                ways.append((given_up, piece, way, tuple(left[0] for left in usable)))
+        if not ways:
+            return None
+        _, piece, way, points = min(ways, key=lambda each: each[0])
+        stops = self._indices(points) or _turning_point(piece)
+        route, lap = piece.plan(stops, way[-1], position.leg, position.collected)
+        legs = [*[[position.state]] * position.leg, way[:-1] + route.legs[0], *route.legs[1:]]
+        return self._as_plan(Walk(legs, route.length), lap, position.collected), points
 
     def shortest_lap(self, points: Sequence[str]) -> Lap | None:
         """The shortest lap through `points` in any component, however far away that is."""
@@ -81,8 +115,10 @@ class Planner:
                 self._choices(points), key=lambda each: each[0].score(each[1], self._alpha)
             )
             return self._as_plan(*component.plan(stops, None))
-        stops = self._indices(points or [anchor.location])
-        return self._as_plan(*self._component_of(anchor).plan(stops, self._state(anchor)))
+        component, stops = self._component_of(anchor), self._indices(points or [anchor.location])
+        if not points and not component.reaches(stops[0]):  # A detour ended here.
+            stops = _turning_point(component)
+        return self._as_plan(*component.plan(stops, self._state(anchor)))
 
     def _choices(self, points: Sequence[str]) -> Iterator[tuple[Component, tuple[int, ...]]]:
         """The components that hold all the points. Without points, each place where a lap can be anchored."""
@@ -109,22 +145,50 @@ class Planner:
     def _find_component(self, anchor: Anchor) -> Component:
         return next(component for component in self.components if self._state(anchor) in component)
 
+    def _find_detours(self, home: Component, blocked: Edges) -> Detours:
+        known = [(self._index[a], self._index[b]) for a, b in blocked if {a, b} <= self._index.keys()]
+        return Detours(self._product, home, self._places, known)
+
+    def _open_part(self, anchor: Anchor, blocked: Edges) -> Component:
+        """Where the robot can drive laps. If the blocks leave it nowhere, it must hope that they are gone."""
+        home = self._component_of(anchor)
+        pieces = self._detours(home, blocked).pieces if blocked else []
+        return next((piece for piece in pieces if self._state(anchor) in piece), home)
+
+    def _marks_on(self, trail: Sequence[Sequence[int]]) -> int:
+        graph = self._product.graph
+        taken = [source * graph.size + target for leg in trail for source, target in pairwise(leg)]
+        return int(
+            np.bitwise_or.reduce(graph.marks[np.isin(graph.source * graph.size + graph.target, taken)])
+        )
+
     def _state(self, anchor: Anchor) -> int:
         return self._index[anchor.location] * self._product.width + anchor.progress
 
     def _indices(self, names: Collection[str]) -> tuple[int, ...]:
         return tuple(self._index[name] for name in names)
 
-    def _as_plan(self, route: Walk, lap: Walk) -> Plan:
+    def _as_plan(self, route: Walk, lap: Walk, collected: int = 0) -> Plan:
         location, progress = divmod(route.legs[-1][-1], self._product.width)
+        path, actions = split_steps([step for leg in lap.legs for step in self._steps(leg) if step])
         return Plan(
-            legs=tuple(self._locations(leg)[1:] for leg in route.legs),
+            legs=tuple(tuple(filter(None, self._steps(leg))) for leg in route.legs),
             anchor=Anchor(self._names[location], progress),
-            lap=Lap(self._locations([state for leg in lap.legs for state in leg]), lap.length),
+            lap=Lap((self._names[location], *path), lap.length, actions),
+            trail=tuple(map(tuple, route.legs)),
+            collected=collected,
         )
 
-    def _locations(self, states: list[int]) -> tuple[str, ...]:
-        """Name the locations of a walk. Steps in which only the automaton moves take no driving."""
-        return tuple(
-            name for name, _ in groupby(self._names[state // self._product.width] for state in states)
-        )
+    def _steps(self, states: Sequence[int]) -> Iterator[Step | None]:
+        """What leads from each state to the next: None where only the automaton moves."""
+        width = self._product.width
+        for before, after in pairwise(states):
+            if before // width != after // width:
+                yield self._names[after // width]
+            else:
+                action = self._task.conditions[self.condition(after)].action
+                yield None if action is None else Act(action)
+
+
+def _turning_point(component: Component) -> tuple[int, ...]:
+    return min(((place,) for place in list(component.stops_at)), key=component.lap_length)

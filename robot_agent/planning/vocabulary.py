@@ -1,0 +1,119 @@
+"""The names that a robot's tasks may use, and how a task over them is compiled for a map.
+
+A robot's saved progress refers to conditions and letters by number, so their numbering is a stored format.
+"""
+
+from collections.abc import Collection, Iterator
+from itertools import product
+from typing import Literal, NamedTuple
+
+from msgspec import Struct, field
+
+from robot_agent.errors import InputError
+from robot_agent.logic import Automaton, Formula, parse, translate
+from robot_agent.planning.model import Condition, Map, Task
+
+MAX_NODES = 2_000_000
+
+
+class Action(Struct, frozen=True):
+    when: str
+    """A formula without temporal operators, over locations, labels and modes."""
+    set: dict[str, str]
+    cost: float
+    """Counts towards a lap, and takes time, like an edge of that length."""
+
+
+class Vocabulary(Struct, frozen=True, omit_defaults=True):
+    """All but the names of locations. A robot starts in the first value of each mode."""
+
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    modes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    actions: dict[str, Action] = field(default_factory=dict)
+
+    def names(self, locations: Collection[str]) -> set[str]:
+        values = (value for mode in self.modes.values() for value in mode)
+        return {*locations, *self.labels, *values, *self.actions}
+
+
+class _How(NamedTuple):
+    modes: tuple[str, ...]
+    action: str | None
+
+
+def compile_task(
+    formula: Formula,
+    map_: Map,
+    vocabulary: Vocabulary,
+    translator: Literal["auto", "builtin"] | Automaton = "auto",
+) -> Task:
+    """Translate the formula, unless given the automaton that an earlier call made of it."""
+    conditions = _conditions(vocabulary, len(map_.locations))
+    atoms = formula.atoms()
+    true_when = [atoms & {*how.modes, how.action} for how in conditions]
+    alphabet: dict[frozenset[str], int] = {}
+    letters = tuple(
+        alphabet.setdefault(here | so, len(alphabet))
+        for here in _true_at(atoms, map_, vocabulary)
+        for so in true_when
+    )
+    if not isinstance(translator, Automaton):
+        translator = translate(formula, list(alphabet), translator)
+    essentials = str(formula), translator, letters, not formula.uses_next()
+    if len(conditions) == 1:
+        return Task(*essentials)
+    numbered = tuple(Condition(how.action, conditions[_How(how.modes, None)]) for how in conditions)
+    return Task(*essentials, numbered, tuple(_acts(map_, vocabulary, conditions)))
+
+
+def _conditions(vocabulary: Vocabulary, locations: int) -> dict[_How, int]:
+    conditions: dict[_How, int] = {}
+    for modes in product(*vocabulary.modes.values()):
+        fitting = (name for name, each in vocabulary.actions.items() if set(each.set.values()) <= set(modes))
+        for action in (None, *fitting):
+            conditions[_How(modes, action)] = len(conditions)
+        if len(conditions) * max(locations, 500) > MAX_NODES:
+            raise InputError(
+                "the robot has too many combinations of modes and actions for this map; "
+                "use fewer modes or a coarser map"
+            )
+    return conditions
+
+
+def _true_at(atoms: frozenset[str], map_: Map, vocabulary: Vocabulary) -> list[frozenset[str]]:
+    true_at: dict[str, frozenset[str]] = dict.fromkeys(map_.locations, frozenset())
+    for atom in atoms:
+        for location in vocabulary.labels.get(atom, [atom]):
+            if location in true_at:
+                true_at[location] |= {atom}
+    return list(true_at.values())
+
+
+def _acts(map_: Map, vocabulary: Vocabulary, conditions: dict[_How, int]) -> Iterator[tuple[int, int, float]]:
+    names, width = vocabulary.names(map_.locations), len(conditions)
+    for name, action in vocabulary.actions.items():
+        when = parse(action.when, names)
+        true_at = _true_at(when.atoms(), map_, vocabulary)
+        for how, before in conditions.items():
+            modes = tuple(map(action.set.get, vocabulary.modes, how.modes))
+            after = conditions[_How(modes, name)]
+            allowed = {here for here in set(true_at) if _is_true(when, here.union(how.modes))}
+            for location, here in enumerate(true_at):
+                if here in allowed:
+                    yield location * width + before, location * width + after, action.cost
+
+
+def _is_true(formula: Formula, atoms: frozenset[str]) -> bool:
+    parts = [_is_true(each, atoms) for each in formula.args]
+    match formula.op:
+        case "!":
+            return not parts[0]
+        case "&":
+            return all(parts)
+        case "|":
+            return any(parts)
+        case "->":
+            return parts[0] <= parts[1]
+        case "<->":
+            return parts[0] == parts[1]
+    return formula.op == "true" or (formula.op == "atom" and formula.name in atoms)
