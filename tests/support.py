@@ -17,7 +17,7 @@ from rendezvous_sim.analysis.summary import summarise
 from rendezvous_sim.campaigns.trial import Bench
 from rendezvous_sim.scenario.document import parse_document
 from rendezvous_sim.scenario.faults import read_faults
-from rendezvous_sim.scenario.reader import read_scenario
+from rendezvous_sim.scenario.reader import load_scenario, read_scenario
 from rendezvous_sim.trace import read_trace
 from rendezvous_sim.world.world import Conditions
 
@@ -140,3 +140,8 @@ def processes(folder):
     finally:
         for name in list(group.running):
             group.kill(name)
+
+
+def example(name, **changes):
+    """A packaged example with some of its top-level keys replaced."""
+    return scenario_from(load_scenario(name).as_document() | changes)

@@ -5,6 +5,9 @@ so the decision, but is in doubt whether the others do. At 2 it knows that they 
 point. Members are never more than one level apart, so no member keeps the old point while another takes the
 new. A member in doubt looks for its team at both, and vetoes further moves until it is sure, so a team is
 never spread over more than two places.
+
+A retired member is left out, but members learn of that at different times. So a bid names those whom its
+maker leaves out, and only bids that name the same ones count together, for a decision or for holding it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +21,7 @@ from robot_agent.protocol.state import Doubt, TeamState
 def cheapest_point(team: Team, current: str, bids: Mapping[str, Bid]) -> str:
     """The point with the least sum of bids. Ties keep the current point, so that plans come to rest."""
     totals = dict.fromkeys(team.points, 0.0)
-    for member in team.robots:  # Every member adds in the same order, and gets the same bits.
+    for member in filter(bids.__contains__, team.robots):  # All add in one order, and get the same bits.
         laps = bids[member].laps
         if laps is None:
             return current
@@ -28,22 +31,36 @@ def cheapest_point(team: Team, current: str, bids: Mapping[str, Bid]) -> str:
     return best if totals[best] < totals[current] * (1 - TOLERANCE) else current
 
 
+def counted(team: Team, bid: Bid) -> list[str]:
+    return [member for member in team.robots if member not in bid.without]
+
+
 def decide(state: TeamState, team: Team, me: str, round_: int, bids: Mapping[str, Bid]) -> None:
     """Reach level 1, if `bids` holds that of every member."""
-    if len(bids) == len(team.robots) and (point := cheapest_point(team, state.point, bids)) != state.point:
-        state.doubt = Doubt(round_, point, [])
-        _add_holder(state, team.robots, me)
+    members = counted(team, bids[me])
+    alike = {member: bid for member, bid in bids.items() if bid.without == bids[me].without}
+    if alike.keys() == set(members) and (point := cheapest_point(team, state.point, alike)) != state.point:
+        state.doubt = Doubt(round_, point, [], bids[me].without)
+        _add_holder(state, members, me)
+
+
+def recount(state: TeamState, team: Team, me: str, own: Bid) -> None:
+    """Holders must be counted anew when a member is left out, as it could still have made one recant."""
+    if state.doubt and state.doubt.without != own.without and me not in own.without:
+        state.doubt.holders, state.doubt.without = [], own.without
+        _add_holder(state, counted(team, own), me)
 
 
 def learn(state: TeamState, team: Team, sender: str, hello: Hello) -> None:
     """Settle a doubt by what a member says. Each inference stays true however late the frame comes."""
     doubt = state.doubt
-    if doubt is None:
+    if doubt is None or sender in doubt.without:
         return
     if hello.moves > state.moves:
         take_new_point(state)
     elif hello.unsure_since == doubt.round:
-        _add_holder(state, team.robots, sender)
+        if hello.bid.without == doubt.without:
+            _add_holder(state, counted(team, hello.bid), sender)
     elif hello.round > doubt.round or (hello.round == doubt.round and hello.leaving):
         state.doubt = None  # It left that meeting at level 0, so nobody has reached level 2 or ever will.
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from msgspec import Struct
 
+from robot_agent.protocol.ledger import Shelving
+
 Note = dict[str, Any]
 """A line for the trace, without its time and robot."""
 
@@ -19,6 +21,10 @@ class Started(Struct, frozen=True, tag=True):
     """Stop for good after this many."""
     unattended: bool = False
     """Nobody will say `Deployed`: the robots end set-up among themselves."""
+    clock: float = 0.0
+    """Seconds since the first start, time spent down included, as far as the machine can tell."""
+    collect_until: float | None = None
+    """Make no records after this time, so that a campaign can see the last one arrive."""
 
 
 class Deployed(Struct, frozen=True, tag=True):
@@ -27,6 +33,10 @@ class Deployed(Struct, frozen=True, tag=True):
 
 class Arrived(Struct, frozen=True, tag=True):
     """The last `Move` is done."""
+
+
+class Blocked(Struct, frozen=True, tag=True):
+    """The last `Move` is over, as its edge cannot be passed. The robot is where it was."""
 
 
 class Received(Struct, frozen=True, tag=True):
@@ -40,7 +50,25 @@ class TimerFired(Struct, frozen=True, tag=True):
     pass
 
 
-Event = Started | Deployed | Arrived | Received | TimerFired
+class Published(Struct, frozen=True, tag=True):
+    """From the outbox, in which programs leave records and orders. Tickets rise, and repeats are harmless."""
+
+    ticket: int
+    topic: str
+    priority: int
+    name: str | None
+    data: bytes
+
+
+class Ordered(Struct, frozen=True, tag=True):
+    ticket: int
+    robot: str
+    task: str | None
+    time: float
+
+
+Mail = Published | Ordered
+Event = Started | Deployed | Arrived | Blocked | Received | TimerFired | Mail
 
 
 class Save(Struct, frozen=True, tag=True):
@@ -48,6 +76,7 @@ class Save(Struct, frozen=True, tag=True):
 
     state: bytes
     notes: list[Note]
+    shelving: Shelving | None = None
 
 
 class Send(Struct, frozen=True, tag=True):
@@ -56,10 +85,14 @@ class Send(Struct, frozen=True, tag=True):
 
 
 class Move(Struct, frozen=True, tag=True):
-    """Drive along one edge. Moves are numbered, as a restarted robot asks again for its unfinished one."""
+    """Drive along one edge, or do an `action` at `to`, where the robot stands.
+
+    Moves are numbered, as a restarted robot asks again for its unfinished one.
+    """
 
     number: int
     to: str
+    action: str | None = None
 
 
 class SetTimer(Struct, frozen=True, tag=True):

@@ -6,14 +6,17 @@ it waits for nobody any more (see `patience`) and each member that it has heard 
 there, or has fallen silent. What it may then believe about the point is the subject of `agreement`.
 """
 
-from math import isfinite
+from collections.abc import Container, Iterable
 from statistics import fmean
 from typing import NamedTuple
 
-from robot_agent.protocol import agreement
+from robot_agent.protocol import agreement, fallback
+from robot_agent.protocol.bidding import bid_for
+from robot_agent.protocol.courier import has_news
 from robot_agent.protocol.messages import BadFrameError, Bid, Hello
 from robot_agent.protocol.patience import Patience
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.routes import known_blocks
 
 REPEAT = 0.1
 """Seconds before news is repeated. The gap triples each time."""
@@ -49,18 +52,29 @@ class Meeting:
         self._gap = REPEAT
         if self._state.catching_up_with == team:
             self._state.catching_up_with = None
-        self._too_late = False
+        self._too_late = self._trading = False
         if not self._state.bids:
-            self._add_bid(robot.name, self._own_bid())
+            self._leave_out(
+                [*(robot.news.retired & self._known.absences.keys()), *[robot.name] * robot.retiring]
+            )
+            self._add_bid(robot.name, bid_for(self._robot, self._name))
+
+    def traders(self) -> list[str]:
+        """Those who are here, if any of them has something to trade."""
+        trading = self._trading or has_news(self._robot)
+        return [member for member in self._others if member in self._seen and trading]
 
     def hear(self, sender: str, hello: Hello) -> None:
         state = self._state
         if (hello.team, hello.at) != (self._name, state.at):
             return  # Another team's meeting at the same point.
         laps = hello.bid.laps
-        if sender not in self._others or (laps is not None and len(laps) != len(self._team.points)):
+        fits = laps is None or len(laps) == len(self._team.points)
+        if sender not in self._others or not fits or not set(hello.bid.without) <= set(self._team.robots):
             raise BadFrameError("malformed")
-        if hello.round > state.round:
+        self._trading |= hello.trading
+        self._leave_out(hello.bid.without)
+        if hello.round > state.round and sender not in self._known.without:
             self._catch_up(hello.round)
         if hello.round == state.round:
             self._heard[sender] = _Heard(self._robot.now, hello)
@@ -69,10 +83,8 @@ class Meeting:
         self._seen.add(sender)
         self._patience.hear(self._name, sender, hello)
         agreement.learn(self._known, self._team, sender, hello)
-        for member, (
-            _,
-            earlier,
-        ) in self._heard.items():  # Some may have had all the bids before this robot did.
+        # Some may have had all the bids before this robot did.
+        for member, (_, earlier) in self._heard.items():
             if earlier and self._known.doubt:
                 agreement.learn(self._known, self._team, member, earlier)
         if hello.round < state.round or self._robot.name not in hello.heard or not hello.waiting:
@@ -88,6 +100,8 @@ class Meeting:
             self._news_at, self._repeat_at, self._gap = robot.now, robot.now, REPEAT
         leave_at = deadline if hello.waiting else self._last_answer_due()
         if robot.now >= leave_at or self._too_late:
+            if self._said is None and self._known.without:  # One that was retired in its absence may be here.
+                robot.send(self._others, hello)
             self._leave()
             return True
         if robot.now >= self._repeat_at:
@@ -100,22 +114,19 @@ class Meeting:
         robot.wake_at(min(leave_at, self._repeat_at))
         return False
 
-    def _own_bid(self) -> Bid:
-        """The shortest lap for each point of this team, with the robot's other teams where they now are."""
-        state = self._state
-        if self._known.doubt is not None:
-            return Bid(None, state.value)
-        assert state.plan is not None
-        points = {team: known.point for team, known in state.teams.items()}
-        laps = (
-            self._robot.planner.lap_length(list((points | {self._name: point}).values()), state.plan.anchor)
-            for point in self._team.points
-        )
-        return Bid(tuple(lap if isfinite(lap) else None for lap in laps), state.value)
-
     def _add_bid(self, member: str, bid: Bid) -> None:
         self._state.bids[member] = bid
         agreement.decide(self._known, self._team, self._robot.name, self._state.round, self._state.bids)
+        if member == self._robot.name:
+            agreement.recount(self._known, self._team, member, bid)
+
+    def _leave_out(self, members: Iterable[str]) -> None:
+        for member in members:
+            self._known.without = tuple(sorted({*self._known.without, member}))
+            self._known.absences.pop(member, None)
+
+    def _awaited(self, present: Container[str]) -> list[str]:
+        return [each for each in self._others if each not in present and each not in self._known.without]
 
     def _catch_up(self, ahead: int) -> None:
         """The team has gone on without this robot. Join their meeting, now or after one more lap."""
@@ -124,10 +135,10 @@ class Meeting:
             self._too_late, state.catching_up_with, ahead = True, self._name, ahead - 1
         if ahead > state.round:
             state.round, state.bids, self._heard = ahead, {}, {}
-            self._add_bid(self._robot.name, self._own_bid())
+            self._add_bid(self._robot.name, bid_for(self._robot, self._name))
 
     def _deadline(self) -> float:
-        if not (absent := [member for member in self._others if member not in self._heard]):
+        if not (absent := self._awaited(self._heard)):
             return self._robot.now
         hurried = self._state.catching_up_with is not None or any(
             hello and hello.hurried for _, hello in self._heard.values()
@@ -157,6 +168,9 @@ class Meeting:
             unsure_since=known.doubt.round if known.doubt else None,
             hurried=state.catching_up_with is not None,
             alive=dict(state.alive),
+            searching=bool(known.absences)
+            and fallback.proposes_search(self._robot, self._name, bool(known_blocks(self._robot))),
+            trading=has_news(self._robot),
         )
 
     def _leave(self) -> None:
@@ -166,13 +180,21 @@ class Meeting:
         for _ in range(FAREWELLS if staying else 0):
             robot.send(staying, farewell)
         state.value = fmean(bid.value for bid in state.bids.values())
-        where = {"team": self._name, "round": state.round, "at": state.at}
+        where: dict[str, object] = {"team": self._name, "round": state.round, "at": state.at}
         point = None if self._known.doubt else self._known.point
-        if (met := [member for member in self._others if member in state.bids]) or not self._others:
+        if self._known.without:
+            where["without"] = self._known.without
+        if (met := [member for member in self._others if member in state.bids]) or not self._awaited(()):
             robot.note("meet", **where, **{"with": met}, next=point, value=state.value)
         else:
             robot.note("miss", **where, next=point)
-        self._patience.leave(self._name, [member for member in self._others if member not in self._seen])
+        absent, self._known.search = self._awaited(self._seen), None
+        proposed = farewell.searching or any(hello and hello.searching for _, hello in self._heard.values())
+        if absent and proposed and (place := fallback.place_to_search(robot, self._name, state.bids)):
+            self._known.search = state.round + 1, place
+        self._patience.leave(self._name, absent)
+        if robot.name in state.bids[robot.name].without:
+            state.farewells.append(self._name)
         state.bids.clear()
 
     def _has_left(self, member: str) -> bool:

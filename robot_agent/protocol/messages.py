@@ -11,25 +11,17 @@ import msgpack
 import msgspec
 from msgspec import Meta, Struct
 
+from robot_agent.protocol.ledger import Piece
+from robot_agent.protocol.news import Amount, Count, News, Number, Timing
+
 FRAME_VERSION = 1
 MAX_FRAME_BYTES = 4 << 20
 
-Count = Annotated[int, Meta(ge=0, le=1 << 48)]
 Slot = Annotated[int, Meta(ge=0, le=1 << 16)]
-Amount = Annotated[float, Meta(ge=0, le=1e100)]
+Stamp = Annotated[int, Meta(ge=0)]
 
 Box = dict[str, dict[str, Amount]]
 """For each team of one robot, points such that it can serve any combination, each with a rough cost."""
-
-
-class Timing(Struct, frozen=True, array_like=True):
-    """The most seconds that any robot needs."""
-
-    longest_leg: Amount = 0.0
-    longest_first_leg: Amount = 0.0
-    """From its start. Both are bounds, over all points and travel times."""
-    longest_lap: Amount = 0.0
-    """At typical travel times, through the first points that suit it."""
 
 
 class Token(Struct, frozen=True, tag="token", array_like=True):
@@ -38,7 +30,8 @@ class Token(Struct, frozen=True, tag="token", array_like=True):
     hop: Count
     position: Count
     slots: dict[str, Slot]
-    offers: dict[str, tuple[Box, ...]]
+    offers: dict[str, bytes | tuple[Box, ...]]
+    """Packed, so that passing the token on costs next to nothing. Unpacked in states of the first release."""
     timing: Timing
 
 
@@ -49,6 +42,7 @@ class Outcome(Struct, frozen=True, tag="outcome", array_like=True):
     slots: dict[str, Slot]
     points: dict[str, str]
     timing: Timing
+    robots: tuple[str, ...] = ()
 
 
 class Ack(Struct, frozen=True, tag="ack", array_like=True):
@@ -60,8 +54,10 @@ class Bid(Struct, frozen=True, array_like=True):
 
     laps: tuple[Amount | None, ...] | None
     """Its lap length for each of the team's points, None where it cannot go. None for all vetoes a move."""
-    value: Annotated[float, Meta(ge=-1e100, le=1e100)]
+    value: Number
     """Its number in the consensus experiment."""
+    without: tuple[str, ...] = ()
+    """The members that it no longer counts, as they have retired. One that lists itself is taking leave."""
 
 
 class Hello(Struct, frozen=True, tag="hello", array_like=True):
@@ -84,9 +80,33 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """It has a lap to catch up, for which another team is waiting."""
     alive: dict[str, Count]
     """Robots that have lately missed someone, with the round in which they last did. Empty if all is well."""
+    searching: bool = False
+    """It proposes to look for the absent at another point next time."""
+    trading: bool = False
+    """It has news or records, so all are to stay for a trade."""
 
 
-Message = Token | Outcome | Ack | Hello
+class Trade(Struct, frozen=True, tag="trade", array_like=True):
+    """One side of a trade between two parties that stand at the same place."""
+
+    at: str
+    stamp: Stamp
+    echo: Stamp
+    """The stamp of the last frame that it has heard from the other in this trade, or 0."""
+    busy: bool
+    """It needs an answer."""
+    held: dict[str, Count]
+    """How far it has got in each lane."""
+    hungry: bool
+    """It has budget left."""
+    room: Count
+    """How many bytes it asks of the other just now."""
+    pieces: list[Piece]
+    news: News | None
+    clock: Number
+
+
+Message = Token | Outcome | Ack | Hello | Trade
 
 
 class Envelope(Struct, frozen=True, array_like=True):
@@ -103,8 +123,22 @@ class BadFrameError(Exception):
     """The frame must be dropped. The argument is the heading under which it is counted."""
 
 
+_decode_envelope = msgspec.msgpack.Decoder(Envelope).decode
+
+
+def pack_boxes(boxes: tuple[Box, ...]) -> bytes:
+    return bytes(msgpack.packb(boxes))
+
+
+def unpack_boxes(offer: bytes | tuple[Box, ...]) -> tuple[Box, ...]:
+    try:
+        return msgspec.convert(msgpack.unpackb(offer), tuple[Box, ...]) if isinstance(offer, bytes) else offer
+    except (ValueError, TypeError, msgspec.ValidationError) as error:
+        raise BadFrameError("malformed") from error
+
+
 def encode(envelope: Envelope) -> bytes:
-    body: bytes = msgpack.packb(msgspec.to_builtins(envelope))
+    body = msgspec.msgpack.encode(envelope)
     return bytes([FRAME_VERSION]) + zlib.crc32(body).to_bytes(4) + body
 
 
@@ -117,6 +151,6 @@ def decode(frame: bytes) -> Envelope:
     if frame[0] != FRAME_VERSION:
         raise BadFrameError("wrong version")
     try:
-        return msgspec.convert(msgpack.unpackb(body), Envelope)
-    except (ValueError, TypeError, msgspec.ValidationError) as error:
+        return _decode_envelope(body)
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise BadFrameError("malformed") from error

@@ -8,7 +8,8 @@ point, so whoever stands there for about a round is found. `docs/protocol.md` ha
 import math
 from typing import NamedTuple
 
-from robot_agent.protocol.messages import Hello, Timing
+from robot_agent.protocol.messages import Hello
+from robot_agent.protocol.news import News, Timing
 from robot_agent.protocol.robot import Robot
 
 LISTEN = 2.0
@@ -33,6 +34,7 @@ class Wait(NamedTuple):
 
 SEEKING = Wait(0.75, 3.25, 0.3, most_of_patience=1 / 4)
 KNOWN_ALIVE = Wait(2.0, 5.0, 1.0, most_of_patience=1 / 5)
+DISPLACED = Wait(3.0, 4.0, 3.0, most_of_patience=1 / 5)
 
 
 def full_patience(slots: int, timing: Timing) -> float:
@@ -40,8 +42,23 @@ def full_patience(slots: int, timing: Timing) -> float:
     return 1.5 * slots * (timing.longest_leg + 1) + timing.longest_first_leg
 
 
-def guess_round_time(timing: Timing) -> float:
-    return max(1.2 * timing.longest_lap, LISTEN)
+def set_waits(robot: Robot) -> None:
+    """From the result of set-up, and whatever new tasks and detours have added to it."""
+    state, chosen = robot.state, robot.brief.patience
+    timing = robot.ledger.timing | (robot.news.timing or Timing())
+    state.patience = max(
+        full_patience(len(state.schedule or ()), timing), 0.0 if isinstance(chosen, str) else chosen
+    )
+    state.round_time = max(1.2 * timing.longest_lap, LISTEN)
+
+
+def need_longer_waits(robot: Robot, timing: Timing) -> bool:
+    """Tell the fleet if a new task or a detour takes longer than it allows for. Return whether it does."""
+    patience, allowed = robot.state.patience, robot.ledger.timing | (robot.news.timing or Timing())
+    if robot.state.teams and allowed | timing != allowed:
+        robot.announce(News(timing=timing))
+        set_waits(robot)
+    return robot.state.patience > patience
 
 
 class Patience:
@@ -54,12 +71,16 @@ class Patience:
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
         """When to stop waiting for the `absent`. `hurried`: someone here has a lap to make up."""
         chosen = self._robot.brief.patience
-        if chosen == "forever":
+        if (
+            chosen == "forever"
+            and not self._is_displaced(team)
+            and not all(map(self._robot.news.retires, absent))
+        ):
             return math.inf
         self._since.setdefault(team, arrived)
         deadlines = (self._deadline(team, member, arrived, hurried) for member in absent)
         deadline = max(arrived + LISTEN, *deadlines)
-        return deadline if chosen == "auto" else min(deadline, arrived + chosen)
+        return deadline if isinstance(chosen, str) else min(deadline, arrived + chosen)
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         state = self._state
@@ -101,15 +122,17 @@ class Patience:
             doubt is not None and state.round > doubt.round + 1
         )  # The first place tried is nearly always right.
         if not absences and not hurried and not astray:
-            return (self._since[team] if robot.brief.patience == "auto" else arrived) + state.patience
+            return (self._since[team] if isinstance(robot.brief.patience, str) else arrived) + state.patience
         if absences >= FULL_PROBE_AFTER and robot.draw("probe", state.round) < FULL_PROBE_CHANCE:
             return arrived + state.patience  # Reunion does not hang on the guess of the round time.
 
         alone = all(
-            len(state.teams[name].absences) == len(each.robots) - 1
+            {robot.name, *state.teams[name].absences, *state.teams[name].without} >= set(each.robots)
             for name, each in robot.brief.teams.items()
         )
-        if absences and not hurried and member in state.alive:
+        if absences and not hurried and self._is_displaced(team):
+            wait = DISPLACED
+        elif absences and not hurried and member in state.alive:
             wait = KNOWN_ALIVE
         elif not absences or alone or state.round < self._seeking_until or state.round % PROBE_EVERY == 0:
             wait = SEEKING
@@ -120,6 +143,14 @@ class Patience:
         round_time = min(state.round_time, wait.most_of_patience * state.patience)
         rounds = wait.shortest + chance * (wait.longest - wait.shortest)
         return max(self._since[team] + rounds * round_time, arrived + wait.after_arrival * round_time)
+
+    def _is_displaced(self, team: str) -> bool:
+        """It cannot get to the team's point, so it must wait elsewhere for those who come searching."""
+        robot, state, known = self._robot, self._state, self._state.teams[team]
+        if state.at in (known.point, known.doubt and known.doubt.point):
+            return False
+        laps = state.bids[robot.name].laps
+        return laps is None or laps[robot.brief.teams[team].points.index(known.point)] is None
 
     def _seek(self) -> None:
         self._seeking_until = self._state.round + SEEKING_ROUNDS

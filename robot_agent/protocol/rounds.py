@@ -4,95 +4,108 @@ All progress is in the saved state, so a restarted robot picks up with the move 
 A point chosen at a meeting takes effect in the next round.
 """
 
-from functools import partial
-
-from robot_agent.protocol.agreement import place_to_try
+from robot_agent.planning.plan import Act, Step
+from robot_agent.protocol.courier import Courier
+from robot_agent.protocol.events import Move, Started
 from robot_agent.protocol.meeting import Meeting
-from robot_agent.protocol.messages import Hello
+from robot_agent.protocol.messages import Hello, Trade
 from robot_agent.protocol.patience import Patience
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.routes import Routes
 
 SHORTEST_ROUND = 1.0
 """Seconds. Without it, robots that never have to move would hold endless meetings in no time."""
 
 
 class Rounds:
-    def __init__(self, robot: Robot, limit: int | None) -> None:
+    def __init__(self, robot: Robot, started: Started) -> None:
         self._robot, self._state = robot, robot.state
-        self._limit = limit
-        self._patience = Patience(robot)
+        self._limit = started.rounds
+        self._patience, self._routes = Patience(robot), Routes(robot)
+        self._courier = Courier(robot, started.collect_until)
         self._meeting: Meeting | None = None
-        self._heading: str | None = None
+        self._doing: Step | None = None
+        self._between_legs = False
         self._next_round_at = robot.now
 
     def arrive(self) -> None:
-        if self._heading is not None:
-            self._state.at, self._heading = self._heading, None
-            self._state.step += 1
-            self._state.moves += 1
+        state, step = self._state, self._doing
+        if step is not None:
+            state.step, state.moves, self._doing = state.step + 1, state.moves + 1, None
+            if isinstance(step, str):
+                self._routes.pass_edge(state.at, step)
+                state.at = step
+                self._courier.arrive()
 
-    def hear(self, sender: str, hello: Hello) -> None:
-        if self._meeting is not None:
-            self._meeting.hear(sender, hello)
+    def turn_back(self) -> None:
+        if isinstance(self._doing, str):
+            self._routes.bump(self._state.at, self._doing)
+            self._state.moves, self._doing = self._state.moves + 1, None
+            self._courier.trade_with([])
+
+    def hear(self, sender: str, message: Hello | Trade) -> None:
+        if isinstance(message, Hello):
+            if self._meeting is not None:
+                self._meeting.hear(sender, message)
+        elif self._doing is None and self._state.deployed:
+            self._courier.hear(sender, message)
 
     def advance(self) -> None:
-        """Go on until there is something to wait for: an arrival, a teammate or the clock."""
+        """Go on until there is something to wait for: an arrival, a teammate, a trade or the clock."""
         robot, state = self._robot, self._state
-        while self._heading is None:
-            if state.plan is None or state.leg == len(state.plan.legs):
-                if self._limit is not None and state.round >= self._limit:
+        while self._doing is None and (self._courier.advance() or self._meeting) and not state.parked:
+            if self._meeting is not None:
+                if not self._meeting.advance():
+                    self._courier.keep_in_touch(self._meeting.traders)
                     return
-                if robot.now < self._next_round_at:
-                    robot.wake_at(self._next_round_at)
+                self._end_leg(self._meeting)
+            elif self._courier.may_park():
+                state.parked = True
+                robot.note("retire")
+            elif state.plan is None or state.leg == len(state.plan.legs):
+                if not self._begin_round():
                     return
-                self._begin_round()
+            elif self._between_legs:
+                self._between_legs = False
+                self._routes.heed_news()
+            elif state.rerouting:
+                if not self._routes.find_way():
+                    return
             elif state.step < len(leg := state.plan.legs[state.leg]):
-                self._heading = leg[state.step]
-                robot.move(self._heading)
-            elif self._attend_meeting():
-                state.leg, state.step = state.leg + 1, 0
-                if state.leg == len(state.plan.legs):
-                    self._end_round()
+                self._do(leg[state.step])
+            elif state.teams:
+                self._courier.hang_up()
+                self._meeting = Meeting(robot, self._patience, list(state.teams)[state.leg])
             else:
-                return
+                self._courier.hang_up()
+                self._end_leg(None)
 
-    def _begin_round(self) -> None:
-        robot, state = self._robot, self._state
-        places = tuple(
-            place_to_try(known, state.round, partial(robot.draw, "place", team, state.round))
-            for team, known in state.teams.items()
-        )
-        plan = robot.planner.plan(places, state.plan.anchor if state.plan else None)
-        if (plan, places) != (state.plan, state.places):
-            route = [location for leg in plan.legs for location in leg]
-            points = dict(zip(state.teams, places, strict=True))
-            robot.note(
-                "plan",
-                round=state.round,
-                points=points,
-                route=route,
-                lap=list(plan.lap.path),
-                cost=plan.lap.cost,
-            )
-        state.plan, state.places, state.leg = plan, places, 0
-        self._next_round_at = robot.now + SHORTEST_ROUND
-
-    def _end_round(self) -> None:
+    def _begin_round(self) -> bool:
         robot = self._robot
-        if robot.dropped:
-            robot.note("dropped", frames=dict(robot.dropped))
-            robot.dropped.clear()
-        robot.note("round", round=self._state.round)
-        self._state.round += 1
-        self._state.laps += 1
+        if self._limit is not None and self._state.round >= self._limit:
+            return False
+        if robot.now < self._next_round_at:
+            robot.wake_at(self._next_round_at)
+            return False
+        self._routes.plan_round()
+        self._between_legs, self._next_round_at = False, robot.now + SHORTEST_ROUND
+        return True
 
-    def _attend_meeting(self) -> bool:
-        """Return whether the meeting at the end of this leg is over."""
-        state = self._state
-        if not state.teams:
-            return True
-        if self._meeting is None:
-            self._meeting = Meeting(self._robot, self._patience, list(state.teams)[state.leg])
-        if self._meeting.advance():
-            self._meeting = None
-        return self._meeting is None
+    def _do(self, step: Step) -> None:
+        number, self._doing = self._state.moves + 1, step
+        move = Move(number, self._state.at, step.action) if isinstance(step, Act) else Move(number, step)
+        self._courier.hang_up()
+        self._robot.actions.append(move)
+
+    def _end_leg(self, meeting: Meeting | None) -> None:
+        robot, state = self._robot, self._state
+        assert state.plan is not None
+        self._courier.trade_with(meeting.traders() if meeting else [])
+        state.leg, state.step, self._meeting, self._between_legs = state.leg + 1, 0, None, True
+        if state.leg == len(state.plan.legs):
+            if robot.dropped:
+                robot.note("dropped", frames=dict(robot.dropped))
+                robot.dropped.clear()
+            robot.note("round", round=state.round)
+            state.round += 1
+            state.laps += 1

@@ -5,7 +5,7 @@ sequences of a robot's own teammates, which misses a neighbouring team whose slo
 The token carries every choice made so far, so all are checked here.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Container, Mapping
 from itertools import count
 
 from robot_agent.brief import Brief
@@ -32,20 +32,22 @@ def goes_first(brief: Brief) -> bool:
     return not brief.teams or (first is not None and first.robots[0] == brief.robot)
 
 
-def hand_over(brief: Brief, position: int, teams_of: Mapping[str, Collection[str]]) -> tuple[str, int] | None:
+def hand_over(
+    brief: Brief, position: int, had_turn: Container[str], teams_of: Callable[[str], Container[str]]
+) -> tuple[str, int] | None:
     """Return the teammate to pass the token to and the position in S that it is at, or None at the end.
 
-    `teams_of` holds the robots that have had their turn. This robot belongs to the team at `position`.
+    `teams_of` knows the robots that `had_turn`. This robot belongs to the team at `position`.
     """
     while position < len(brief.sequence):
         members = brief.teams[brief.sequence[position]].robots
         for member in members:
-            if member not in teams_of:
+            if member not in had_turn:
                 return member, position
         position += 1
         if position < len(brief.sequence) and brief.sequence[position] not in brief.teams:
             for member in members:
-                if brief.sequence[position] in teams_of[member]:
+                if brief.sequence[position] in teams_of(member):
                     return member, position
             raise LookupError("consecutive teams of the sequence share no robot")
     return None

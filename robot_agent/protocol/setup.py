@@ -1,17 +1,21 @@
 """Set-up: a token visits every robot, the last one draws the result, and the result spreads back.
 
 On its turn a robot chooses slots for its teams (`schedule`), and adds the points that its task allows
-(`first_points`) and how long its legs can take (`patience`). Messages pass between teammates only. Each is
+(`first_points`) and how long its legs can take (`timing`). Messages pass between teammates only. Each is
 saved and repeated until it is acknowledged, so loss and crashes delay set-up and do not change its result.
 """
+
+import sys
 
 from robot_agent.planning.planner import Option
 from robot_agent.protocol import schedule
 from robot_agent.protocol.first_points import NoPointError, first_points
-from robot_agent.protocol.messages import Ack, BadFrameError, Box, Outcome, Timing, Token
-from robot_agent.protocol.patience import full_patience, guess_round_time
+from robot_agent.protocol.messages import Ack, BadFrameError, Box, Outcome, Token, pack_boxes, unpack_boxes
+from robot_agent.protocol.news import Timing
+from robot_agent.protocol.patience import set_waits
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import TeamState
+from robot_agent.protocol.timing import timing_of
 
 FIRST_REPEAT = 0.25
 SLOWEST_REPEAT = 4.0
@@ -76,22 +80,24 @@ class Setup:
     def _take_turn(self, token: Token) -> None:
         if self._robot.name not in token.offers:
             token = self._contribute(token)
-        teams_of = {robot: boxes[0] for robot, boxes in token.offers.items()}
+        offers = token.offers
         hop = token.hop + 1
-        if successor := schedule.hand_over(self._brief, token.position, teams_of):
+        if successor := schedule.hand_over(
+            self._brief, token.position, offers, lambda robot: unpack_boxes(offers[robot])[0]
+        ):
             teammate, position = successor
             self._post([teammate], Token(hop, position, token.slots, token.offers, token.timing))
             self._state.hop = token.hop
             return
         try:
-            points = first_points(token.offers)
+            points = first_points({robot: unpack_boxes(offer) for robot, offer in offers.items()})
         except NoPointError as error:
             self._robot.note(
                 "impossible", cause="team", team=error.team, robots=error.robots, alone=error.alone
             )
             self._state.hop = token.hop
         else:
-            self._adopt(Outcome(hop, token.slots, points, token.timing), None)
+            self._adopt(Outcome(hop, token.slots, points, token.timing, tuple(token.offers)), None)
 
     def _contribute(self, token: Token) -> Token:
         brief, options = self._brief, self._options()
@@ -103,36 +109,31 @@ class Setup:
             }
             if not any(all(box[team].keys() == other[team].keys() for team in box) for other in boxes):
                 boxes.append(box)
-        slots, offers = schedule.choose_slots(brief, token.slots), {**token.offers, brief.robot: tuple(boxes)}
-        return Token(token.hop, token.position, slots, offers, self._add_timing(token.timing, options))
-
-    def _add_timing(self, timing: Timing, options: list[Option]) -> Timing:
-        brief, usable = self._brief, [option for option in options if option.points and all(option.points)]
-        if not usable:
-            return timing
-        lap = self._robot.planner.plan(tuple(next(iter(team)) for team in usable[0].points), None).lap
-        return Timing(
-            max(timing.longest_leg, *(brief.most_seconds(*each.component.longest_leg) for each in usable)),
-            max(
-                timing.longest_first_leg,
-                *(brief.most_seconds(*each.component.longest_first_leg) for each in usable),
-            ),
-            max(timing.longest_lap, brief.typical_seconds(lap.cost, len(lap.path) - 1)),
+        slots, offers = (
+            schedule.choose_slots(brief, token.slots),
+            {**token.offers, brief.robot: pack_boxes(tuple(boxes))},
+        )
+        return Token(
+            token.hop, token.position, slots, offers, token.timing | timing_of(brief, self._robot.planner)
         )
 
     def _adopt(self, outcome: Outcome, sender: str | None) -> None:
         brief, state = self._brief, self._state
         own_schedule = schedule.schedule_of(brief, outcome.slots)
         points = {team: outcome.points[team] for team in own_schedule if team is not None}
-        if not any(
+        if (outcome.robots and brief.robot not in outcome.robots) or not any(
             all(points[team] in allowed for team, allowed in zip(brief.teams, option.points, strict=True))
             for option in self._options()
         ):
             raise BadFrameError("malformed")
         state.hop, state.schedule = outcome.hop, own_schedule
-        chosen = 0.0 if isinstance(brief.patience, str) else brief.patience
-        state.patience = max(full_patience(len(own_schedule), outcome.timing), chosen)
-        state.round_time = guess_round_time(outcome.timing)
+        robot = self._robot
+        robot.ledger.roster, robot.ledger.timing = (
+            tuple(sorted(map(sys.intern, {*outcome.robots, *brief.stations}))),
+            outcome.timing,
+        )
+        robot.ledger_changed = True
+        set_waits(robot)
         state.teams = {team: TeamState(point) for team, point in points.items()}
         self._post([teammate for teammate in brief.teammates if teammate != sender], outcome)
         exact = all(option.component.exact for option in self._options() if all(option.points))

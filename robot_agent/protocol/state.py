@@ -7,7 +7,7 @@ restarted robot's clock may read anything.
 import msgspec
 from msgspec import Struct, field
 
-from robot_agent.planning.planner import Plan
+from robot_agent.planning.plan import Plan
 from robot_agent.protocol.messages import Bid, Outcome, Token
 
 
@@ -17,6 +17,8 @@ class Doubt(Struct):
     round: int
     point: str
     holders: list[str]
+    without: tuple[str, ...] = ()
+    """The members that need not hold it."""
 
 
 class TeamState(Struct):
@@ -25,6 +27,10 @@ class TeamState(Struct):
     doubt: Doubt | None = None
     absences: dict[str, int] = field(default_factory=dict)
     """For each member that was missing last time, from how many meetings in a row."""
+    without: tuple[str, ...] = ()
+    """The members that have retired and taken leave, or have retired and not come. Sorted."""
+    search: tuple[int, str] | None = None
+    """A round in which those who met last will look for the absent at another point, and that point."""
 
 
 class State(Struct):
@@ -62,11 +68,21 @@ class State(Struct):
     """Where the plan meets each team."""
     leg: int = 0
     step: int = 0
-    """How many locations of that leg the robot has reached."""
+    """How many steps of that leg the robot has done."""
     moves: int = 0
-    """How many edges it has driven in all."""
+    """How many it has finished in all, or found blocked."""
     bids: dict[str, Bid] = field(default_factory=dict)
     """Those of the meeting in progress, if any."""
+
+    # Blocked edges: see `routes`
+    rerouting: bool = False
+    bumped: list[tuple[str, str]] = field(default_factory=list)
+    """The edges that the robot itself has found blocked, in this round and since it last had to wait."""
+
+    # Retirement
+    farewells: list[str] = field(default_factory=list)
+    """The teams at whose points it has called since it learnt of its retirement, once for each call."""
+    parked: bool = False
 
 
 encode_state = msgspec.json.Encoder().encode

@@ -1,4 +1,4 @@
-"""A bundle: the folder from which one robot runs.
+"""A bundle: the folder from which one robot or station runs.
 
 `brief.json` must stay as it was written. `bundle.json` says how to reach the others, and may be edited when
 an address changes. `robot.key` is the robot's secret.
@@ -8,18 +8,18 @@ import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 import zmq
 from msgspec import Meta, Struct
 
-from robot_agent.brief import Brief
+from robot_agent.brief import AnyBrief, Brief, StationBrief
 from robot_agent.errors import InputError
 from robot_agent.runtime.drivers import DriverSettings
 from robot_agent.runtime.sockets import KeyPair
 
-BUNDLE_VERSION = 1
+BUNDLE_VERSION = 2
 COPY_AGAIN = "copy the folder again from the deployment"
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ class SimulatorLink(Struct, frozen=True, tag="simulator", forbid_unknown_fields=
 
 
 class DirectLink(Struct, frozen=True, tag="direct", forbid_unknown_fields=True):
-    """Straight to each teammate, with a driver for the robot's own wheels."""
+    """Straight to each teammate and station, with a driver for the robot's own wheels."""
 
     listen: str
     teammates: dict[str, Peer]
@@ -59,6 +59,7 @@ class _Manifest(Struct, frozen=True, forbid_unknown_fields=True):
     version: int
     brief_sha256: str
     link: Link
+    role: Literal["robot", "station"] = "robot"
 
 
 class _Versioned(Struct):
@@ -67,18 +68,19 @@ class _Versioned(Struct):
 
 @dataclass(frozen=True)
 class Bundle:
-    brief: Brief
+    brief: AnyBrief
     digest: str
     link: Link
     keys: KeyPair
 
 
-def write_bundle(folder: Path, brief: Brief, link: Link, keys: KeyPair) -> None:
+def write_bundle(folder: Path, brief: AnyBrief, link: Link, keys: KeyPair) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     data = msgspec.json.encode(brief)
     (folder / "brief.json").write_bytes(data)
     write_key(folder / "robot.key", keys)
-    manifest = _Manifest(BUNDLE_VERSION, hashlib.sha256(data).hexdigest(), link)
+    digest = hashlib.sha256(data).hexdigest()
+    manifest = _Manifest(BUNDLE_VERSION, digest, link, "robot" if isinstance(brief, Brief) else "station")
     (folder / "bundle.json").write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
 
 
@@ -90,7 +92,8 @@ def read_bundle(folder: Path) -> Bundle:
             f"{folder / 'brief.json'} has been edited or comes from another bundle; {COPY_AGAIN}, "
             "or change the scenario and deploy anew"
         )
-    brief = _read_json(folder / "brief.json", Brief)
+    path = folder / "brief.json"
+    brief = _read_json(path, Brief) if manifest.role == "robot" else _read_json(path, StationBrief)
     return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / "robot.key"))
 
 

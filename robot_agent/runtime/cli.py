@@ -1,63 +1,89 @@
 """The `robot-agent` command."""
 
+import io
 import logging
 import signal
+import sys
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
 from robot_agent import __version__
-from robot_agent.errors import RendezvousError
-from robot_agent.protocol.agent import Agent
+from robot_agent.errors import InputError, RendezvousError
+from robot_agent.runtime import mail_commands
 from robot_agent.runtime.bundle import Bundle, DirectLink, LockstepLink, read_bundle
 from robot_agent.runtime.direct import DirectSurroundings
+from robot_agent.runtime.host import Host
 from robot_agent.runtime.lockstep import run_in_lockstep
+from robot_agent.runtime.mailbox import Mailbox
 from robot_agent.runtime.shell import Surroundings, run_by_wall_clock
 from robot_agent.runtime.simulated import SimulatedSurroundings
 from robot_agent.runtime.sockets import Caller
 from robot_agent.runtime.status import PULSE_FILE, LastWarning, describe_status
-from robot_agent.runtime.store import Store, look_into
+from robot_agent.runtime.store import look_into
 
 
-@click.command()
+class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Let options follow BUNDLE, which a group does not, and leave alone all from the command on."""
+        words = [n for n, word in enumerate(args) if word[:1] != "-" and args[n - 1 : n] != ["--state"]]
+        if len(words) > 1 and "--" not in args[: words[1]]:
+            args = [*args[: words[1]], "--", *args[words[1] :]]
+        ctx.allow_interspersed_args = True
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except RendezvousError as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=_Commands, commands=mail_commands.COMMANDS, invoke_without_command=True)
 @click.argument("folder", metavar="BUNDLE", type=click.Path(path_type=Path))
-@click.option(
-    "--state", type=click.Path(path_type=Path), help="Folder of the robot's store. [default: BUNDLE]"
-)
+@click.option("--state", type=click.Path(path_type=Path), help="Folder of the store. [default: BUNDLE]")
 @click.option("--status", is_flag=True, help="Say where the robot is, whom it waits for and since when.")
 @click.version_option(__version__)
-def main(folder: Path, state: Path | None, status: bool) -> None:
-    """Run one robot from its BUNDLE folder, until it is stopped. It resumes where it left off."""
+@click.pass_context
+def main(context: click.Context, folder: Path, state: Path | None, status: bool) -> None:
+    """Run one robot or station from its BUNDLE folder, until it is stopped. It resumes where it left off.
+
+    With a COMMAND, deal with its records and orders instead. It need not be running, but must have run once.
+    """
     state = state or folder
+    if context.invoked_subcommand:
+        context.obj = lambda: Mailbox(folder, state)
+        return
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with suppress(KeyboardInterrupt):
-            bundle = read_bundle(folder)
-            if status:
-                click.echo(describe_status(bundle.brief, look_into(state, bundle.digest), state))
-            else:
-                _run(bundle, state)
-    except RendezvousError as error:
-        click.echo(f"error: {error}", err=True)
-        raise SystemExit(2) from error
+    with suppress(KeyboardInterrupt):
+        bundle = read_bundle(folder)
+        if status:
+            click.echo(describe_status(bundle.brief, look_into(state, bundle.digest), state))
+        else:
+            _run(bundle, state)
 
 
 def _run(bundle: Bundle, state_folder: Path) -> None:
     brief, link = bundle.brief, bundle.link
     lockstep = isinstance(link, LockstepLink)
+    if lockstep and sys.stdin.isatty():
+        raise InputError("only `rendezvous run` can run this bundle; add a command, such as records or fleet")
     logging.basicConfig(level=logging.WARNING if lockstep else logging.INFO, format="%(message)s")
-    with closing(Store(state_folder, bundle.digest, power_safe=not lockstep)) as store:
+    with closing(Host(bundle, state_folder)) as host:
         logging.getLogger().addHandler(LastWarning(state_folder))
-        agent = Agent(brief, brief.planner(), store.state)
         surroundings: Surroundings
         if isinstance(link, DirectLink):
-            surroundings = DirectSurroundings(brief, link, bundle.keys, store)
+            surroundings = DirectSurroundings(brief, link, bundle.keys, host.store)
         else:
             simulator = Caller("the simulator", link.simulator.address, bundle.keys, link.simulator.key)
             if isinstance(link, LockstepLink):
-                return run_in_lockstep(agent, store, simulator)
-            surroundings = SimulatedSurroundings(simulator, store, state_folder / PULSE_FILE)
+                return run_in_lockstep(host, simulator)
+            surroundings = SimulatedSurroundings(simulator, host.store, state_folder / PULSE_FILE)
         with closing(surroundings):
-            logging.info("%s is up", brief.robot)
-            return run_by_wall_clock(agent, surroundings, link.speed)
+            logging.info("%s is up", brief.name)
+            return run_by_wall_clock(host, surroundings, link.speed)

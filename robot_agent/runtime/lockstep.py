@@ -2,14 +2,12 @@
 
 import sys
 
-from robot_agent.protocol.agent import Agent
-from robot_agent.protocol.events import Save
+from robot_agent.runtime.host import Host
 from robot_agent.runtime.sockets import Caller, wait_for
-from robot_agent.runtime.store import Store
 from robot_agent.runtime.wire import Done, Step, from_simulator, pack
 
 
-def run_in_lockstep(agent: Agent, store: Store, simulator: Caller) -> None:
+def run_in_lockstep(host: Host, simulator: Caller) -> None:
     """Answer steps until standard input closes, which it does however the simulator ends."""
     lifeline = sys.stdin.fileno()
     simulator.send(pack(Done([])), wait=True)
@@ -17,9 +15,4 @@ def run_in_lockstep(agent: Agent, store: Store, simulator: Caller) -> None:
         for data in simulator.receive():
             step = from_simulator(data)
             assert isinstance(step, Step)
-            commands = agent.handle(step.now, step.event)
-            for position, command in enumerate(commands):
-                if isinstance(command, Save):
-                    store.save(command.state, [])
-                    commands[position] = Save(b"", command.notes)  # The state is the robot's own business.
-            simulator.send(pack(Done(commands)), wait=True)
+            simulator.send(pack(Done(host.step(step.now, step.event))), wait=True)

@@ -4,9 +4,15 @@ import logging
 import time
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from robot_agent.errors import ImpossibleMissionError
-from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Event, Move, Note, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.runtime.host import Host
+
+MAIL_SECONDS = 0.5
+"""How often the outbox is looked at."""
+_WARNINGS = "left_behind", "full", "stranded", "decline"
 
 log = logging.getLogger(__name__)
 
@@ -16,19 +22,19 @@ class Surroundings(Protocol):
 
     started: Started
 
-    def save(self, state: bytes, notes: list[Note], moved_on: bool) -> None: ...
+    def save(self, save: Save, cause: Event) -> None: ...
 
     def send(self, send: Send) -> None: ...
 
     def move(self, move: Move) -> None: ...
 
-    def wait(self, seconds: float | None) -> list[Event]:
+    def wait(self, seconds: float) -> list[Event]:
         """Return what has happened, waiting no longer than `seconds`. It may be nothing."""
 
     def close(self) -> None: ...
 
 
-def run_by_wall_clock(agent: Agent, surroundings: Surroundings, speed: float) -> None:
+def run_by_wall_clock(host: Host, surroundings: Surroundings, speed: float) -> None:
     """Run until interrupted. It is safe to stop at any instant."""
     began = time.monotonic()
     timer: float | None = None
@@ -36,28 +42,36 @@ def run_by_wall_clock(agent: Agent, surroundings: Surroundings, speed: float) ->
     def now() -> float:
         return (time.monotonic() - began) * speed
 
-    events: list[Event] = [surroundings.started]
+    events: list[Event] = [replace(surroundings.started, clock=host.store.age() * speed)]
     while True:
-        for event, command in ((each, command) for each in events for command in agent.handle(now(), each)):
+        steps = ((each, host.agent.handle(now(), each)) for each in host.with_mail(events))
+        for event, command in ((each, command) for each, commands in steps for command in commands):
             match command:
-                case Save(state, notes):
-                    kinds = {note["event"] for note in notes}
-                    if "impossible" in kinds:
+                case Save(_, notes):
+                    if any(note["event"] == "impossible" for note in notes):
                         raise ImpossibleMissionError("the mission is impossible; `rendezvous check` says why")
-                    surroundings.save(state, notes, isinstance(event, Arrived) or bool(kinds - {"restart"}))
+                    surroundings.save(command, event)
                     for note in notes:
                         if line := describe(note):
-                            log.log(logging.WARNING if note["event"] == "left_behind" else logging.INFO, line)
+                            log.log(logging.WARNING if note["event"] in _WARNINGS else logging.INFO, line)
                 case Send():
                     surroundings.send(command)
                 case Move():
                     surroundings.move(command)
                 case SetTimer(at):
                     timer = at
-        events = surroundings.wait(None if timer is None else (timer - now()) / speed)
+        events = surroundings.wait(
+            MAIL_SECONDS if timer is None else min((timer - now()) / speed, MAIL_SECONDS)
+        )
         if timer is not None and now() >= timer:
             timer = None
             events.insert(0, TimerFired())
+
+
+def moves_on(save: Save, cause: Event) -> bool:
+    """Whether the robot has begun something else, for `--status`."""
+    milestones = "ready", "plan", "meet", "miss", "round", "retire"
+    return isinstance(cause, Arrived) or any(note["event"] in milestones for note in save.notes)
 
 
 def describe(note: Note) -> str | None:
@@ -78,6 +92,23 @@ def describe(note: Note) -> str | None:
                 f"{note['by']} is holding meetings while this robot is still in set-up; "
                 "if its store was lost, put it back, or move away all the robots' stores to begin anew"
             )
+        case "stranded":
+            edges = ", ".join(" - ".join(edge) for edge in note["edges"])
+            return f"waiting at {note['at']}: with {edges} blocked, the task or a team is out of reach"
+        case "full":
+            return f"refused a record on {note['topic']}: undelivered records have used up the quota"
+        case "expire":
+            return f"gave up the record {note['id']}, which is past its lifetime"
+        case "order":
+            return f"order {note['id']} for {note['robot']}: {note['task'] or 'retire'}"
+        case "answer":
+            return f"{note['robot']} answers order {note['order']}: {note['reason'] or 'accepted'}"
+        case "retask":
+            return f"took up the task {note['task']}"
+        case "decline":
+            return f"refused order {note['order']}: {note['reason']}"
+        case "retire":
+            return "retired, and parked for good"
         case "restart":
             return "restarted from the saved state"
         case "dropped":

@@ -9,7 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from robot_agent.errors import InputError
-from robot_agent.protocol.events import Arrived, Deployed, Event, Move, Note, Received, Send, Started
+from robot_agent.protocol.events import Arrived, Blocked, Deployed, Event, Move, Received, Save, Send, Started
+from robot_agent.runtime.shell import moves_on
 from robot_agent.runtime.sockets import Caller, wait_for
 from robot_agent.runtime.store import Store
 from robot_agent.runtime.wire import Refusal, Report, Status, from_simulator, pack
@@ -28,13 +29,13 @@ class SimulatedSurroundings:
     def __init__(self, simulator: Caller, store: Store, pulse: Path) -> None:
         self._simulator, self._store, self._pulse = simulator, store, pulse
         self._move: Move | None = None
-        self._traced = 0
+        self._traced = self._reported = 0
         self._deployed = self._answered = False
         self._report_at = self._pulse_at = 0.0
 
-    def save(self, state: bytes, notes: list[Note], moved_on: bool) -> None:
-        self._store.save(state, notes, moved_on)
-        if notes:
+    def save(self, save: Save, cause: Event) -> None:
+        self._store.save(save.state, save.notes, moves_on(save, cause), save.shelving)
+        if save.notes:
             self._report()
 
     def send(self, send: Send) -> None:
@@ -44,11 +45,11 @@ class SimulatedSurroundings:
         self._move = move
         self._report()
 
-    def wait(self, seconds: float | None) -> list[Event]:
+    def wait(self, seconds: float) -> list[Event]:
         if time.monotonic() >= self._report_at:
             self._report()
         until_report = self._report_at - time.monotonic()
-        wait_for(self._simulator.sockets, until_report if seconds is None else min(seconds, until_report))
+        wait_for(self._simulator.sockets, min(seconds, until_report))
         events: list[Event] = []
         for message in map(from_simulator, self._simulator.receive()):
             match message:
@@ -65,6 +66,7 @@ class SimulatedSurroundings:
 
     def _report(self) -> None:
         notes = self._store.notes(after=self._traced, most=NOTES_AT_ONCE)
+        self._reported = self._traced + len(notes)
         self._simulator.send(pack(Report(notes, self._store.logged, self._move)))
         self._report_at = time.monotonic() + (REPORT_SECONDS if self._answered else HURRIED_REPORT_SECONDS)
 
@@ -77,11 +79,13 @@ class SimulatedSurroundings:
                 self._pulse.touch()
         if status.traced // NOTES_AT_ONCE > self._traced // NOTES_AT_ONCE:
             self._store.forget_notes(up_to=status.traced)
-        self._traced = status.traced
+        progress, self._traced = status.traced > self._traced, status.traced
+        if progress and self._store.logged > self._reported:  # A trade can make many notes at once.
+            self._report()
         if status.deployed and not self._deployed:
             self._deployed = True
             events.append(Deployed())
         if self._move and status.moves >= self._move.number:
             self._move = None
-            events.append(Arrived())
+            events.append(Blocked() if status.blocked else Arrived())
         return events

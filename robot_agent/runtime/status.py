@@ -5,7 +5,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from robot_agent.brief import Brief
+from robot_agent.brief import AnyBrief, Brief
+from robot_agent.planning.plan import Act
 from robot_agent.protocol.state import State, decode_state
 from robot_agent.runtime.simulated import PULSE_SECONDS
 from robot_agent.runtime.store import Snapshot
@@ -26,12 +27,16 @@ class LastWarning(logging.Handler):
             self._path.write_text(record.getMessage(), encoding="utf-8")
 
 
-def describe_status(brief: Brief, snapshot: Snapshot, folder: Path) -> str:
+def describe_status(brief: AnyBrief, snapshot: Snapshot, folder: Path) -> str:
     state = decode_state(snapshot.state) if snapshot.state else State(brief.start, 0.0)
-    lines = [
-        f"{brief.robot}: {'running' if snapshot.running else 'not running'}, in round {state.round}",
-        f"{_activity(brief, state)} since {_when(snapshot.since)}",
-    ]
+    running = f"{brief.name}: {'running' if snapshot.running else 'not running'}"
+    if isinstance(brief, Brief):
+        lines = [
+            f"{running}, in round {state.round}",
+            f"{_activity(brief, state)} since {_when(snapshot.since)}",
+        ]
+    else:
+        lines = [f"{running}, a station at {brief.start}"]
     pulse, warning = folder / PULSE_FILE, folder / WARNING_FILE
     if snapshot.running and pulse.exists() and time.time() - pulse.stat().st_mtime > 2 * PULSE_SECONDS:
         lines.append(f"no word from the simulator since {_when(pulse.stat().st_mtime)}")
@@ -50,12 +55,26 @@ def _activity(brief: Brief, state: State) -> str:
     if not state.deployed:
         whom = ", ".join(state.unacknowledged) or ("its turn" if state.hop < 0 else "the rest of the fleet")
         return f"at {state.at}, in set-up, waiting for {whom}"
+    if state.parked:
+        return f"at {state.at}, retired"
+    if state.rerouting:
+        edges = " or ".join(map(" - ".join, state.bumped))
+        return f"at {state.at}, with no way left, waiting for {edges} to open"
     if state.plan is None or state.leg == len(state.plan.legs):
         return f"at {state.at}, between rounds"
     if state.step < len(leg := state.plan.legs[state.leg]):
-        return f"driving from {state.at} to {leg[state.step]}"
+        step = leg[state.step]
+        return (
+            f"at {state.at}, doing {step.action}"
+            if isinstance(step, Act)
+            else f"driving from {state.at} to {step}"
+        )
     team = list(state.teams)[state.leg]
-    absent = [member for member in brief.teams[team].robots if member not in state.bids]
+    absent = [
+        member
+        for member in brief.teams[team].robots
+        if member not in (*state.bids, *state.teams[team].without)
+    ]
     return (
         f"at {state.at}, "
         + (f"waiting for {', '.join(absent)} of" if absent else "meeting")

@@ -41,6 +41,8 @@ class Status(Struct, frozen=True, tag=True):
     traced: int
     moves: int
     deployed: bool
+    blocked: bool = False
+    """The last of those moves found its edge blocked."""
 
 
 class Refusal(Struct, frozen=True, tag=True):

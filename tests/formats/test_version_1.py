@@ -10,15 +10,20 @@ import pytest
 
 from rendezvous_sim import load_scenario, verify
 from rendezvous_sim.deploy.deployment import read_simulator_bundle
+from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
+from rendezvous_sim.runners.lockstep import Lockstep
+from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.scenario.faults import load_faults
+from rendezvous_sim.world.world import Conditions
+from robot_agent.mail import Mailbox, RendezvousError
 from robot_agent.protocol.agent import Agent
-from robot_agent.protocol.events import Move, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.protocol.events import Blocked, Move, Save, Send, SetTimer, Started, TimerFired
 from robot_agent.protocol.messages import decode
 from robot_agent.protocol.state import decode_state
 from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.sockets import KeyPair
-from robot_agent.runtime.store import Store
-from tests.support import events, trace_in
+from robot_agent.runtime.store import Store, look_into
+from tests.support import events, judge, trace_in
 
 
 @pytest.fixture
@@ -31,7 +36,20 @@ def samples(tmp_path):
 
 def assert_keeps(opened, stored):
     now = json.loads(msgspec.json.encode(opened))
-    assert {key: now[key] for key in json.loads(stored)} == json.loads(stored)
+    assert {key: without_additions(now[key], old) for key, old in json.loads(stored).items()} == json.loads(
+        stored
+    )
+
+
+def without_additions(now, old):
+    """Leave out the fields that version 1 did not have, provided that they are empty."""
+    if isinstance(now, dict) and isinstance(old, dict):
+        return {
+            key: without_additions(value, old.get(key)) for key, value in now.items() if key in old or value
+        }
+    if isinstance(now, list) and isinstance(old, list):
+        return [*map(without_additions, now, old), *filter(None, now[len(old) :])]
+    return now
 
 
 def test_scenario_and_faults(samples):
@@ -73,3 +91,32 @@ def test_a_robot_stored_in_the_middle_of_a_decision_carries_on(samples):
     notes = [note for each in commands if isinstance(each, Save) for note in each.notes]
     assert events(notes, "plan")[0]["lap"] == ["near", "b", "near"]
     assert Move(3, "near") in commands
+
+
+def test_a_robot_stored_with_the_token_in_hand_finishes_set_up(samples):
+    scenario, trace = load_scenario(samples / "scenario.yaml"), []
+    briefs = write_briefs(scenario, seed=0)
+    fleet = InProcessFleet(briefs, planners_for(scenario, briefs))
+    fleet.disks["r1"].state = (samples / "state-in-set-up.json").read_bytes()
+    Lockstep(scenario, Conditions(rounds=3), fleet, trace.append).run()
+    assert (judge(scenario, trace).verdict, len(events(trace, "restart"))) == ("ok", 1)
+
+
+def test_a_store_is_upgraded_in_place_and_says_why_it_takes_no_records(samples):
+    with pytest.raises(RendezvousError, match="from an earlier release; start robot-agent on it first"):
+        Mailbox(samples / "robot").publish("t", b"")
+    before = look_into(samples / "robot", read_bundle(samples / "robot").digest, with_notes=True)
+    Store(samples / "robot", read_bundle(samples / "robot").digest).close()
+    assert look_into(samples / "robot", read_bundle(samples / "robot").digest, with_notes=True) == before
+    with pytest.raises(RendezvousError, match="set up by a release without records"):
+        Mailbox(samples / "robot").publish("t", b"")
+
+
+def test_a_robot_with_a_plan_of_that_release_waits_at_a_block_and_tries_again(samples):
+    bundle = read_bundle(samples / "robot")
+    state = decode_state(look_into(samples / "robot", bundle.digest).state)
+    state.at, state.step, state.bids = "near", 1, {}
+    agent = Agent(bundle.brief, bundle.brief.planner(), msgspec.json.encode(state))
+    (move,) = (each for each in agent.handle(0.0, Started()) if isinstance(each, Move))
+    assert agent.handle(1.0, Blocked())[-1] == SetTimer(2.0)
+    assert Move(move.number + 1, move.to) in agent.handle(2.0, TimerFired())

@@ -6,8 +6,9 @@ heard, so this covers every pattern of loss, repetition, reordering and time-out
 sending is a crash after a frame that nobody hears.
 """
 
-import copy
 import functools
+import io
+import pickle
 from collections import Counter
 from typing import NamedTuple
 
@@ -25,6 +26,15 @@ from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, Set
 from robot_agent.protocol.messages import Envelope, decode, encode
 from robot_agent.protocol.state import decode_state
 from tests.support import scenario_from
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, data, shared):
+        super().__init__(io.BytesIO(data))
+        self.shared = shared
+
+    def persistent_load(self, key):
+        return self.shared[key]
 
 
 class Life:
@@ -79,6 +89,22 @@ class Life:
             self.now, self.timer = self.timer, None
             self.handle(TimerFired())
 
+    @functools.cached_property
+    def frozen(self):
+        """Pickling once is far quicker than `deepcopy` at each step. What never changes is shared."""
+        shared, file = {id(each): each for each in (self.brief, self.planner, self.said)}, io.BytesIO()
+
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, each):
+                return id(each) if id(each) in shared else None
+
+        Pickler(file).dump(self)
+        return file.getvalue(), shared
+
+    def clone(self):
+        data, shared = self.frozen
+        return _Unpickler(data, shared).load()
+
     def key(self):
         saved = msgspec.json.encode(decode_state(self.saved), order="sorted")
         return self.brief.robot, saved, self.said, frozenset(self.heard.items())
@@ -114,7 +140,7 @@ def explore(size, rounds, depth=None):
 
     @functools.cache
     def after(life, action, *arguments):
-        life = copy.deepcopy(life, {id(each): each for each in (life.brief, life.planner, life.said)})
+        life = life.clone()
         getattr(life, action)(*arguments)
         return interned(life)
 
@@ -128,7 +154,9 @@ def explore(size, rounds, depth=None):
         return Belief(team.moves, team.point, team.doubt and team.doubt.point)
 
     start = (
-        tuple(interned(Life(briefs[each], planners[each], fleet._disks[each], rounds)) for each in robots),
+        tuple(
+            interned(Life(briefs[each], planners[each], fleet.disks[each].state, rounds)) for each in robots
+        ),
         False,
     )
     seen, frontier, mixes, steps = {start}, [start], Counter(), 0
@@ -157,9 +185,8 @@ KEEPS, DOUBTS, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1
 @pytest.mark.parametrize(
     ("size", "rounds", "depth"),
     [
-        (2, 3, None),
         (3, 1, 7),
-        *(pytest.param(*case, marks=pytest.mark.long) for case in [(3, 1, 9), (3, 2, 7)]),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in [(2, 3, None), (3, 1, 9), (3, 2, 7)]),
     ],
 )
 def test_no_member_keeps_the_old_point_while_another_takes_the_new(size, rounds, depth):

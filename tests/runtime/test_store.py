@@ -7,7 +7,8 @@ from random import Random
 import pytest
 
 from robot_agent.protocol.state import State, decode_state, encode_state
-from robot_agent.runtime.store import FILE_NAME, Store, StoreError, look_into
+from robot_agent.runtime.store import Store, look_into
+from robot_agent.runtime.store_file import FILE_NAME, StoreError
 from tests.support import eventually
 
 

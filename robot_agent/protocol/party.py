@@ -1,0 +1,115 @@
+"""What the parts of any agent share, on a robot or a station: what it knows, and the output of this step."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from msgspec.structs import replace
+
+from robot_agent.brief import AnyBrief, RecordLimits
+from robot_agent.protocol.events import Move, Note, Published, Send
+from robot_agent.protocol.ledger import Shelf, Shelving, decode_ledger, encode_ledger
+from robot_agent.protocol.messages import BadFrameError, Envelope, Message, encode
+from robot_agent.protocol.news import News
+from robot_agent.protocol.records import Records, floors, is_lane
+from robot_agent.protocol.state import State
+
+INSTANT = 1e-3
+
+
+class Party:
+    def __init__(self, brief: AnyBrief, state: State, shelf: Shelf | None) -> None:
+        self.name, self.fleet, self.state = brief.name, brief.fleet, state
+        self.ledger = decode_ledger(shelf.ledger if shelf else b"")
+        self.news = self.ledger.news
+        self.records = Records(self.name, self.ledger, shelf, brief.records or RecordLimits())
+        self.edition = 0
+        """Counts the changes to the news that cannot wait for the next meeting."""
+        self.dropped: Counter[str] = Counter()
+        """Bad frames since the last report. Not saved, or a flood of them would wear out the disk."""
+        self.epoch = 0.0
+        self._serial, self._expiry = 0, 0.0
+        self._floors = floors(self.ledger)
+        self.begin_step(0.0)
+
+    def begin_step(self, now: float) -> None:
+        self.now = now
+        self.notes: list[Note] = []
+        self.actions: list[Send | Move] = []
+        self.alarm: float | None = None
+        self.ledger_changed = False
+
+    @property
+    def clock(self) -> float:
+        """Unlike `now`, this goes on from one life to the next. It agrees with no other party's."""
+        return self.epoch + self.now
+
+    @property
+    def stamp(self) -> int:
+        """A number for the next frame that is greater than that of any before it."""
+        return (self.state.boots << 32) + self._serial
+
+    def send(self, to: tuple[str, ...], message: Message) -> None:
+        self._serial += 1
+        envelope = Envelope(self.fleet, self.name, self.state.boots, self._serial, message)
+        self.actions.append(Send(to, encode(envelope)))
+
+    def note(self, event: str, **details: Any) -> None:
+        self.notes.append({"event": event, **details})
+
+    def wake_at(self, time: float) -> None:
+        """Ask to be advanced again by `time`. Requests hold for one step, and the earliest wins."""
+        self.alarm = time if self.alarm is None else min(self.alarm, time)
+
+    def announce(self, news: News) -> None:
+        self.news.absorb(news)
+        self.edition += 1
+        self.ledger_changed = True
+
+    def learn(self, news: News, teller_clock: float) -> None:
+        roster = self.ledger.roster
+        robots = {*news.orders, *news.answers, *news.sightings}
+        rows = news.holdings.items()
+        if not robots <= set(roster) or not all(
+            is_lane(lane, roster) and len(row) == len(roster) for lane, row in rows
+        ):
+            raise BadFrameError("malformed")
+        ahead = self.clock - teller_clock
+        news.sightings = {
+            robot: replace(each, time=min(max(each.time + ahead, -1e15), self.clock))
+            for robot, each in news.sightings.items()
+        }
+        before = self._pressing()
+        self.news.absorb(news)
+        self.edition += self._pressing() != before
+        self.ledger_changed = True
+
+    def publish(self, id_: str, record: Published) -> None:
+        self.note("publish", **self.records.publish(id_, record, self.clock))
+        self.ledger_changed, self._expiry = True, 0.0
+
+    def expire(self) -> None:
+        if (lifetime := self.records.limits.lifetime) is None:
+            return
+        if self.clock >= self._expiry:
+            expired, self._expiry = self.records.expire(self.clock, lifetime)
+            for id_ in expired:
+                self.note("expire", id=id_)
+                self.announce(News())
+        if self._expiry < math.inf:
+            self.wake_at(self._expiry - self.epoch + INSTANT)
+
+    def shelving(self) -> Shelving | None:
+        """What this step has to save beside the state."""
+        if not self.ledger_changed:
+            return None
+        self.ledger.clock = self.clock
+        pieces, self.records.unsaved = list(self.records.unsaved.values()), {}
+        before, self._floors = self._floors, floors(self.ledger)
+        risen = {lane: floor for lane, floor in self._floors.items() if floor > before.get(lane, 0)}
+        return Shelving(encode_ledger(self.ledger), pieces, risen, self.ledger.ticket)
+
+    def _pressing(self) -> object:
+        """Own holdings change by news only when records expire, and then nobody should ask for those."""
+        held = sum(self.records.held_by(self.name).values())
+        return held, dict(self.news.orders), dict(self.news.answers)

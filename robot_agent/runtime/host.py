@@ -1,0 +1,50 @@
+"""An agent together with its store: what every way of running one has in common."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from robot_agent.brief import Brief, RecordLimits
+from robot_agent.protocol.agent import Agent, BaseAgent
+from robot_agent.protocol.events import Command, Event, Save
+from robot_agent.protocol.station import Station
+from robot_agent.runtime.bundle import Bundle, LockstepLink
+from robot_agent.runtime.store import Store
+
+MAIL_AT_ONCE = 64
+
+
+class Host:
+    def __init__(self, bundle: Bundle, folder: Path) -> None:
+        brief = bundle.brief
+        keep = (brief.records or RecordLimits()).keep if isinstance(brief, Brief) else None
+        self.store = store = Store(
+            folder, bundle.digest, not isinstance(bundle.link, LockstepLink), brief.name, keep
+        )
+        self.agent: BaseAgent = (
+            Agent(brief, brief.planner(), store.state, store)
+            if isinstance(brief, Brief)
+            else Station(brief, store.state, store)
+        )
+        self._started = False
+
+    def with_mail(self, events: list[Event]) -> Iterator[Event]:
+        """Yield what waits in the outbox, and then `events`. Obey each one's commands before the next."""
+        for _ in range(MAIL_AT_ONCE if self._started and self.agent.takes_mail else 0):
+            if not (mail := self.store.next_mail()):
+                break
+            yield mail
+        self._started = True
+        yield from events
+
+    def step(self, now: float, event: Event) -> list[Command]:
+        """For a simulator that owns the time and the trace. What is saved stays here."""
+        commands: list[Command] = []
+        for each in self.with_mail([event]):
+            for command in self.agent.handle(now, each):
+                if isinstance(command, Save):
+                    self.store.save(command.state, [], shelving=command.shelving)
+                commands.append(Save(b"", command.notes) if isinstance(command, Save) else command)
+        return commands
+
+    def close(self) -> None:
+        self.store.close()

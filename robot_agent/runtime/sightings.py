@@ -1,0 +1,48 @@
+"""A robot's last known state, as the user is shown it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from robot_agent.protocol.ledger import Ledger
+from robot_agent.protocol.records import backlog
+
+
+@dataclass(frozen=True)
+class OrderState:
+    id: str
+    task: str | None
+    """None retires the robot."""
+    status: Literal["on its way", "accepted", "refused"]
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class RobotState:
+    """`age`, `at` and `round` are None until word of the robot has come."""
+
+    robot: str
+    age: float | None
+    """Seconds since the robot said this."""
+    at: str | None
+    round: int | None
+    missing: tuple[str, ...]
+    """The teammates that it did not find last time."""
+    backlog: int
+    """Bytes that it has published and that are not yet known to have reached everyone."""
+    order: OrderState | None
+    """The newest one."""
+
+
+def state_of(robot: str, ledger: Ledger, now: float) -> RobotState:
+    news, order = ledger.news, None
+    if newest := news.orders.get(robot):
+        order = OrderState(newest.id, newest.task, "on its way", None)
+        if (answer := news.answers.get(robot)) and answer.order == newest:
+            order = OrderState(
+                newest.id, newest.task, "refused" if answer.refusal else "accepted", answer.refusal
+            )
+    if seen := news.sightings.get(robot):
+        return RobotState(
+            robot, now - seen.time, seen.at, seen.round, seen.missing, backlog(ledger, robot), order
+        )
+    return RobotState(robot, None, None, None, (), backlog(ledger, robot), order)

@@ -1,0 +1,70 @@
+"""Version 2 of the bundle and the store, and a run of that release. Never regenerate them."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from rendezvous_sim import load_scenario, verify
+from rendezvous_sim.scenario.faults import load_faults
+from robot_agent.mail import Mailbox
+from robot_agent.protocol.events import Move, Started, TimerFired
+from robot_agent.protocol.ledger import decode_ledger
+from robot_agent.protocol.state import decode_state
+from robot_agent.runtime.bundle import read_bundle, write_key
+from robot_agent.runtime.host import Host
+from robot_agent.runtime.sockets import KeyPair
+from tests.formats.test_version_1 import assert_keeps
+from tests.support import events
+
+
+@pytest.fixture
+def samples(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "v2", tmp_path / "v2")
+    for party in ("robot", "station"):
+        write_key(folder / party / "robot.key", KeyPair.generate())
+    return folder
+
+
+def notes_of(commands):
+    return [note for command in commands for note in getattr(command, "notes", [])]
+
+
+def test_scenario_with_a_packed_map_and_its_run(samples):
+    scenario = load_scenario(samples / "scenario.yaml")
+    assert load_scenario(samples / "run" / "scenario.json") == scenario
+    assert load_faults(samples / "faults.yaml", scenario)[0].edge == ("x3y0", "b")
+    stored, result = json.loads((samples / "run" / "summary.json").read_text()), verify(samples / "run")
+    assert result.verdict == "ok"
+    assert_keeps(result.as_document(), json.dumps(stored))
+
+
+@pytest.mark.parametrize("party", ["robot", "station"])
+def test_briefs_states_and_ledgers(samples, party):
+    bundle = read_bundle(samples / party)
+    assert_keeps(bundle.brief, (samples / party / "brief.json").read_bytes())
+    with closing(Host(bundle, samples / party)) as host:
+        assert_keeps(decode_state(host.store.state), host.store.state)
+        assert_keeps(decode_ledger(host.store.ledger), host.store.ledger)
+
+
+def test_a_robot_goes_on_with_its_ordered_task_its_detour_its_pieces_and_its_outbox(samples):
+    with closing(Host(read_bundle(samples / "robot"), samples / "robot")) as host:
+        commands = host.step(0.0, Started()) + host.step(1.0, TimerFired())
+        assert host.store.piece("0/r2", 664).data == bytes(range(125))
+    (plan,), (published,) = (events(notes_of(commands), kind) for kind in ("plan", "publish"))
+    assert (plan["lap"], plan["actions"]["lap"]) == (
+        ["hub", "x3y1", "b", "x3y1", "hub"],
+        ((2, "pick"), (4, "drop")),
+    )
+    assert (published["id"], published["priority"], Move(24, "x3y1") in commands) == ("r2/2", 4, True)
+
+
+def test_a_station_still_has_its_records_and_its_order(samples):
+    big, late, *visits = sorted(Mailbox(samples / "station").records(), key=lambda record: record.id)
+    assert (big.read(), late.read(), len(visits)) == (bytes(range(250)) * 8, b"in the outbox", 6)
+    with closing(Host(read_bundle(samples / "station"), samples / "station")) as host:
+        (order,) = events(notes_of(host.step(0.0, Started()) + host.step(1.0, TimerFired())), "order")
+    assert (order["robot"], order["task"]) == ("r2", None)

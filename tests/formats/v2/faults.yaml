@@ -1,0 +1,1 @@
+- {fault: block, edge: [x3y0, b], from: 25}

@@ -1,0 +1,243 @@
+"""Records in simulated time, with programs that publish played by the test."""
+
+from collections import Counter
+from random import Random
+
+import msgpack
+import pytest
+
+from rendezvous_sim import load_scenario
+from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
+from rendezvous_sim.runners.lockstep import Lockstep
+from rendezvous_sim.scenario.briefs import all_briefs
+from rendezvous_sim.world.world import Conditions
+from robot_agent.protocol.events import Published, Received, Send
+from robot_agent.protocol.ledger import OVERHEAD, decode_ledger
+from robot_agent.protocol.messages import Trade, decode
+from tests.protocol.test_frames import mutated, sealed
+from tests.support import PAIR, events, example, faults_from, judge, scenario_from, simulate
+
+SURVEY = load_scenario("survey")
+QUIET = {
+    "robots": {name: robot | {"collects": []} for name, robot in SURVEY.as_document()["robots"].items()},
+    "orders": [],
+}
+
+
+class Tapped(InProcessFleet):
+    """Keeps each frame that is sent, with the number of meetings that its sender had finished."""
+
+    def __init__(self, scenario):
+        briefs = all_briefs(scenario, seed=0)
+        super().__init__(briefs, planners_for(scenario, briefs))
+        self.scenario, self.trace, self.sent, self.meetings = scenario, [], [], Counter()
+
+    def obeyed(self, robot, command):
+        super().obeyed(robot, command)
+        if isinstance(command, Send):
+            self.sent.append((robot, command.to, self.meetings[robot], command.frame))
+
+    def run(self, mail=(), faults="[]", **conditions):
+        def record(entry):
+            self.trace.append(entry)
+            self.meetings[entry.get("robot")] += entry["event"] == "meet"
+
+        runner = Lockstep(
+            self.scenario, Conditions(faults=faults_from(faults, self.scenario), **conditions), self, record
+        )
+        for time, party, event in mail:
+            runner.world.clock.at(time, runner._tell, party, event)
+        runner.run()
+        return judge(self.scenario, self.trace)
+
+    def pieces(self):
+        for sender, (receiver, *_), meeting, frame in self.sent:
+            if isinstance(trade := decode(frame).message, Trade):
+                yield from ((sender, receiver, meeting, piece) for piece in trade.pieces)
+
+    def carried(self, party):
+        return self.disks[party].db.execute("SELECT count(*) FROM pieces").fetchone()[0]
+
+
+def record(ticket, size, priority=0):
+    return Published(ticket, "topic", priority, None, Random(ticket).randbytes(size))
+
+
+def test_every_record_reaches_everyone_once_and_is_then_dropped():
+    fleet = Tapped(SURVEY)
+    result = fleet.run(rounds=16, collect_until=300.0, trace_frames=True)
+    published = events(fleet.trace, "publish")
+    visits = [
+        each for each in events(fleet.trace, "arrive") if each["at"] in SURVEY.robots[each["robot"]].collects
+    ]
+    assert len(published) == sum(each["t"] < 300 for each in visits) > 15
+    expected = {
+        (each["id"], party) for each in published for party in SURVEY.parties if party != each["robot"]
+    }
+    assert Counter((each["id"], each["to"]) for each in events(fleet.trace, "deliver")) == Counter(expected)
+    assert (result.verdict, result.records["everywhere"]) == ("ok", len(published))
+    assert [fleet.carried(party) for party in SURVEY.parties] == [0] * 5
+
+
+def test_nothing_is_sent_to_anyone_twice_even_in_a_team_of_four():
+    fleet = Tapped(
+        example(
+            "survey",
+            teams={"all": {"robots": list(SURVEY.robots), "points": ["base"]}},
+            sequence=["all"],
+            orders=[],
+        )
+    )
+    assert fleet.run(rounds=6).verdict == "ok"
+    sent = Counter((receiver, piece.id) for _, receiver, _, piece in fleet.pieces())
+    assert len(sent) > 50
+    assert set(sent.values()) == {1}
+
+
+def test_a_large_record_keeps_to_the_budget_and_an_urgent_one_overtakes_it():
+    fleet = Tapped(example("survey", records={"budget": "20 kB"}, **QUIET))
+    mail = [(1, "scout", record(1, 100_000)), (100, "scout", record(2, 500, priority=5))]
+    result = fleet.run(mail, rounds=14)
+    assert [each["id"] for each in events(fleet.trace, "deliver", to="base")] == ["scout/2", "scout/1"]
+    taken = Counter()
+    for sender, receiver, meeting, piece in fleet.pieces():
+        taken[sender, receiver, meeting] += len(piece.data) + OVERHEAD
+    assert 17_000 < max(taken.values()) <= 20_000
+    assert sum(sender == "scout" for sender, _, _ in taken) == 6
+    assert (result.verdict, result.records["everywhere"]) == ("ok", 2)
+
+
+def test_a_large_record_does_not_hold_up_small_ones_from_others():
+    fleet = Tapped(example("survey", records={"budget": "20 kB"}, **QUIET))
+    fleet.run([(1, "scout", record(1, 300_000)), (200, "ranger", record(1, 50))], rounds=9)
+    assert [each["id"] for each in events(fleet.trace, "deliver", to="base")] == ["ranger/1"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pieces_survive_loss_noise_and_crashes_in_the_middle_of_a_trade(seed):
+    random, arrived = Random(seed), {}
+    crashes = [
+        f"{{fault: crash, robot: {random.choice(SURVEY.parties)}, at: {at}, restart: {at + 60}, "
+        f"after: {random.randint(1, 2)}}}"
+        for at in range(20, 500, 60)
+    ]
+    noise = "{fault: loss, rate: 0.3}, {fault: corrupt, rate: 0.1}, {fault: duplicate, rate: 0.2}"
+    fleet = Tapped(example("survey", records={"budget": "40 kB"}, **QUIET))
+    obeyed = fleet.obeyed
+
+    def watch(party, command):
+        obeyed(party, command)
+        for note in events(getattr(command, "notes", []), "deliver"):
+            (arrived[party],) = (
+                fleet.disks[party].db.execute("SELECT data FROM inbox WHERE id = ?", (note["id"],)).fetchone()
+            )
+
+    fleet.obeyed = watch
+    result = fleet.run(
+        [(15, "scout", record(1, 150_000))], f"[{noise}, {', '.join(crashes)}]", seed=seed, until=2000.0
+    )
+    assert (result.verdict, len(events(fleet.trace, "crash")) > 3) == ("ok", True)
+    assert arrived == dict.fromkeys(["ranger", "farmer", "runner", "base"], record(1, 150_000).data)
+
+
+def test_a_station_publishes_too_and_a_ticket_counts_once():
+    fleet = Tapped(example("survey", **QUIET))
+    result = fleet.run([(1, "base", record(1, 0)), (2, "base", record(1, 0))], rounds=6)
+    assert [each["to"] for each in events(fleet.trace, "deliver")] == ["runner", "farmer", "ranger", "scout"]
+    assert (result.verdict, result.latency["to_station"]) == ("ok", None)
+
+
+def test_a_full_store_refuses_aloud_until_the_dead_robot_is_retired():
+    retire = [{"at": 1500, "robot": "scout", "retire": True}]
+    scenario = example("survey", records={"quota": "1 kB"}, orders=retire)
+    result, trace = simulate(scenario, "[{fault: crash, robot: scout, at: 5}]", until=3000.0)
+    refusals = [each["t"] for each in events(trace, "full", robot="farmer")]
+    assert len([each for each in events(trace, "publish", robot="farmer") if each["t"] < 1500]) == 5
+    assert refusals[0] < 1500 < refusals[-1] < 1800 < events(trace, "publish", robot="farmer")[-1]["t"]
+    assert (result.verdict, result.records["refused"]) == ("ok", len(events(trace, "full")))
+    assert any("records were refused" in remark for remark in result.remarks)
+
+
+def test_a_lifetime_empties_the_stores_although_a_robot_is_away():
+    fleet = Tapped(example("survey", records={"lifetime": 200}, orders=[]))
+    result = fleet.run(faults="[{fault: crash, robot: scout, at: 5, restart: 2500}]", until=3500.0)
+    born = {each["id"]: each["t"] for each in events(fleet.trace, "publish")}
+    assert all(each["t"] - born[each["id"]] >= 200 for each in events(fleet.trace, "expire"))
+    assert 2200 < min(born[each["id"]] for each in events(fleet.trace, "deliver", to="scout")) < 2500
+    assert (result.verdict, result.records["expired"] > 40) == ("ok", True)
+    assert max(map(fleet.carried, SURVEY.parties)) < 25
+
+
+def test_a_robot_that_never_moves_or_has_no_team_trades_with_a_station_each_round():
+    scenario = scenario_from(
+        """
+        robots: {r: {start: a, task: "G a"}}
+        stations: {s: {at: a}}
+        records: {budget: 1000}
+        map: {locations: {a: [0, 0]}}
+        """
+    )
+    fleet = Tapped(scenario)
+    assert fleet.run([(0.5, "r", record(1, 5000))], rounds=30).records["everywhere"] == 1
+
+
+def test_stores_and_meetings_do_not_grow_with_the_history():
+    def after(rounds):
+        scenario = scenario_from("stations: {desk: {at: a}}" + PAIR.replace('F b"', 'F b", collects: [b]'))
+        fleet = Tapped(scenario)
+        fleet.run(rounds=rounds + 8, collect_until=10.0 * rounds + 60)
+        assert len(events(fleet.trace, "publish")) >= rounds
+        last_meeting = sum(len(frame) for *_, meeting, frame in fleet.sent if meeting == rounds + 7)
+        pages = max(disk.db.execute("PRAGMA page_count").fetchone()[0] for disk in fleet.disks.values())
+        return last_meeting, pages, len(fleet.disks["r1"].ledger)
+
+    short, long = after(30), after(300)
+    assert long[1] == short[1]
+    assert long == pytest.approx(short, rel=0.06)  # Numbers take a few more digits.
+
+
+def test_a_fleet_without_records_sends_no_trade():
+    fleet = Tapped(load_scenario("triangle"))
+    fleet.run(rounds=3)
+    assert not [frame for *_, frame in fleet.sent if isinstance(decode(frame).message, Trade)]
+    assert decode_ledger(fleet.disks["r1"].ledger).roster == ("r1", "r2", "r3")
+
+
+def test_well_sealed_nonsense_in_a_trade_never_crashes_an_agent():
+    lies = 0
+    for seed in range(15):
+        random, fleet = Random(seed), Tapped(SURVEY)
+        honest_step = fleet.step
+
+        def step(robot, now, event, random=random, honest_step=honest_step):
+            nonlocal lies
+            if (
+                isinstance(event, Received)
+                and isinstance(decode(event.frame).message, Trade)
+                and random.random() < 0.3
+            ):
+                *head, message = msgpack.unpackb(event.frame[5:])
+                event, lies = (
+                    Received(event.sender, sealed(msgpack.packb([*head, mutated(message, random)]))),
+                    lies + 1,
+                )
+            return honest_step(robot, now, event)
+
+        fleet.step = step
+        assert not [
+            each for each in fleet.run(until=350.0).violations if "breaks its task" in each or "jump" in each
+        ]
+    assert lies > 400
+
+
+@pytest.mark.parametrize("seconds", ["[2, 2]", "[0, 2]"])
+def test_records_and_orders_get_through_a_slow_radio(seconds):
+    result, _ = simulate(SURVEY, f"[{{fault: delay, seconds: {seconds}}}]", rounds=14)
+    assert (result.verdict, result.records["on_their_way"] < 20) == ("ok", True)
+    assert all(order["acknowledged"] for order in result.orders)
+
+
+def test_a_record_expires_although_nobody_comes():
+    fleet = Tapped(example("survey", records={"lifetime": 10}, **QUIET))
+    fleet.run([(1, "base", record(1, 9))], "[{fault: jam, robots: [base]}]", until=50.0)
+    assert [each["t"] for each in events(fleet.trace, "expire")] == [pytest.approx(11, abs=0.01)]
