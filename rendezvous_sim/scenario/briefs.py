@@ -1,14 +1,16 @@
-"""Tell each robot what it may know of a scenario, and nothing more."""
+"""Tell each robot and station what it may know of a scenario, and nothing more."""
 
 import hashlib
 import json
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
 from rendezvous_sim.scenario.model import Scenario, team_graph
-from robot_agent.brief import Brief, Team
+from robot_agent.brief import AnyBrief, Brief, PlannedOrder, RecordLimits, StationBrief, Team
 from robot_agent.errors import InputError
-from robot_agent.planning.model import Task, compile_task
+from robot_agent.planning.model import Task
+from robot_agent.planning.vocabulary import Vocabulary, compile_task
 
 
 def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
@@ -22,7 +24,7 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
         name: Brief(
             fleet=fleet,
             robot=name,
-            map=scenario.site.map,
+            map=robot.site.map,
             start=robot.start,
             task=task_of(scenario, name),
             teams={team: teams[team] for team in scenario.teams_of[name]},
@@ -32,13 +34,68 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
             seconds_per_length=0.0 if scenario.edge_seconds else 1 / robot.speed,
             seconds_per_edge=scenario.edge_seconds or (0.0, 0.0),
             patience=scenario.patience,
+            stations={name: station.at for name, station in scenario.stations.items()},
+            vocabulary=_vocabulary(scenario, name),
+            collects=robot.collects,
+            records=_limits(scenario),
         )
         for name, robot in scenario.robots.items()
     }
 
 
-def reseed(briefs: dict[str, Brief], seed: int) -> dict[str, Brief]:
-    return {robot: replace(brief, seed=seed) for robot, brief in briefs.items()}
+def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:
+    if not scenario.stations:
+        return {}
+    common = set(scenario.site.locations).union(scenario.site.labels)
+    own_maps = {name: robot for name, robot in scenario.robots.items() if robot.site is not scenario.site}
+    for robot in own_maps.values():
+        common &= robot.vocabulary.names(robot.site.locations)
+    shared_only = set(scenario.site.locations) - common
+    own_names = {
+        name: tuple(
+            sorted(robot.vocabulary.names(robot.site.locations if name in own_maps else shared_only) - common)
+        )
+        for name, robot in scenario.robots.items()
+    }
+    return {
+        name: StationBrief(
+            fleet=fleet_id(scenario),
+            name=name,
+            start=station.at,
+            stations=tuple(scenario.stations),
+            common_names=tuple(sorted(common)),
+            own_names=own_names,
+            orders=tuple(
+                PlannedOrder(each.at, each.robot, str(each.task) if each.task else None)
+                for each in scenario.orders
+                if each.station == name
+            ),
+            records=_limits(scenario),
+        )
+        for name, station in scenario.stations.items()
+    }
+
+
+def all_briefs(scenario: Scenario, seed: int) -> dict[str, AnyBrief]:
+    return {**write_briefs(scenario, seed), **station_briefs(scenario)}
+
+
+def _vocabulary(scenario: Scenario, name: str) -> Vocabulary | None:
+    """Labels serve only to read orders, so a fleet without a station is not told them."""
+    robot = scenario.robots[name]
+    if scenario.stations:
+        return robot.vocabulary
+    return Vocabulary({}, robot.modes, robot.actions) if robot.actions else None
+
+
+def _limits(scenario: Scenario) -> RecordLimits | None:
+    return None if scenario.records == RecordLimits() else scenario.records
+
+
+def reseed(briefs: Mapping[str, AnyBrief], seed: int) -> dict[str, AnyBrief]:
+    return {
+        name: replace(each, seed=seed) if isinstance(each, Brief) else each for name, each in briefs.items()
+    }
 
 
 def fleet_id(scenario: Scenario) -> str:
@@ -55,6 +112,6 @@ def task_of(scenario: Scenario, name: str) -> Task:
     """Translate a task here, once, so that a robot needs no translator and its saved state fits its brief."""
     robot = scenario.robots[name]
     try:
-        return compile_task(robot.task, scenario.site.map, scenario.site.labels)
+        return compile_task(robot.task, robot.site.map, robot.vocabulary)
     except InputError as error:
         raise InputError(f"{robot.where}: in the task of {name}: {error}") from error

@@ -19,6 +19,10 @@ _QUOTE_IT = 'put the whole formula in quotes, as in task: "[] !wet"'
 
 
 def read_document(path: Path) -> Node:
+    return parse_document(decode(read_bytes(path), str(path)), str(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -26,10 +30,12 @@ def read_document(path: Path) -> Node:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB")
-    return parse_document(_decode(data, str(path)), str(path))
+    return data
 
 
 def parse_document(text: str, file: str) -> Node:
+    if max(map(text.count, (",", "- ", ": "))) > MAX_NODES:  # Parsing up to the limit would take long.
+        raise InputError(f"{file}: more than {MAX_NODES:,} values")
     text = unicodedata.normalize("NFC", text)
     if text.lstrip().startswith(("{", "[")):
         text = _json_as_yaml(text)
@@ -57,7 +63,8 @@ def parse_document(text: str, file: str) -> Node:
         raise InputError(f"{file}: not a text file: {str(error).splitlines()[0]}") from error
 
 
-def _decode(data: bytes, file: str) -> str:
+def decode(data: bytes, file: str) -> str:
+    """Return the text of a file in any Unicode encoding, with plain line ends."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from rendezvous_sim.scenario.document import read_document
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.site import location_on_any
 
 FAULTS_VERSION = 1
 
@@ -58,6 +59,15 @@ class Slow(Spell, frozen=True, kw_only=True):
     factor: float
 
 
+class Block(Spell, frozen=True, kw_only=True):
+    """Both ways. A robot that is already on the edge gets through."""
+
+    edge: tuple[str, str]
+
+    def stops(self, robot: str, source: str, target: str, time: float) -> bool:
+        return self.start <= time < self.end and {source, target} == set(self.edge) and self.hits(robot)
+
+
 class Crash(_Fault, frozen=True, kw_only=True):
     """With `after`, the robot lives on until a step that saves and sends, and dies that many commands in."""
 
@@ -71,9 +81,16 @@ class Crash(_Fault, frozen=True, kw_only=True):
         return math.inf if self.restart is None else self.restart
 
 
-Fault = Loss | Duplicate | Corrupt | Delay | Jam | Slow | Crash
+Fault = Loss | Duplicate | Corrupt | Delay | Jam | Slow | Block | Crash
 
-_OWN_KEY = {"loss": "rate", "duplicate": "rate", "corrupt": "rate", "delay": "seconds", "slow": "factor"}
+_OWN_KEY = {
+    "loss": "rate",
+    "duplicate": "rate",
+    "corrupt": "rate",
+    "delay": "seconds",
+    "slow": "factor",
+    "block": "edge",
+}
 
 
 def load_faults(path: str | PathLike[str], scenario: Scenario) -> list[Fault]:
@@ -98,8 +115,6 @@ def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
     kinds = [value for key, value in node.entries("a fault") if key.value == "fault"]
     if not kinds:
         node.fail("this entry has no 'fault'; add one, as in {fault: loss, rate: 0.3}")
-    if kinds[0].value == "block":
-        node.fail("this release does not support the block fault; remove it")
     kind = kinds[0].one_of([*_OWN_KEY, "jam", "crash"], "fault")
     if kind == "crash":
         fields = node.fields("a crash", ["fault", "robot", "at"], ["restart", "after"])
@@ -121,9 +136,11 @@ def _read_value(key: str, node: Node, scenario: Scenario) -> Any:
         case "fault":
             return node.text("the fault")
         case "robot":
-            return node.one_of(scenario.robots, "robot")
+            return node.one_of(scenario.parties, "robot")
         case "robots":
-            return node.several_of(scenario.robots, "robot")
+            return node.several_of(scenario.parties, "robot")
+        case "edge":
+            return _read_edge(node, scenario)
         case "seconds":
             return node.interval("the delay")
         case "rate":
@@ -134,3 +151,16 @@ def _read_value(key: str, node: Node, scenario: Scenario) -> Any:
             return int(node.one_of([str(count) for count in range(1, 10)], "number of commands"))
         case _:
             return node.number(f"the time {key!r}")
+
+
+def _read_edge(node: Node, scenario: Scenario) -> tuple[str, str]:
+    sites, ends = scenario.sites, node.items("the edge", counts=[2], example="[dock, gate]")
+    if any(isinstance(end.value, list) for end in ends):
+        node.fail(
+            "an edge is two names, not coordinates; a grid's cells are named like x3y4, as in a run's laps"
+        )
+    a, b = (location_on_any(end, sites) for end in ends)
+    if not any((a, b) in site.edges or (b, a) in site.edges for site in sites):
+        others = sorted({end for site in sites for edge in site.edges if a in edge for end in edge} - {a})
+        node.fail(f"no edge joins {a} and {b}; {a} has edges to {', '.join(others[:12]) or 'nowhere'}")
+    return a, b

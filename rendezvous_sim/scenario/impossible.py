@@ -20,6 +20,8 @@ def explain(scenario: Scenario, reporter: str, note: Note) -> ImpossibleMissionE
                 f"cannot be done on this map from its start {robot.start}; "
                 "check that edges lead to its goals, and back, without passing a place that it forbids"
             )
+            cause += ", and its own map's 'radius', 'cell' and 'without'" * (robot.site is not scenario.site)
+            cause += ", and the 'when' and 'set' of its actions" * bool(robot.actions)
         return ImpossibleMissionError(f"{robot.where}: the task of {reporter} {cause}\n    {robot.task}")
 
     team, robots = scenario.teams[note["team"]], note["robots"]

@@ -1,32 +1,20 @@
 """A scenario that has been read and checked."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+import msgspec
 import networkx as nx
 
-from robot_agent.brief import Patience
-from robot_agent.logic import Formula
-from robot_agent.planning.model import Map
+from rendezvous_sim.scenario.site import Site, distinct
+from robot_agent.brief import Patience, RecordLimits
+from robot_agent.logic import Formula, parse
+from robot_agent.planning.vocabulary import Action, Vocabulary
 
 SCENARIO_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Site:
-    """The map as the operator sees it. `edges` are one way."""
-
-    locations: dict[str, tuple[float, ...]]
-    edges: dict[tuple[str, str], float]
-    labels: dict[str, tuple[str, ...]]
-
-    @cached_property
-    def map(self) -> Map:
-        index = {name: position for position, name in enumerate(self.locations)}
-        edges = tuple((index[a], index[b], length) for (a, b), length in self.edges.items())
-        return Map(tuple(index), edges, tuple(self.locations.values()))
 
 
 @dataclass(frozen=True)
@@ -34,8 +22,37 @@ class RobotSpec:
     start: str
     task: Formula
     speed: float
+    site: Site
+    """The scenario's, unless the robot has a map of its own."""
     where: str = field(compare=False)
     """The file and line of its task, for messages."""
+    collects: tuple[str, ...] = ()
+    modes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    actions: dict[str, Action] = field(default_factory=dict)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.site.labels, self.modes, self.actions)
+
+    def read(self, text: str) -> Formula:
+        """Read a formula over this robot's names."""
+        return parse(text, self.vocabulary.names(self.site.locations))
+
+
+@dataclass(frozen=True)
+class StationSpec:
+    at: str
+    where: str = field(compare=False)
+
+
+@dataclass(frozen=True)
+class OrderSpec:
+    at: float
+    station: str
+    robot: str
+    task: Formula | None
+    """None retires the robot."""
+    where: str = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -44,6 +61,8 @@ class TeamSpec:
     points: tuple[str, ...]
     first: str | None
     where: str = field(compare=False)
+    proposed: bool = field(default=False, compare=False)
+    """The scenario left the team or its points for us to choose."""
 
 
 @dataclass(frozen=True)
@@ -60,15 +79,33 @@ class Scenario:
     """Bounds of the time that any edge takes, or None if that is its length over the robot's speed."""
     patience: Patience
     warnings: tuple[str, ...] = field(compare=False)
+    stations: dict[str, StationSpec] = field(default_factory=dict)
+    orders: tuple[OrderSpec, ...] = ()
+    records: RecordLimits = field(default_factory=RecordLimits)
 
     @cached_property
     def teams_of(self) -> dict[str, list[str]]:
         return {robot: [] for robot in self.robots} | memberships(self.teams)
 
+    @property
+    def parties(self) -> list[str]:
+        """All that have a process and a radio."""
+        return [*self.robots, *self.stations]
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        """The shared one first."""
+        return distinct([self.site, *(robot.site for robot in self.robots.values())])
+
+    def parts_without(self, gone: Collection[str]) -> list[list[str]]:
+        """The groups of robots that teams still link when these are gone."""
+        graph: nx.Graph[str] = nx.Graph()
+        for team in self.teams.values():
+            nx.add_path(graph, [robot for robot in team.robots if robot not in gone])
+        return [[robot for robot in self.robots if robot in part] for part in nx.connected_components(graph)]
+
     def as_document(self) -> dict[str, Any]:
         """Return a scenario file, needing no other, that reads back as this scenario."""
-        edges = self.site.edges
-        two_way = {(a, b) for (a, b), length in edges.items() if edges.get((b, a)) == length}
         return {
             "version": SCENARIO_VERSION,
             "name": self.name,
@@ -77,6 +114,10 @@ class Scenario:
             **({"travel_time": {"uniform": self.edge_seconds}} if self.edge_seconds else {}),
             "robots": {
                 name: {"start": robot.start, "task": str(robot.task), "speed": robot.speed}
+                | ({} if robot.site is self.site else {"map": robot.site.as_document()})
+                | _given(
+                    collects=robot.collects, modes=robot.modes, actions=msgspec.to_builtins(robot.actions)
+                )
                 for name, robot in self.robots.items()
             },
             "teams": {
@@ -85,13 +126,24 @@ class Scenario:
                 for name, team in self.teams.items()
             },
             "sequence": self.sequence,
-            "map": {
-                "locations": self.site.locations,
-                "edges": [[a, b, length] for (a, b), length in edges.items() if (a, b) in two_way and a < b],
-                "one_way": [[a, b, length] for (a, b), length in edges.items() if (a, b) not in two_way],
-                "labels": self.site.labels,
+            "map": self.site.as_document(),
+        } | _given(
+            stations={name: {"at": station.at} for name, station in self.stations.items()},
+            orders=[
+                {"at": each.at, "station": each.station, "robot": each.robot}
+                | ({"task": str(each.task)} if each.task else {"retire": True})
+                for each in self.orders
+            ],
+            records={
+                key: value
+                for key, value in msgspec.structs.asdict(self.records).items()
+                if value != getattr(RecordLimits(), key)
             },
-        }
+        )
+
+
+def _given(**keys: object) -> dict[str, object]:
+    return {key: value for key, value in keys.items() if value}
 
 
 def memberships(teams: dict[str, TeamSpec]) -> dict[str, list[str]]:

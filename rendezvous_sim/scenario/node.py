@@ -5,10 +5,12 @@ Scalars stay text until the reader of a key says what it expects. So `no`, `on` 
 """
 
 import math
+import os
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NoReturn
 
 from robot_agent.errors import InputError, suggest
@@ -79,6 +81,27 @@ class Node:
             self.fail(f"{what} must run from low to high; write [{high:g}, {low:g}]")
         return low, high
 
+    def coordinates(self, what: str, counts: Collection[int] = (2, 3)) -> tuple[float, ...]:
+        items = self.items(what, counts, example="[x, y] or [x, y, z]" if 3 in counts else "[x, y]")
+        return tuple(item.number("a coordinate", least=-MAX_NUMBER) for item in items)
+
+    def flag(self, what: str) -> bool:
+        text = self.text(what).lower()
+        if text not in ("true", "yes", "1", "false", "no", "0"):
+            self._expected(what, "true or false")
+        return text in ("true", "yes", "1")
+
+    def path(self, what: str) -> Path:
+        """Find a file, named from the folder of this one. Windows and macOS have their own spellings."""
+        folder, text = Path(self.file).parent, self.text(what)
+        plain = text.replace("\\", "/")
+        spellings = (folder / each for each in (text, plain, unicodedata.normalize("NFD", plain)))
+        if (path := next(filter(os.path.isfile, spellings), None)) is None:
+            beside = filter(os.path.isfile, [folder / Path(plain).name])
+            hint = "".join(f"; did you mean {each.name!r}?" for each in beside)
+            self.fail(f"cannot find {what} {str(folder / text)[:300]!r}{hint}")
+        return path
+
     def items(self, what: str, counts: Collection[int] = (), example: str = "[a, b]") -> list["Node"]:
         items = [] if self.value is None else self.value
         if not isinstance(items, list) or (counts and len(items) not in counts):
@@ -92,15 +115,15 @@ class Node:
             self._expected(what, "a mapping of the form 'key: value'")
         return list(entries.values())
 
-    def fields(
-        self, what: str, required: list[str], optional: list[str], unsupported: Collection[str] = ()
-    ) -> dict[str, "Node"]:
+    def fields(self, what: str, required: list[str], optional: list[str]) -> dict[str, "Node"]:
         """Read a mapping with fixed keys."""
         fields = {}
         for key, value in self.entries(what):
-            if (name := key.text("a key")) in unsupported:
-                key.fail(f"this release does not support {name!r} in {what}; remove it")
-            if name not in (known := required + optional):
+            if (name := key.text("a key")) not in (known := required + optional):
+                if name.endswith(")") or ") " in name:
+                    key.fail(
+                        f"YAML ends a value at a comma, before {name!r}; put the whole formula in quotes"
+                    )
                 key.fail(f"unknown key {name!r} in {what}{suggest(name, known)}")
             fields[name] = value
         for name in required:
@@ -108,11 +131,26 @@ class Node:
                 self.fail(f"{what} has no {name!r}; add it")
         return fields
 
+    def open_fields(self, what: str, *required: str) -> dict[str, "Node"]:
+        """Read a mapping in another program's format, which may have keys that we do not know."""
+        fields = {key.text("a key"): value for key, value in self.entries(what)}
+        for name in required:
+            if name not in fields:
+                self.fail(f"{what} has no {name!r}; add it")
+        return fields
+
+    def content(self) -> Hashable:
+        """Return what the node says, without where it says it."""
+        if isinstance(self.value, dict):
+            return "mapping", *((key, value.content()) for key, (_, value) in self.value.items())
+        if isinstance(self.value, list):
+            return "list", *(item.content() for item in self.value)
+        return self.value
+
     def check_version(self, what: str, newest: int) -> None:
-        if self.number("the version") not in range(1, newest + 1):
-            self.fail(
-                f"this release reads {what} of version {newest}, not {self.value}; upgrade robot-rendezvous"
-            )
+        if (version := self.number("the version")) not in range(1, newest + 1):
+            fix = "upgrade robot-rendezvous" if version > newest else f"write version: {newest}"
+            self.fail(f"this release reads {what} of version {newest}, not {self.value}; {fix}")
 
     def _expected(self, what: str, form: str) -> NoReturn:
         match self.value:

@@ -1,45 +1,185 @@
-"""Read the `map` section of a scenario."""
+"""The map as the operator sees it: the one that a fleet shares, and those of robots with their own."""
 
-import math
-from itertools import zip_longest
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
-from rendezvous_sim.scenario.model import Site
-from rendezvous_sim.scenario.node import MAX_NUMBER, Node
+from rendezvous_sim.scenario.maps.draft import Draft, Picture, Point, distance, hint, read_location
+from rendezvous_sim.scenario.maps.labels import Regions, add_labels
+from rendezvous_sim.scenario.maps.packed import pack
+from rendezvous_sim.scenario.maps.places import Place
+from rendezvous_sim.scenario.maps.section import KEYS, SIZES, SOURCES, add_edges, read_section
+from rendezvous_sim.scenario.node import Node
+from robot_agent.planning.model import Map
+
+__all__ = [
+    "SAME_PLACE",
+    "Picture",
+    "Point",
+    "Site",
+    "distinct",
+    "location_on_any",
+    "read_robot_site",
+    "read_site",
+]
+
+MAX_OWN_SIZE = 5_000_000
+"""Locations and edges, over all the different maps of robots."""
+SAME_PLACE = 0.02
+"""Made-up names that two files share are one place if they lie this close."""
+_CELL = re.compile(r"x(-?\d+(?:\.\d+)?)y(-?\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Site:
+    """`edges` are one way. On a robot's own map, a shared place that it lacks is a label of nothing."""
+
+    locations: dict[str, tuple[float, ...]]
+    edges: dict[tuple[str, str], float]
+    labels: dict[str, tuple[str, ...]]
+    picture: Picture | None = None
+    unnamed: frozenset[str] = frozenset()
+    """Locations whose names we made up, such as the cells of a grid. Drawings leave those names out."""
+    section: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
+    """What the scenario says of this map, from which a robot's variant of it is made."""
+    variants: dict[Hashable, "Site"] = field(default_factory=dict, init=False, compare=False, repr=False)
+    """Robots whose `map` says the same share one site, as a large one takes tens of megabytes."""
+
+    @cached_property
+    def map(self) -> Map:
+        index = {name: position for position, name in enumerate(self.locations)}
+        edges = tuple((index[a], index[b], length) for (a, b), length in self.edges.items())
+        return Map(tuple(index), edges, tuple(self.locations.values()))
+
+    def location(self, node: Node) -> str:
+        """Read the name of a location."""
+        name = node.text("the location")
+        if self.labels.get(name):
+            node.fail(f"{name!r} is a label; name one location, such as {self.labels[name][0]!r}")
+        if name in self.labels:
+            node.fail(f"{name!r} is not on this robot's map: it is left out, or the robot does not fit there")
+        if name not in self.locations and (cell := _CELL.fullmatch(name)):
+            at = tuple(map(float, cell.groups()))
+            for place in (place for place in _places(self) if self.locations[place.name] == at):
+                node.fail(f"{name} is called {place.name!r} on this map")
+        return read_location(node, self.locations, self.unnamed)
+
+    def as_document(self) -> dict[str, Any]:
+        """Return a `map` section, needing no other file, that reads back as this site."""
+        if self.picture or self.unnamed:
+            return {"packed": self._packed}
+        edges = self.edges
+        two_way = {(a, b) for (a, b), length in edges.items() if edges.get((b, a)) == length}
+        return {
+            "locations": self.locations,
+            "edges": [[a, b, length] for (a, b), length in edges.items() if (a, b) in two_way and a < b],
+            "one_way": [[a, b, length] for (a, b), length in edges.items() if (a, b) not in two_way],
+            "labels": self.labels,
+        }
+
+    @cached_property
+    def _packed(self) -> str:
+        return pack(Draft(self.locations, self.edges, self.labels, self.picture, set(self.unnamed)))
 
 
 def read_site(node: Node) -> Site:
-    fields = node.fields("the map", ["locations"], ["edges", "one_way", "labels"], unsupported=["file"])
-    locations = {
-        key.name("a location's name"): tuple(
-            coordinate.number("a coordinate", least=-MAX_NUMBER)
-            for coordinate in value.items("a location", counts=[2, 3], example="[x, y] or [x, y, z]")
-        )
-        for key, value in fields["locations"].entries("the locations")
-    }
-    if not locations:
-        fields["locations"].fail("the map has no locations; add some, as in dock: [0, 0]")
-
-    edges: dict[tuple[str, str], float] = {}
-    for section in ("edges", "one_way"):
-        for item in fields[section].items(section, example="[[dock, gate]]") if section in fields else []:
-            source, target, length = _read_edge(item, locations)
-            for pair in [(source, target), (target, source)] if section == "edges" else [(source, target)]:
-                if source != target:
-                    edges[pair] = min(length, edges.get(pair, math.inf))
-
-    labels = {}
-    for key, value in fields["labels"].entries("the labels") if "labels" in fields else []:
-        if (label := key.name("a label")) in locations:
-            key.fail(f"{label!r} is both a label and a location; rename one")
-        places = (item.one_of(locations, "location") for item in value.items(f"label {label!r}"))
-        labels[label] = tuple(dict.fromkeys(places))
-    return Site(locations, edges, labels)
+    fields = node.fields("the map", [], KEYS)
+    return _finish(read_section(node, fields), fields)
 
 
-def _read_edge(node: Node, locations: dict[str, tuple[float, ...]]) -> tuple[str, str, float]:
-    parts = node.items("an edge", counts=[2, 3], example="[dock, gate] or [dock, gate, 3.5]")
-    source, target = (part.one_of(locations, "location") for part in parts[:2])
-    if len(parts) == 3:
-        return source, target, parts[2].number("an edge's length")
-    offsets = (a - b for a, b in zip_longest(locations[source], locations[target], fillvalue=0.0))
-    return source, target, math.hypot(*offsets)
+def read_robot_site(node: Node, shared: Site) -> Site:
+    """Read the `map` of one robot. Locations of the same name are the same place in every map."""
+    if (content := node.content()) not in shared.variants:
+        fields = node.fields("a robot's map", [], [*KEYS, "without"])
+        draft = (_read_whole if fields.keys() & SOURCES else _read_changes)(node, fields, shared)
+        _borrow_labels(draft, shared)
+        named = [place.name for place in _places(shared)]
+        if "without" in fields:
+            named += (name for name in draft.locations if name not in draft.unnamed)
+            _leave_out(draft, fields["without"], named)
+        for name in named:  # So that its task may still name them, as in G !pond.
+            if name not in draft.locations:
+                draft.labels.setdefault(name, ())
+        shared.variants[content] = _finish(draft, fields)
+        if sum(len(site.locations) + len(site.edges) for site in shared.variants.values()) > MAX_OWN_SIZE:
+            node.fail(
+                f"the robots' own maps have more than {MAX_OWN_SIZE:,} locations and edges in all; "
+                "give robots of one kind the same map, or use a larger cell"
+            )
+    return shared.variants[content]
+
+
+def _finish(draft: Draft, section: dict[str, Node]) -> Site:
+    return Site(draft.locations, draft.edges, draft.labels, draft.picture, frozenset(draft.unnamed), section)
+
+
+def _places(site: Site) -> list[Place]:
+    return [Place(name, at) for name, at in site.locations.items() if name not in site.unnamed]
+
+
+def _read_whole(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
+    draft = read_section(node, fields, _places(shared))
+    if "file" in fields:  # Two graphs may each have a node 5.
+        stem = Path(fields["file"].text("the map file")).stem
+        namesakes = {
+            name: f"{stem}.{name}"
+            for name in draft.unnamed & shared.locations.keys()
+            if distance(draft.locations[name], shared.locations[name]) > SAME_PLACE
+        }
+        draft.rename(namesakes)
+        draft.unnamed.update(namesakes.values())
+    return draft
+
+
+def _read_changes(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
+    base = {key: value for key, value in shared.section.items() if key in SOURCES + SIZES}
+    sizes = {key: fields[key] for key in SIZES if key in fields}
+    if sizes and "file" in base:  # The shared places are then only borrowed, as some may not fit.
+        base.pop("locations", None)
+        draft = read_section(node, base | sizes, _places(shared))
+        add_edges(draft, shared.section, where_possible=True)
+    else:
+        draft = read_section(node, shared.section | sizes)
+    add_edges(draft, fields)
+    if "labels" in fields:
+        add_labels(draft, fields["labels"])
+    return draft
+
+
+def _borrow_labels(draft: Draft, shared: Site) -> None:
+    """A region of the shared map also covers those of the robot's locations that the shared map lacks."""
+    written = shared.section["labels"].open_fields("the labels") if "labels" in shared.section else {}
+    regions = Regions(draft)
+    for label, held in shared.labels.items():
+        if label in draft.labels or label in draft.locations:
+            continue
+        if label in written and isinstance(written[label].value, dict):
+            draft.labels[label] = regions.inside(written[label])
+        else:
+            draft.labels[label] = tuple(name for name in held if name in draft.locations)
+
+
+def _leave_out(draft: Draft, node: Node, named: list[str]) -> None:
+    known = dict.fromkeys([*draft.labels, *named, *draft.locations])
+    closed: set[str] = set()
+    for item in node.items("'without'", example="[stairs, pond]"):
+        if (name := item.text("a location or label")) not in known:
+            item.fail(f"unknown location or label {name!r}{hint(name, known, draft.unnamed)}")
+        closed.update(draft.labels.get(name, [name]))
+    draft.remove(closed)
+    if not draft.locations:
+        node.fail("this leaves the robot no location at all")
+
+
+def distinct(sites: Iterable[Site]) -> list[Site]:
+    """Robots share sites, and comparing two large ones would be slow."""
+    return list({id(site): site for site in sites}.values())
+
+
+def location_on_any(node: Node, sites: Sequence[Site]) -> str:
+    """Read the name of a location that any of the sites has. The first gives the hint."""
+    name = node.text("the location")
+    return name if any(name in site.locations for site in sites) else sites[0].location(node)

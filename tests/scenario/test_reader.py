@@ -82,7 +82,7 @@ def test_of_parallel_edges_the_shortest_counts_and_loops_are_ignored():
         ("name: yard", "name: " + "[" * 100, "test.yaml:2: nested more than 32 deep"),
         ("name: yard", "name: *nothing", r"test.yaml:2: \*nothing refers to no anchor"),
         ("name: yard", "name:\xa0yard", "there is a non-breaking space here"),
-        ("name: yard", "stations: {}", "test.yaml:2: this release does not support 'stations'"),
+        ("name: yard", "station: {}", "test.yaml:2: unknown key 'station' .* did you mean 'stations'"),
         ("name: yard", "---", "a second document begins here"),
     ],
 )

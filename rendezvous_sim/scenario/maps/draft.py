@@ -1,0 +1,120 @@
+"""A map while it is being read and changed."""
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from rendezvous_sim.scenario.node import Node
+from robot_agent.errors import suggest
+from robot_agent.planning.graph import Floats, adjacency
+
+MAX_LOCATIONS = 300_000
+"""From a file. The largest of the usual benchmark grids, 512 by 512, fits."""
+MAX_HINTS = 2_000
+"""Names among which a misspelt one is looked for."""
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What a grid or an occupancy map looks like, with its outer corners in the map's coordinates."""
+
+    png: bytes
+    top_left: Point
+    top_right: Point
+    bottom_left: Point
+
+
+@dataclass
+class Draft:
+    """The fields that a `Site` has too mean the same."""
+
+    locations: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    edges: dict[tuple[str, str], float] = field(default_factory=dict)
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    picture: Picture | None = None
+    unnamed: set[str] = field(default_factory=set)
+    in_degrees: bool = False
+    """The coordinates are longitude and latitude, so no length follows from them."""
+
+    def add(self, node: Node, name: str, at: tuple[float, ...], unnamed: bool) -> None:
+        """Add a location of a map file, which `node` describes."""
+        if name in self.locations:
+            node.fail(f"there is already a node {name!r}; give each its own")
+        if len(self.locations) >= MAX_LOCATIONS:
+            node.fail(f"the map has more than the limit of {MAX_LOCATIONS:,} locations")
+        self.locations[name] = at
+        if unnamed:
+            self.unnamed.add(name)
+
+    def connect(self, node: Node, source: str, target: str, length: float | None, two_way: bool) -> None:
+        """Add an edge, by default a straight one. The shortest of parallel edges counts, and no loop."""
+        if length is None:
+            if self.in_degrees:
+                node.fail("this edge needs a length, as the map's coordinates are degrees")
+            length = distance(self.locations[source], self.locations[target])
+        for pair in [(source, target), (target, source)] if two_way else [(source, target)]:
+            if source != target:
+                self.edges[pair] = min(length, self.edges.get(pair, math.inf))
+
+    def location(self, node: Node) -> str:
+        return read_location(node, self.locations, self.unnamed)
+
+    def rename(self, names: dict[str, str]) -> None:
+        if not names:
+            return
+        new = names.get
+        self.locations = {new(name, name): at for name, at in self.locations.items()}
+        self.edges = {(new(a, a), new(b, b)): length for (a, b), length in self.edges.items()}
+        self.labels = {label: tuple(new(at, at) for at in held) for label, held in self.labels.items()}
+        self.unnamed -= names.keys()
+
+    def remove(self, names: set[str]) -> None:
+        self.locations = {name: at for name, at in self.locations.items() if name not in names}
+        self.edges = {pair: length for pair, length in self.edges.items() if names.isdisjoint(pair)}
+        self.labels = {
+            label: tuple(at for at in held if at not in names) for label, held in self.labels.items()
+        }
+        self.unnamed -= names
+
+    def positions(self, names: Iterable[str]) -> Floats:
+        """Return a row of x, y and z for each name."""
+        return np.array([(*self.locations[name], 0.0)[:3] for name in names]).reshape(-1, 3)
+
+    def main_part(self, places: Collection[str] = ()) -> list[str]:
+        """Return the largest strongly connected part among those that hold the most of `places`."""
+        index = {name: number for number, name in enumerate(self.locations)}
+        ends = np.fromiter((index[name] for pair in self.edges for name in pair), np.int64)
+        matrix = adjacency(len(index), ends[::2], ends[1::2], np.ones(len(self.edges)))
+        count, part = connected_components(matrix, connection="strong")
+        held = np.bincount(part[[index[place] for place in places]], minlength=count)
+        main = np.lexsort((np.bincount(part), held))[-1]
+        return [name for name, inside in zip(index, part == main, strict=True) if inside]
+
+
+def distance(here: tuple[float, ...], there: tuple[float, ...]) -> float:
+    return math.hypot(*(a - b for a, b in zip_longest(here, there, fillvalue=0.0)))
+
+
+def read_location(node: Node, names: Collection[str], unnamed: Collection[str]) -> str:
+    if (name := node.text("the location")) not in names:
+        node.fail(f"unknown location {name!r}{hint(name, names, unnamed)}")
+    return name
+
+
+def hint(unknown: str, names: Iterable[str], unnamed: Collection[str]) -> str:
+    """Suggest a name. On a large map, comparing with every cell would take seconds and help nobody."""
+    known = list(names)
+    if len(known) > MAX_HINTS:
+        known = list(islice((name for name in known if name not in unnamed), MAX_HINTS))
+    return suggest(unknown, sorted(known, key=unnamed.__contains__))
+
+
+def spell(at: Iterable[float]) -> str:
+    """Write coordinates as a scenario would have them."""
+    return f"[{', '.join(f'{value:.12g}' for value in at)}]"

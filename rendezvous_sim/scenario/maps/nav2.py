@@ -1,0 +1,25 @@
+"""Nav2 route graphs: GeoJSON in metres, whose points are nodes and whose lines are one-way edges."""
+
+from rendezvous_sim.scenario.maps.draft import Draft
+from rendezvous_sim.scenario.node import Node
+
+
+def read_route_graph(root: Node) -> Draft:
+    draft, lines = Draft(), []
+    for feature in root.open_fields("the route graph")["features"].items("the features"):
+        fields = feature.open_fields("a feature", "properties", "geometry")
+        geometry = fields["geometry"].open_fields("a geometry")
+        kind = geometry["type"].value if "type" in geometry else None
+        if kind == "Point":
+            name = fields["properties"].open_fields("a route graph's node", "id")["id"].name("a node's id")
+            at = fields["geometry"].open_fields("a point", "coordinates")["coordinates"]
+            draft.add(feature, name, at.coordinates("a point"), unnamed=name.isdigit())
+        elif kind in ("LineString", "MultiLineString", None):
+            lines.append(fields["properties"])
+
+    for line in lines:
+        edge = line.open_fields("a route graph's edge", "startid", "endid")
+        fixed = "cost" in edge and "overridable" in edge and not edge["overridable"].flag("overridable")
+        length = edge["cost"].number("a cost") if fixed else None
+        draft.connect(line, draft.location(edge["startid"]), draft.location(edge["endid"]), length, False)
+    return draft

@@ -1,0 +1,111 @@
+"""Read the `robots` section of a scenario."""
+
+import math
+from collections.abc import Collection
+
+from rendezvous_sim.scenario.maps.draft import spell
+from rendezvous_sim.scenario.model import RobotSpec
+from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.site import SAME_PLACE, Site, read_robot_site
+from robot_agent.errors import InputError
+from robot_agent.logic import Formula, lint, parse
+from robot_agent.planning.vocabulary import Action, Vocabulary
+
+
+def read_robots(node: Node, shared: Site, warnings: list[str]) -> dict[str, RobotSpec]:
+    robots = {
+        (name := key.name("a robot's name")): _read_robot(name, value, shared, warnings)
+        for key, value in node.entries("the robots")
+    }
+    if not robots:
+        node.fail('there are no robots; add one, as in r1: {start: dock, task: "G F gate"}')
+    return robots
+
+
+def read_formula(node: Node, what: str, names: Collection[str], warnings: list[str]) -> Formula:
+    if isinstance(node.value, list | dict):
+        node.fail(f"YAML does not read {what} as text; put the whole formula in quotes")
+    text = node.text(what)
+    try:
+        formula = parse(text, names)
+    except InputError as error:
+        node.fail(f"in {what}: {error}")
+    warnings += (f"{node.where}: in {what}: {warning}" for warning in lint(text, names))
+    return formula
+
+
+def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> RobotSpec:
+    fields = node.fields(f"robot {name}", ["start", "task"], ["speed", "map", "collects", "modes", "actions"])
+    site = read_robot_site(fields["map"], shared) if "map" in fields else shared
+    places = site.locations.keys() | site.labels.keys()
+    modes = _read_modes(fields["modes"], places) if "modes" in fields else {}
+    states = Vocabulary(site.labels, modes).names(site.locations)
+    actions = _read_actions(fields["actions"], modes, states, warnings) if "actions" in fields else {}
+    listed = fields["collects"].items("collects", example="[shed]") if "collects" in fields else []
+    collects = [item.one_of(places, "location or label") for item in listed]
+    task = read_formula(fields["task"], f"the task of {name}", states.union(actions), warnings)
+    if site is not shared:
+        absent = (atom for atom in sorted(task.atoms()) if site.labels.get(atom) == ())
+        warnings += (f"{fields['task'].where}: {atom!r} is not on the map of {name}" for atom in absent)
+        for place in (
+            each for each in site.locations if each not in site.unnamed and each in shared.locations
+        ):
+            if math.dist(site.locations[place][:2], shared.locations[place][:2]) > SAME_PLACE:
+                warnings.append(
+                    f"{fields['map'].where}: {place!r} is at {spell(site.locations[place])} for {name} "
+                    f"but at {spell(shared.locations[place])} on the shared map; one name counts as one place"
+                )
+    return RobotSpec(
+        start=site.location(fields["start"]),
+        task=task,
+        speed=fields["speed"].number("a speed", least=1e-6) if "speed" in fields else 1.0,
+        site=site,
+        where=fields["task"].where,
+        collects=tuple(dict.fromkeys(place for each in collects for place in site.labels.get(each, [each]))),
+        modes=modes,
+        actions=actions,
+    )
+
+
+def _read_modes(node: Node, places: Collection[str]) -> dict[str, tuple[str, ...]]:
+    modes: dict[str, tuple[str, ...]] = {}
+    values: set[str] = set()
+    for key, listed in node.entries("the modes"):
+        mode = key.name("a mode's name")
+        if not (items := listed.items(f"mode {mode!r}", example="[empty, loaded]")):
+            listed.fail(f"mode {mode!r} has no values; list some, as in [empty, loaded]")
+        for item in items:
+            if (value := item.name("a mode's value")) in places or value in values:
+                item.fail(f"{value!r} already names a location, a label or a mode's value; rename one")
+            values.add(value)
+            modes[mode] = (*modes.get(mode, ()), value)
+    return modes
+
+
+def _read_actions(
+    node: Node, modes: dict[str, tuple[str, ...]], states: Collection[str], warnings: list[str]
+) -> dict[str, Action]:
+    actions = {}
+    for key, value in node.entries("the actions"):
+        if (name := key.name("an action's name")) in states:
+            key.fail(f"{name!r} already names a location, a label or a mode's value; rename one")
+        fields = value.fields(f"action {name}", [], ["when", "set", "cost"])
+        when = Formula("true")
+        if "when" in fields:
+            when = read_formula(fields["when"], f"the 'when' of {name}", states, warnings)
+            if _is_temporal(when):
+                fields["when"].fail(
+                    f"the 'when' of {name} is about one instant; put X, F, G, U, W and R in the task"
+                )
+        changes = {}
+        for mode, new in fields["set"].entries(f"what {name} sets") if "set" in fields else []:
+            changed = mode.one_of(modes, "mode")
+            changes[changed] = new.one_of(modes[changed], f"value of mode {changed}")
+        actions[name] = Action(
+            str(when), changes, fields["cost"].number("a cost") if "cost" in fields else 1.0
+        )
+    return actions
+
+
+def _is_temporal(formula: Formula) -> bool:
+    return formula.op in ("X", "F", "G", "U", "W", "R") or any(map(_is_temporal, formula.args))

@@ -1,0 +1,122 @@
+"""The commented scenario that `rendezvous init` writes."""
+
+import json
+import os
+import re
+from collections.abc import Iterable
+from itertools import count, cycle, islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from rendezvous_sim.scenario.maps.draft import Draft, spell
+from rendezvous_sim.scenario.maps.files import read_map_file
+from rendezvous_sim.scenario.maps.grid import Grid
+from rendezvous_sim.scenario.model import SCENARIO_VERSION
+from rendezvous_sim.scenario.node import Node
+from robot_agent.errors import InputError
+from robot_agent.logic import Formula
+
+PLACES = "dock", "shelf", "gate", "desk"
+
+_TYPED_MAP = """\
+  # Or read a map that you have: rendezvous init MAP
+  locations: {dock: [0, 0], shelf: [8, 0], gate: [8, 6], desk: [0, 6], hall: [4, 3]}
+  edges:  # Two-way. A third item sets the length, which is otherwise the distance.
+    [[dock, shelf], [shelf, gate], [dock, hall], [shelf, hall], [gate, hall], [desk, hall]]"""
+
+_SCENARIO = """\
+# `rendezvous check FILE` explains this scenario, and `rendezvous run FILE` runs it.
+version: {version}
+
+robots:
+  # A task is in quotes, and speaks of places and labels. Join its parts with &. LTL works too.
+  # patrol(a, b): visit them again and again.  visit(a): once.  avoid(a): never enter it.
+{robots}
+
+# Robots talk only when their team meets at one of its points. Without teams, some are
+# proposed, and `rendezvous check` prints them. To choose your own:
+# teams:
+#   t1: {{robots: [r1, r2], points: [{first}]}}
+#   t2: {{robots: [r2, r3]}}  # Its points are proposed.
+
+map:
+{map}
+  # A label names a list of places, a rectangle or a polygon:
+  # labels:
+  #   busy: {{rectangle: [{low}, {high}]}}
+"""
+
+
+def starter(map_file: Path | None, folder: Path) -> str:
+    """Return a scenario, to be saved in `folder`, of three robots that patrol places far apart."""
+    if map_file is None:
+        return _fill(PLACES, _TYPED_MAP, [(0, 0), (4, 3)])
+    if not os.path.isfile(map_file):  # noqa: PTH113 (Path.is_file raises on some names)
+        raise InputError(f"{map_file}: no such file")
+    relative = os.path.relpath(map_file.parent.resolve() / map_file.name, folder.resolve())
+    lines = [f"file: {_scalar(relative)}  # From the folder of this file."]
+    source = read_map_file(map_file)
+    if isinstance(source, Draft):
+        draft = source
+    else:
+        grid = Grid(Node(str(map_file), 1, None), source, source.cell, source.radius)
+        draft = grid.draft()
+        lines.append(f"cell: {grid.cell:g}  # The distance between locations, in the map's units.")
+        lines.append(f"radius: {source.radius:g}  # How far a robot's centre keeps from walls.")
+
+    chosen = _far_apart(draft)
+    fresh = (name for name in _fresh_names() if name not in draft.locations and name not in draft.labels)
+    names = {old: next(fresh) if old in draft.unnamed else old for old in chosen}
+    lines.append("locations:  # Your places: each is [x, y] on the map, or the name of one of its nodes.")
+    for old, name in names.items():
+        if name != old:
+            lines.append(f"  {name}: {_scalar(old) if draft is source else spell(draft.locations[old])}")
+    corners = [draft.locations[name][:2] for name in (chosen[0], chosen[len(chosen) // 2])]
+    return _fill(names.values(), "\n".join(f"  {line}" for line in lines), corners)
+
+
+def _fresh_names() -> Iterable[str]:
+    yield from PLACES
+    yield from (f"place{number}" for number in count(1))
+
+
+def _far_apart(draft: Draft) -> list[str]:
+    """Choose a location towards each corner of the map's largest part, with a name if enough have one."""
+    names = draft.main_part()
+    if len(named := [name for name in names if name not in draft.unnamed]) >= len(PLACES):
+        names = named
+    positions = draft.positions(names)[:, :2]
+    (left, bottom), (right, top) = np.quantile(positions, [0.2, 0.8], axis=0)
+    chosen: list[str] = []
+    for corner in [(left, bottom), (right, bottom), (right, top), (left, top)][: len(names)]:
+        by_distance = np.linalg.norm(positions - corner, axis=1).argsort(kind="stable")
+        chosen.append(next(names[index] for index in by_distance if names[index] not in chosen))
+    return chosen
+
+
+def _fill(places: Iterable[str], map_: str, corners: list[tuple[float, ...]]) -> str:
+    stops = list(islice(cycle(places), 4))
+    robots = []
+    for number, goals in enumerate(pairwise(stops), start=1):
+        task = f"patrol({', '.join(map(_in_pattern, goals))})"
+        robots.append(f"  r{number}: {{start: {_scalar(goals[0])}, task: {_scalar(task)}}}")
+    low, high = map(spell, corners)
+    return _SCENARIO.format(
+        version=SCENARIO_VERSION,
+        robots="\n".join(robots),
+        first=_scalar(stops[1]),
+        map=map_,
+        low=low,
+        high=high,
+    )
+
+
+def _in_pattern(name: str) -> str:
+    spelt = str(Formula("atom", name=name))
+    return json.dumps(name, ensure_ascii=False) if "," in name and spelt == name else spelt
+
+
+def _scalar(text: str) -> str:
+    plain = re.fullmatch(r"[\w./][\w./-]*", text) and text != "null"
+    return text if plain else json.dumps(text, ensure_ascii=False)
