@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -22,40 +22,86 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
     "round": {"round": int},
     "dropped": {"frames": dict[str, int]},
     "restart": {},
+    "stranded": {"at": str, "edges": list[tuple[str, str]]},
+    "retask": {"task": str, "order": str, "patience": float},
+    "decline": {"order": str, "reason": str},
+    "retire": {},
+    "publish": {"id": str, "topic": str, "priority": int, "bytes": int},
+    "deliver": {"to": str, "id": str},
+    "expire": {"id": str},
+    "full": {"topic": str},
 }
 """The events that robots report of themselves, with the keys that readers rely on."""
+STATION_NOTES: dict[str, dict[str, Any]] = {
+    "order": {"robot": str, "id": str, "task": str | None, "time": float},
+    "answer": {"robot": str, "order": str, "reason": str | None},
+    **{event: ROBOT_NOTES[event] for event in ("dropped", "restart", "publish", "deliver", "expire")},
+}
+
+_OPTIONAL: dict[str, dict[str, Any]] = {
+    "plan": {"actions": dict[Literal["route", "lap"], list[tuple[int, str]]]},
+    "meet": {"without": list[str]},
+    "miss": {"without": list[str]},
+}
 
 _WORLD_EVENTS: dict[str, dict[str, Any]] = {
     "start": {"version": int, "clock": str, "rounds": int | None},
     "resume": {"rounds": int | None},
     "depart": {"robot": str, "from": str, "to": str},
     "arrive": {"robot": str, "at": str},
+    "blocked": {"robot": str, "from": str, "to": str},
+    "work": {"robot": str, "action": str, "at": str},
+    "act": {"robot": str, "action": str, "at": str},
     "refused": {"robot": str, "to": str},
     "frame": {"from": str, "to": str},
     "fault": {"spec": Fault},
-    "crash": {"robot": str},
+    "crash": {},
     "end": {"reason": str},
 }
 
 _SHAPES = {
-    event: msgspec.defstruct(event, list(keys.items()))
-    for event, keys in (
-        _WORLD_EVENTS | {name: {"robot": str, **keys} for name, keys in ROBOT_NOTES.items()}
-    ).items()
+    event: msgspec.defstruct(
+        event, [*keys.items(), *((key, shape, None) for key, shape in _OPTIONAL.get(event, {}).items())]
+    )
+    for event, keys in (_WORLD_EVENTS | ROBOT_NOTES | STATION_NOTES).items()
 }
+_SIGNED = {*ROBOT_NOTES, *STATION_NOTES, "crash", "offline", "online"}
 
 
 class _Common(msgspec.Struct):
     t: float
     event: str
+    robot: str = ""
+    station: str = ""
 
 
 def check_entry(entry: object) -> Entry:
     """Raise `msgspec.ValidationError` unless the entry has the keys of its event. Others may be added."""
-    if shape := _SHAPES.get(msgspec.convert(entry, _Common).event):
+    event = msgspec.convert(entry, _Common).event
+    if shape := _SHAPES.get(event):
         msgspec.convert(entry, shape)
     assert isinstance(entry, dict)
+    if event in _SIGNED and author(entry) is None:
+        raise msgspec.ValidationError("Object missing required field `robot`")
     return entry
+
+
+def signed(note: Entry, party: str, is_station: bool) -> Entry:
+    """Make an entry, still without its time, of a party's note. No party can sign with another's name."""
+    event = note.get("event")
+    key = "to" if event == "deliver" else "station" if is_station else "robot"
+    reserved = {"t", "station", key} if event in ("order", "answer") else {"t", "station", "robot", key}
+    return {"event": event, key: party} | {
+        name: value for name, value in note.items() if name not in reserved
+    }
+
+
+def author(entry: Entry) -> str | None:
+    """The robot or station that made the entry, or that it is about."""
+    party: str | None = (
+        entry["to"] if entry["event"] == "deliver" else entry.get("station", entry.get("robot"))
+    )
+    return party
 
 
 def encode_entry(entry: Entry) -> bytes:

@@ -4,64 +4,36 @@ Whatever could not have happened at the moment at which the trace has it is reco
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import msgspec
 
-from rendezvous_sim.scenario.faults import Fault
+from rendezvous_sim.analysis.conduct import Conduct, Deed
+from rendezvous_sim.analysis.post import Post
+from rendezvous_sim.analysis.track import Call, Track
+from rendezvous_sim.scenario.faults import Block, Fault
 from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.trace import Entry
-
-
-class Call(NamedTuple):
-    """One robot's stop at one meeting point, whether or not anyone else came."""
-
-    time: float
-    robot: str
-    team: str
-    round: int
-    at: str
-    met: tuple[str, ...]
-    complete: bool
-    """Whether it met every other member."""
-    next: str | None
-    """Where it then took the team's point to be; None if it did not know."""
-
-
-@dataclass
-class Track:
-    """One robot's past."""
-
-    walk: list[str]
-    heading: str | None = None
-    arrived: float = 0.0
-    left: dict[str, float] = field(default_factory=dict)
-    """When it last left each location."""
-    down: bool = False
-    ready: Entry | None = None
-    teams: list[str] = field(default_factory=list)
-    """In schedule order."""
-    calls_this_round: int = 0
-    round: int = 0
-    plans: list[Entry] = field(default_factory=list)
-    route: list[str] = field(default_factory=list)
-    round_began: int = 1
-    """How long the walk was when the robot set out on `route`."""
-    value: float | None = None
-
-    @property
-    def standing_at(self) -> str | None:
-        return None if self.heading else self.walk[-1]
+from rendezvous_sim.trace import Entry, author
+from robot_agent.errors import InputError
 
 
 class History:
     def __init__(self, scenario: Scenario, entries: Iterable[Entry] = ()) -> None:
         self.scenario = scenario
-        self.tracks = {name: Track([robot.start]) for name, robot in scenario.robots.items()}
+        self.tracks = {
+            name: Track(robot.start, Conduct(name, robot)) for name, robot in scenario.robots.items()
+        }
         self.calls: list[Call] = []
+        self.post = Post()
+        self.visits: dict[str, list[tuple[float, str]]] = {name: [] for name in scenario.stations}
+        """For each station, when which robot had the chance to call."""
+        self.stations_down: set[str] = set()
+        self._stations_at: dict[str, list[str]] = defaultdict(list)
+        for name, station in scenario.stations.items():
+            self._stations_at[station.at].append(name)
+        self.patience = 0.0
+        self.warnings: list[str] = []
         self.faults: list[Fault] = []
         self.dropped: Counter[str] = Counter()
         self.violations: list[str] = []
@@ -79,8 +51,11 @@ class History:
 
     def healthy_at(self, time: float) -> bool:
         """Whether nothing can have gone wrong yet. By the wall clock, much can that no trace shows."""
-        simulated = self.start is not None and self.start["clock"] == "simulated"
-        return simulated and all(time < fault.start for fault in self.faults)
+        return self.simulated and all(time < fault.start for fault in self.faults)
+
+    @property
+    def simulated(self) -> bool:
+        return self.start is not None and self.start["clock"] == "simulated"
 
     @property
     def merged(self) -> bool:
@@ -94,15 +69,51 @@ class History:
         if entry["t"] < self.now:
             self._violation("time runs backwards")
         self.now = entry["t"]
-        if "robot" not in entry:
+        party, event = author(entry), entry["event"]
+        if party is None:
             self._world_event(entry)
-        elif isinstance(robot := entry["robot"], str) and robot in self.tracks:
-            self._robot_event(robot, self.tracks[robot], entry)
+        elif party not in self.tracks and party not in self.visits:
+            self._violation(f"there is no robot {party}")
         else:
-            self._violation(f"there is no robot {robot}")
+            if event == "deliver" and self.simulated:
+                self._check_source(party, entry["id"])
+            self._violation(*self.post.add(party, entry, self.simulated))
+            if event in ("crash", "offline", "restart", "online"):
+                self._upset(party, down=event in ("crash", "offline"))
+            elif event == "dropped":
+                self.dropped.update(entry["frames"])
+            elif party in self.tracks:
+                self._robot_event(party, self.tracks[party], entry)
+            if party in self.tracks:
+                self._clock_waiting(self.tracks[party])
 
-    def _violation(self, what: str) -> None:
-        self.violations.append(f"at {self.now:g} s, {what}")
+    def place_of(self, party: str) -> str | None:
+        return self.tracks[party].standing_at if party in self.tracks else self.scenario.stations[party].at
+
+    def _violation(self, *whats: str) -> None:
+        self.violations += (f"at {self.now:g} s, {what}" for what in whats)
+
+    def _clock_waiting(self, track: Track) -> None:
+        track.waited = track.waited_by(self.now)
+        stops = self.simulated and not self.faults and self.start and self.start["rounds"]
+        waiting = (
+            self.deployed and track.active and not track.heading and not (stops and track.round >= stops)
+        )
+        track.waiting_since = self.now if waiting else None
+
+    def _upset(self, party: str, down: bool) -> None:
+        self.last_upset = self.now
+        if party in self.tracks:
+            self.tracks[party].down = down
+        else:
+            (self.stations_down.add if down else self.stations_down.discard)(party)
+
+    def _check_source(self, party: str, id_: str) -> None:
+        place, journey = self.place_of(party), self.post.records.get(id_)
+        holders = journey.held_since if journey else {}
+        # The giver may set out in the very instant in which its last frame is heard.
+        if holders and not (place and any(self._was_at(holder, place, self.now) for holder in holders)):
+            self._violation(f"{party} gets the record {id_} where nobody who has it stands")
 
     def _world_event(self, entry: Entry) -> None:
         match entry["event"]:
@@ -122,47 +133,82 @@ class History:
 
     def _robot_event(self, robot: str, track: Track, entry: Entry) -> None:
         match entry["event"]:
-            case "depart":
-                self._depart(robot, track, entry["from"], entry["to"])
+            case "depart" | "blocked":
+                self._try_edge(robot, track, entry)
+            case "work":
+                track.heading, track.left[track.at] = track.at, self.now
             case "arrive":
                 if entry["at"] != track.heading:
-                    self._violation(f"{robot} jumps from {track.walk[-1]} to {entry['at']}")
-                track.walk.append(entry["at"])
-                track.heading, track.arrived = None, self.now
+                    self._violation(f"{robot} jumps from {track.at} to {entry['at']}")
+                self._violation(*track.conduct.step(entry["at"]))
+                track.at, track.heading, track.arrived = entry["at"], None, self.now
+                self._visit(robot, track)
+            case "act":
+                if entry["at"] != track.at or track.heading not in (None, track.at):
+                    self._violation(f"{robot} does {entry['action']} at {entry['at']}, but is not there")
+                self._violation(*track.conduct.step(Deed(entry["action"])))
+                track.heading = None
             case "meet" | "miss":
                 self._call(robot, track, entry)
             case "round":
                 self._end_round(robot, track, entry["round"])
             case "plan":
                 track.plans.append(entry)
-                track.route, track.round_began = entry["route"], len(track.walk)
+                track.conduct.plan(entry)
+            case "retask":
+                self._retask(robot, track, entry)
             case "ready":
                 track.ready, track.teams = entry, [team for team in entry["schedule"] if team is not None]
-            case "crash" | "offline" | "restart" | "online" as event:
-                track.down, self.last_upset = event in ("crash", "offline"), self.now
-            case "dropped":
-                self.dropped.update(entry["frames"])
+                self.patience = max(self.patience, entry["patience"])
+            case "stranded":
+                track.stranded = entry
+            case "retire":
+                track.retired = True
             case "refused":
-                self._violation(
-                    f"{robot} tries to drive from {track.walk[-1]} to {entry['to']}, which it cannot"
-                )
+                self._violation(f"{robot} tries to drive from {track.at} to {entry['to']}, which it cannot")
 
-    def _depart(self, robot: str, track: Track, source: str, target: str) -> None:
-        if not self.deployed:
-            self._violation(f"{robot} moves before set-up is over")
+    def _try_edge(self, robot: str, track: Track, entry: Entry) -> None:
+        source, target, passes = entry["from"], entry["to"], entry["event"] == "depart"
+        if not self.deployed or track.retired:
+            self._violation(
+                f"{robot} moves {'after it has retired' if track.retired else 'before set-up is over'}"
+            )
         if source != track.standing_at:
             self._violation(f"{robot} jumps to {source}: it departs from there without having arrived")
-        if (source, target) not in self.scenario.site.edges:
+        if (source, target) not in self.scenario.robots[robot].site.edges:
             self._violation(f"{robot} jumps from {source} to {target}, along no edge")
-        track.heading, track.left[source] = target, self.now
+        blocks = [each for each in self.faults if isinstance(each, Block)]
+        # Times in a trace are rounded.
+        around = [
+            any(each.stops(robot, source, target, self.now + off) for each in blocks) for off in (-1e-6, 1e-6)
+        ]
+        if passes and all(around):
+            self._violation(f"{robot} drives from {source} to {target}, although that edge is blocked")
+        if passes:
+            track.heading, track.left[source] = target, self.now
+
+    def _retask(self, robot: str, track: Track, entry: Entry) -> None:
+        self._violation(*track.conduct.violations(track.teams, track.round))
+        self.patience = max(self.patience, entry["patience"])
+        try:
+            track.conduct.retask(self.scenario.robots[robot].read(entry["task"]))
+        except InputError:
+            self._violation(f"{robot} takes up something that is not a task: {entry['task']}")
+
+    def _visit(self, robot: str, track: Track) -> None:
+        for station in self._stations_at.get(track.at, ()):
+            self.visits[station].append((self.now, robot))
 
     def _frame(self, sender: str, receiver: str) -> None:
         teams = (self.scenario.teams[name] for name in self.scenario.teams_of.get(sender, ()))
         points = {point for team in teams if receiver in team.robots for point in team.points}
+        for station, robot in ((sender, receiver), (receiver, sender)):
+            if station in self.visits and robot in self.tracks:
+                points.add(self.scenario.stations[station].at)
         if not points:
             self._violation(f"a frame passes from {sender} to {receiver}, who share no team")
         elif self.deployed:
-            here, there = (self.tracks[robot].standing_at for robot in (sender, receiver))
+            here, there = self.place_of(sender), self.place_of(receiver)
             if here != there or here not in points:
                 self._violation(
                     f"a frame passes from {sender} at {here or 'no location'} to {receiver} at "
@@ -185,7 +231,11 @@ class History:
         if round_ < track.round or (round_ > track.round and self._in_step and self.healthy_at(self.now)):
             self._violation(f"{robot} meets team {name} for round {round_} while in round {track.round}")
         met = tuple(entry.get("with", ()))
-        complete = len(met) + 1 == len(team.robots)
+        without = entry.get("without", ())
+        if self.simulated and not self.post.dismissed.issuperset(without):
+            self._violation(f"{robot} leaves a member out of team {name} that no order has retired")
+        complete = {robot, *met, *without} >= set(team.robots)
+        track.stranded = None
         self._in_step &= complete
         for other in met:
             if other == robot or other not in team.robots or not self._was_at(other, place, track.arrived):
@@ -200,13 +250,13 @@ class History:
         return self.calls.append(Call(self.now, robot, name, round_, place, met, complete, entry["next"]))
 
     def _was_at(self, robot: str, place: str, since: float) -> bool:
-        track = self.tracks[robot]
-        return track.standing_at == place or track.left.get(place, -math.inf) >= since
+        left = self.tracks[robot].left if robot in self.tracks else {}
+        return self.place_of(robot) == place or left.get(place, -math.inf) >= since
 
     def _end_round(self, robot: str, track: Track, round_: int) -> None:
         for team in track.teams[track.calls_this_round :]:
             self._violation(f"{robot} skips its meeting with team {team}")
         if round_ != track.round:
             self._violation(f"{robot} ends round {round_} while in round {track.round}")
-        track.round, track.calls_this_round = round_ + 1, 0
-        track.route, track.round_began = track.plans[-1]["lap"][1:] if track.plans else [], len(track.walk)
+        track.round, track.calls_this_round, track.stranded = round_ + 1, 0, None
+        track.conduct.end_round()

@@ -1,7 +1,8 @@
 """Merge the logs of robots on direct links into one trace, without trusting their clocks to agree.
 
 Each log gives its own order and how long each step took. Meetings tie the logs together: if one robot heard
-another, neither can have left before the other came. Every entry gets the earliest time that allows.
+another, neither can have left before the other came. A delivery follows its record, and an answer its order.
+Every entry gets the earliest time that allows.
 """
 
 from bisect import bisect_left
@@ -11,7 +12,7 @@ from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
 from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.trace import TRACE_VERSION, Entry
+from rendezvous_sim.trace import TRACE_VERSION, Entry, signed
 from robot_agent.protocol.events import Note
 
 Position = tuple[str, int]
@@ -26,14 +27,17 @@ class _Stop(NamedTuple):
 
 def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[Entry]:
     entries = {
-        robot: list(_with_departures(robot, scenario.robots[robot].start, log)) for robot, log in logs.items()
+        name: list(_with_departures(name, scenario.robots[name].start, log))
+        if name in scenario.robots
+        else [signed(note, name, is_station=True) for note in log]
+        for name, log in logs.items()
     }
     left_out = _trim(entries)
     follows = _ties(entries)
     yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
     done = {}
     for robot, log in entries.items():
-        done[robot] = [entry["event"] for entry in log].index("ready") + 1
+        done[robot] = [entry["event"] for entry in log].index("ready") + 1 if robot in scenario.robots else 0
         yield from (_at(0.0, entry) for entry in log[: done[robot]])
     yield {"t": 0.0, "event": "deployed"}
 
@@ -68,7 +72,9 @@ def _with_departures(robot: str, at: str, log: list[Note]) -> Iterator[Entry]:
         if note["event"] == "arrive":
             yield {"event": "depart", "robot": robot, "from": at, "to": note["at"]}
             at = note["at"]
-        yield {"event": note["event"], "robot": robot} | note
+        elif note["event"] == "act":
+            yield {"event": "work", "robot": robot, "action": note["action"], "at": at}
+        yield signed(note, robot, is_station=False)
 
 
 def _trim(entries: Mapping[str, list[Entry]]) -> int:
@@ -105,10 +111,19 @@ def _ties(entries: Mapping[str, list[Entry]]) -> dict[Position, list[Position]]:
         for index, entry in enumerate(log):
             if entry["event"] in ("meet", "miss"):
                 stops[robot, entry["team"]].append(_Stop(entry["round"], came, index))
-            if entry["event"] in ("meet", "miss", "arrive"):
+            if entry["event"] in ("meet", "miss", "arrive", "act"):
                 came = index
 
     follows: dict[Position, list[Position]] = defaultdict(list)
+    places = [((name, index), entry) for name, log in entries.items() for index, entry in enumerate(log)]
+    origins = {entry["id"]: position for position, entry in places if entry["event"] in ("publish", "order")}
+    decisions = {
+        entry["order"]: position for position, entry in places if entry["event"] in ("retask", "decline")
+    }
+    for position, entry in places:
+        causes = {"deliver": origins, "retask": origins, "decline": origins, "answer": decisions}
+        if cause := causes.get(entry["event"], {}).get(entry.get("order", entry.get("id", ""))):
+            follows[position].append(cause)
     for (robot, team), own_stops in list(stops.items()):
         for stop in own_stops:
             for other in entries[robot][stop.left].get("with", ()):

@@ -1,9 +1,9 @@
 """What the user should know of a run although it breaks no guarantee."""
 
-import networkx as nx
+from collections.abc import Iterator
 
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.analysis.verifier import gone_robots, long_apart
+from rendezvous_sim.analysis.verifier import gone_robots, long_apart, why_stranded
 
 
 def remarks(history: History) -> list[str]:
@@ -18,7 +18,7 @@ def remarks(history: History) -> list[str]:
         found.append("the run ended before set-up did")
     if history.merged:  # The robots' logs cannot show a fault, so this is no proof of a broken promise.
         found += long_apart(history)
-    if history.deployed and history.scenario.teams and not history.calls:
+    if history.now and history.deployed and history.scenario.teams and not history.calls:
         found.append("no robot has reached a meeting yet")
     if late := sum(fault.start > history.now for fault in history.faults):
         found.append(f"the run ended before {late} of its faults began")
@@ -31,15 +31,39 @@ def remarks(history: History) -> list[str]:
         for call in history.last_calls()
         if call.next is None
     )
+    found += (
+        why_stranded(robot, track.stranded) for robot, track in history.tracks.items() if track.stranded
+    )
+    found += _on_records_and_orders(history)
     if gone := gone_robots(history):
-        found.append(f"out of action at the end: {', '.join(gone)}")
-        graph: nx.Graph[str] = nx.Graph()
-        for team in history.scenario.teams.values():
-            nx.add_path(graph, [robot for robot in team.robots if robot not in gone])
-        parts = [
-            [robot for robot in history.tracks if robot in part] for part in nx.connected_components(graph)
-        ]
-        if len(parts) > 1:
+        retired = history.post.dismissed
+        for what, names in (
+            ("out of action at the end", [each for each in gone if each not in retired]),
+            ("retired", sorted(retired)),
+        ):
+            found += [f"{what}: {', '.join(names)}"] * bool(names)
+        if len(parts := history.scenario.parts_without(gone)) > 1:
             listed = " and ".join(f"[{', '.join(part)}]" for part in parts)
             found.append(f"that cuts the team graph: the parts {listed} are disconnected and no longer meet")
     return found
+
+
+def _on_records_and_orders(history: History) -> Iterator[str]:
+    post = history.post
+    if post.refused:
+        yield f"{post.refused} records were refused, as their robots had used up the quota"
+    parked = {robot for robot in post.dismissed if not history.tracks[robot].active}
+    if marooned := sum(
+        not each.expired and each.held_since.keys() <= parked for each in post.records.values()
+    ):
+        yield f"{marooned} records are held only by retired robots, and will not arrive"
+    for name, visits in history.visits.items():
+        reached = (each.held_since[name] for each in post.records.values() if name in each.held_since)
+        last = max([0.0, *(time for time, _ in visits[-1:]), *reached])
+        standing = any(
+            track.active and track.standing_at == history.place_of(name) for track in history.tracks.values()
+        )
+        if history.now and not standing and (not last or history.now - last > 2 * history.patience > 0):
+            yield f"no robot has come to station {name}" + f" since {last:.0f} s" * bool(last)
+    if late := sum(order.at > history.now > 0 for order in history.scenario.orders):
+        yield f"the run ended before {late} of its orders were given"

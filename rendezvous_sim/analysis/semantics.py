@@ -1,6 +1,6 @@
 """Whether a task holds on a walk that ends in a loop, straight from the definition of LTL."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,18 @@ Truth = NDArray[np.bool_]
 
 
 def holds(
-    task: Formula, walk: Sequence[str], loop: Sequence[str], labels: Mapping[str, Collection[str]]
+    task: Formula,
+    walk: Sequence[Hashable],
+    loop: Sequence[Hashable],
+    labels: Mapping[str, Collection[Hashable]],
 ) -> bool:
-    """Judge the locations `walk` followed by `loop` for ever.
+    """Judge `walk` followed by `loop` for ever. A name holds at its `labels`, or else only at itself.
 
     >>> from robot_agent.logic import parse
     >>> holds(parse("G F a & F G !b", ["a", "b", "c"]), ["b"], ["a", "c"], {})
     True
     """
-    number: dict[str, int] = {}
+    number: dict[Hashable, int] = {}
     word = np.array([number.setdefault(location, len(number)) for location in (*walk, *loop)])
     always = np.ones(len(word), dtype=np.bool_)
 

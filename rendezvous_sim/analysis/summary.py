@@ -1,5 +1,6 @@
 """What came of a run, as `summary.json` holds it."""
 
+from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from rendezvous_sim.analysis.history import History, Track
+from rendezvous_sim.analysis.deliveries import latency, record_counts
+from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.remarks import remarks
+from rendezvous_sim.analysis.track import Track
 from rendezvous_sim.analysis.verifier import violations
-from robot_agent.planning.planner import Lap
+from rendezvous_sim.trace import Entry
+from robot_agent.planning.plan import Lap
 
 SUMMARY_VERSION = 1
 
@@ -31,6 +35,10 @@ class Result(Struct, frozen=True, kw_only=True):
     seconds: float
     incomplete_meetings: int
     dropped_frames: dict[str, int]
+    latency: dict[str, dict[str, float] | None]
+    waiting: dict[str, float]
+    records: dict[str, int]
+    orders: list[dict[str, Any]]
     folder: Path
 
     @property
@@ -48,7 +56,7 @@ def summarise(history: History, folder: Path) -> Result:
     first = {team: point for ready in readies.values() for team, point in ready["points"].items()}
     first = {team: first[team] for team in teams if team in first}
     planned = {robot: track for robot, track in tracks.items() if track.plans}
-    live_rounds = [track.round for track in tracks.values() if not track.down]
+    live_rounds = [track.round for track in tracks.values() if track.active and not track.stranded]
     rounds = min(live_rounds, default=0)
     if history.start and history.start["rounds"]:
         rounds = min(rounds, history.start["rounds"])
@@ -60,10 +68,7 @@ def summarise(history: History, folder: Path) -> Result:
         schedules={robot: list(ready["schedule"]) for robot, ready in readies.items()},
         first_points=first,
         points=first | {call.team: call.at for call in history.calls if call.met or call.complete},
-        laps={
-            robot: Lap(tuple(track.plans[-1]["lap"]), track.plans[-1]["cost"])
-            for robot, track in planned.items()
-        },
+        laps={robot: _lap(track.plans[-1]) for robot, track in planned.items()},
         cost_by_round=[
             sum(_cost_in(track, round_) for track in planned.values()) for round_ in range(rounds)
         ],
@@ -72,6 +77,13 @@ def summarise(history: History, folder: Path) -> Result:
         seconds=history.now,
         incomplete_meetings=sum(not call.complete for call in history.calls),
         dropped_frames=dict(history.dropped),
+        latency=latency(history),
+        waiting={robot: round(track.waited_by(history.now), 6) for robot, track in tracks.items()},
+        records=record_counts(history),
+        orders=[
+            {key: value for key, value in asdict(order).items() if key != "rank"}
+            for order in history.post.orders.values()
+        ],
         folder=folder,
     )
 
@@ -82,14 +94,20 @@ def converged_round(history: History) -> int | None:
     for track in history.tracks.values():
         laps = [(plan["round"], (plan["points"], plan["lap"])) for plan in track.plans]
         latest = max([latest, *(round_ for (_, old), (round_, new) in pairwise(laps) if new != old)])
-    settled = all(
-        call.next == call.at for call in history.last_calls() if not history.tracks[call.robot].down
-    )
-    finished = [track.round > latest for track in history.tracks.values() if not track.down]
+    settled = all(call.next == call.at for call in history.last_calls() if history.tracks[call.robot].active)
+    finished = [track.round > latest for track in history.tracks.values() if track.active]
     return latest if settled and finished and all(finished) else None
 
 
+def _lap(plan: Entry) -> Lap:
+    actions = plan.get("actions", {}).get("lap", ())
+    lap = Lap(tuple(plan["lap"]), plan["cost"])
+    return Lap(lap.path, lap.cost, tuple(map(tuple, actions))) if actions else lap
+
+
 def _cost_in(track: Track, round_: int) -> float:
+    if track.retired and round_ > track.round:
+        return 0.0
     return float(
         next((plan for plan in reversed(track.plans) if plan["round"] <= round_), track.plans[0])["cost"]
     )

@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby, pairwise
 
-from rendezvous_sim.analysis.history import History, Track
-from rendezvous_sim.analysis.semantics import holds
+from rendezvous_sim.analysis.deliveries import lost_records
+from rendezvous_sim.analysis.history import History
 from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss
+from rendezvous_sim.trace import Entry
 
 PATIENCES_TO_RECOVER = 10
 """After the last fault, a team that has not met for this many times the fleet's patience has failed to."""
@@ -20,14 +20,15 @@ def violations(history: History) -> list[str]:
         found.append("the trace has no beginning")
     if history.ending == "stuck":
         found.append(f"the fleet is stuck: {'; '.join(who_waits(history))}")
-    for robot, track in history.tracks.items():
-        found += _task_violations(history, robot, track)
+    for track in history.tracks.values():
+        found += track.conduct.violations(track.teams, track.round)
     return [
         *found,
         *_schedule_violations(history),
         *_disagreements(history),
         *_moves_without_all(history),
         *_teams_not_meeting(history),
+        *lost_records(history, calm_since(history), gone_robots(history)),
     ]
 
 
@@ -39,12 +40,19 @@ def who_waits(history: History) -> Iterator[str]:
         yield f"in set-up, {', '.join(unready) or 'the others'} wait for {awaited}"
         return
     for robot, track in tracks.items():
-        if robot not in gone and track.standing_at and track.calls_this_round < len(track.teams):
+        if robot not in gone and track.stranded:
+            yield why_stranded(robot, track.stranded)
+        elif robot not in gone and track.standing_at and track.calls_this_round < len(track.teams):
             team, place = track.teams[track.calls_this_round], track.standing_at
             others = [other for other in history.scenario.teams[team].robots if other != robot]
             absent = [other for other in others if other in gone or tracks[other].standing_at != place]
             names = ", ".join(other + " (out of action)" * (other in gone) for other in absent or others)
             yield f"{robot} waits at {place} for {names} of team {team}"
+
+
+def why_stranded(robot: str, report: Entry) -> str:
+    edges = ", ".join(" - ".join(edge) for edge in report["edges"])
+    return f"{robot} waits at {report['at']}: with {edges} blocked, its task or a team is out of reach"
 
 
 def calm_since(history: History) -> float:
@@ -68,39 +76,16 @@ def troubles_until(fault: Fault) -> float:
 
 
 def gone_robots(history: History) -> list[str]:
+    """The robots and stations that are down, jammed or retired at the end."""
     jams = [each for each in history.faults if isinstance(each, Jam) and each.start <= history.now < each.end]
     return [
-        robot for robot, track in history.tracks.items() if track.down or any(j.hits(robot) for j in jams)
+        party
+        for party in history.scenario.parties
+        if party in history.stations_down
+        or party in history.post.dismissed
+        or any(jam.hits(party) for jam in jams)
+        or (party in history.tracks and not history.tracks[party].active)
     ]
-
-
-def _task_violations(history: History, robot: str, track: Track) -> Iterator[str]:
-    """The task must hold on the walk so far, the rest of the round in hand, and then the lap for ever."""
-    if not track.plans:
-        if len(track.walk) > 1:
-            yield f"{robot} drives without a plan"
-        return
-    site, plan = history.scenario.site, track.plans[-1]
-    driven, lap = track.walk[track.round_began :], plan["lap"]
-    ahead = [track.walk[-1], *track.route[len(driven) :]]
-    if driven != track.route[: len(driven)]:
-        yield f"{robot} strays from its plan in round {track.round}"
-    if (
-        not lap
-        or not ahead[-1] == lap[0] == lap[-1]
-        or any(edge not in site.edges for edge in pairwise(ahead + lap[1:]))
-    ):
-        yield f"the final lap of {robot} is not a closed walk that it can drive from where it is"
-        return
-    if not math.isclose(sum(site.edges[edge] for edge in pairwise(lap)), plan["cost"], rel_tol=1e-6):
-        yield f"the final lap of {robot} is not as long as it claims"
-    remaining = iter(lap)
-    if not all(point in remaining for point, _ in groupby(plan["points"].get(team) for team in track.teams)):
-        yield f"the final lap of {robot} does not pass its meeting points in schedule order"
-    task = history.scenario.robots[robot].task
-    for clause in task.args if task.op == "&" else [task]:
-        if not holds(clause, track.walk + ahead[1:], lap[1:] or lap, site.labels):
-            yield f"{robot} breaks its task: {clause} does not hold"
 
 
 def _schedule_violations(history: History) -> Iterator[str]:
@@ -119,7 +104,7 @@ def _schedule_violations(history: History) -> Iterator[str]:
 def _disagreements(history: History) -> Iterator[str]:
     decided: dict[tuple[str, int], tuple[str, str]] = {}
     for call in history.calls:
-        if call.next is not None:
+        if call.next is not None and call.robot not in history.post.dismissed:
             robot, point = decided.setdefault((call.team, call.round), (call.robot, call.next))
             if point != call.next:
                 yield (
@@ -148,11 +133,11 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
     hint = "" if isinstance(history.scenario.patience, str) else "; is its patience too short?"
     for call in history.calls:
         absent = ", ".join(robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met))
-        if absent and history.healthy_at(call.time):
+        if not call.complete and call.robot not in history.post.dismissed and history.healthy_at(call.time):
             yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}{hint}"
     if history.start and history.ending == "rounds":
         for robot, track in history.tracks.items():
-            if not track.down and track.round < (history.start["rounds"] or 0):
+            if track.active and not track.stranded and track.round < (history.start["rounds"] or 0):
                 yield f"{robot} finishes only {track.round} of {history.start['rounds']} rounds"
     if history.ending != "stuck" and not history.merged and not history.healthy_at(history.now):
         for what in long_apart(history):
@@ -161,9 +146,7 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
 
 def long_apart(history: History) -> Iterator[str]:
     teams, gone = history.scenario.teams, gone_robots(history)
-    patience = max(
-        (track.ready["patience"] for track in history.tracks.values() if track.ready), default=math.inf
-    )
+    patience = history.patience or math.inf
     last_met = dict.fromkeys(teams, calm_since(history))
     for call in history.calls:
         if all(robot in (call.robot, *call.met, *gone) for robot in teams[call.team].robots):

@@ -16,7 +16,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rendezvous_sim.campaigns.mischief import random_faults, simpler_faults
+from rendezvous_sim.campaigns.mischief import simpler_faults
 from rendezvous_sim.campaigns.trial import Bench, Trial
 from rendezvous_sim.runners.folder import SCENARIO, claim, default_folder, fresh_folder, write_json, writing
 from rendezvous_sim.scenario.faults import Fault, faults_document, load_faults
@@ -80,7 +80,7 @@ def campaign(
         workers = executor or stack.enter_context(_all_cores())
         futures = []
         for seed in range(first_seed, first_seed + seeds):
-            schedule = random_faults(list(scenario.robots), round_time, seed) if given is None else given
+            schedule = _bench(scenario).random_faults(seed) if given is None else given
             futures.append(workers.submit(_try, scenario, schedule, seed, round_time))
             if executor:  # It is the caller's, and after Ctrl-C must not go on with our seeds.
                 stack.callback(futures[-1].cancel)
@@ -111,8 +111,9 @@ def figures(trials: Sequence[Trial]) -> dict[str, Any]:
         median, nearly_worst, very_worst = np.percentile(values, [50, abs(worst - 5), worst]).tolist()
         return {"seeds": len(values), "median": median, "p95": nearly_worst, "worst": very_worst}
 
-    whole = [trial for trial in trials if not trial.lost_robots]
-    bereft = [trial for trial in trials if trial.lost_robots]
+    cut_off = [trial for trial in trials if trial.blocked_for_good]
+    whole = [trial for trial in trials if not trial.lost_robots and not trial.blocked_for_good]
+    bereft = [trial for trial in trials if trial.lost_robots and not trial.blocked_for_good]
     return {
         "seeds": len(trials),
         "broken": sum(bool(trial.broken) for trial in trials),
@@ -122,6 +123,10 @@ def figures(trials: Sequence[Trial]) -> dict[str, Any]:
         ),
         "pace": spread([trial.pace for trial in whole if trial.pace is not None], worst=0),
         "pace_with_a_robot_lost": spread([trial.pace for trial in bereft if trial.pace is not None], worst=0),
+        "pace_with_a_point_cut_off": spread(
+            [trial.pace for trial in cut_off if trial.pace is not None], worst=0
+        ),
+        "records": sum(trial.records for trial in trials),
     }
 
 
@@ -166,7 +171,7 @@ def _shrink(scenario: Scenario, trial: Trial, round_time: float) -> Trial:
 
 def _write_failure(scenario: Scenario, trial: Trial, round_time: float, parent: Path) -> Failure:
     bench, folder = _bench(scenario), fresh_folder(parent, f"seed-{trial.seed}")
-    trial, conditions = bench.trial(_shrink(scenario, trial, round_time).faults, trial.seed, round_time)
+    trial, conditions, _ = bench.trial(_shrink(scenario, trial, round_time).faults, trial.seed, round_time)
     with claim(folder, scenario) as trace:
         bench.simulate(conditions, lambda entry: trace.writelines([encode_entry(entry)]))
     path, document = folder / "faults.yaml", faults_document(trial.faults)

@@ -6,7 +6,19 @@ from random import Random
 
 from msgspec.structs import replace
 
-from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss, Slow, Spell
+from rendezvous_sim.campaigns.terrain import Terrain
+from rendezvous_sim.scenario.faults import (
+    Block,
+    Corrupt,
+    Crash,
+    Delay,
+    Duplicate,
+    Fault,
+    Jam,
+    Loss,
+    Slow,
+    Spell,
+)
 
 
 def random_faults(robots: list[str], round_time: float, seed: int) -> list[Fault]:
@@ -18,6 +30,22 @@ def random_faults(robots: list[str], round_time: float, seed: int) -> list[Fault
         at = max(fault.end for fault in faults) + random.uniform(1, 3) * round_time
         faults.append(Crash(robot=random.choice(robots), start=round(at, 2)))
     return faults
+
+
+def random_blocks(terrain: Terrain, round_time: float, seed: int) -> list[Fault]:
+    """In one seed of three: an edge of some lap, or every edge to a team's point, or that for good."""
+    random = Random(f"{seed}/blocks")
+    if random.random() >= 1 / 3 or not terrain.edges:
+        return []
+    start = round(random.uniform(0, 15) * round_time, 2)
+    until: float | None = round(start + random.uniform(0.5, 15) * round_time, 2)
+    kind = random.choice(["edge", "edge", "point", "for good"])
+    edges = random.sample(terrain.edges, min(random.randint(1, 3), len(terrain.edges)))
+    if kind != "edge" and terrain.points:
+        point = random.choice(terrain.points)
+        edges = terrain.edges_at(point)
+        until = None if kind == "for good" and terrain.can_do_without(point) else until
+    return [Block(edge=edge, start=start, until=until) for edge in edges]
 
 
 def _random_fault(robots: list[str], round_time: float, random: Random) -> Fault:

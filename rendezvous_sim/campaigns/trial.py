@@ -3,17 +3,22 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from rendezvous_sim.analysis.history import Call, History
+from rendezvous_sim.analysis.deliveries import undelivered
+from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.summary import converged_round
-from rendezvous_sim.analysis.verifier import calm_since, gone_robots, violations, who_waits
+from rendezvous_sim.analysis.track import Call
+from rendezvous_sim.analysis.verifier import gone_robots, violations, who_waits
+from rendezvous_sim.campaigns.mischief import random_blocks, random_faults
+from rendezvous_sim.campaigns.terrain import Terrain
 from rendezvous_sim.campaigns.witness import WitnessedFleet
 from rendezvous_sim.runners.in_process import planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
-from rendezvous_sim.scenario.briefs import reseed, write_briefs
-from rendezvous_sim.scenario.faults import Crash, Fault, Jam
+from rendezvous_sim.scenario.briefs import all_briefs, reseed
+from rendezvous_sim.scenario.faults import Block, Crash, Fault, Jam
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry, Log
 from rendezvous_sim.world.world import Conditions
@@ -26,6 +31,8 @@ CLEAN_STRETCH = 20
 """A fleet has recovered once it has gone this long without an incomplete meeting..."""
 RECOVERY_LIMIT = 300
 """...and has failed to if that has not happened by this long after the last fault."""
+COLLECTING = 5
+"""Robots make records until this long after the last fault, so that all have time to arrive."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,12 @@ class Trial:
     """From the last fault to the last meeting that lacked a live member."""
     pace: float | None
     """The full meetings per round time of the slowest team that has two live members, if any has."""
+    records: int = 0
+    """How many were published."""
+
+    @property
+    def blocked_for_good(self) -> bool:
+        return any(isinstance(fault, Block) and fault.end == math.inf for fault in self.faults)
 
 
 class Bench:
@@ -46,20 +59,32 @@ class Bench:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._briefs = write_briefs(scenario, seed=0)
+        self._briefs = all_briefs(scenario, seed=0)
         self._planners = planners_for(scenario, self._briefs)
 
     def healthy_round_time(self) -> float:
         """Seconds per round of the slowest robot once plans have settled, with no faults."""
-        ends: dict[int, float] = {}
+        ends = self._healthy[1]
+        last = max(ends)
+        return (ends[last] - ends.get(last // 2, 0.0)) / (last - last // 2)
+
+    def random_faults(self, seed: int) -> list[Fault]:
+        round_time, terrain = self.healthy_round_time(), Terrain(self._healthy[0], self._planners)
+        return random_faults(self.scenario.parties, round_time, seed) + random_blocks(
+            terrain, round_time, seed
+        )
+
+    @cached_property
+    def _healthy(self) -> tuple[History, dict[int, float]]:
+        history, ends = History(self.scenario), {}
 
         def watch(entry: Entry) -> None:
+            history.add(entry)
             if entry["event"] == "round":
                 ends[entry["round"] + 1] = entry["t"]
 
-        self.simulate(Conditions(rounds=HEALTHY_ROUNDS), watch)
-        last = max(ends)
-        return (ends[last] - ends.get(last // 2, 0.0)) / (last - last // 2)
+        self.simulate(Conditions(rounds=HEALTHY_ROUNDS, collect_until=0.0), watch)
+        return history, ends
 
     def simulate(self, conditions: Conditions, record: Log) -> list[str]:
         """Run, and return how restarted robots contradicted themselves."""
@@ -67,37 +92,71 @@ class Bench:
         Lockstep(self.scenario, conditions, fleet, record).run()
         return fleet.contradictions
 
-    def trial(self, faults: list[Fault], seed: int, round_time: float) -> tuple[Trial, Conditions]:
+    def trial(self, faults: list[Fault], seed: int, round_time: float) -> tuple[Trial, Conditions, History]:
         """Run past the last fault for long enough to measure, and longer if the fleet has not recovered."""
-        for_good = any(fault.end == math.inf and isinstance(fault, Crash | Jam) for fault in faults)
+        for_good = any(fault.end == math.inf and isinstance(fault, Crash | Jam | Block) for fault in faults)
         window = DEAD_PACE_WINDOW if for_good else PACE_WINDOW
-        last_fault = max(
-            (fault.start if fault.end == math.inf else fault.end for fault in faults), default=0.0
-        )
+        upsets = [fault.start if fault.end == math.inf else fault.end for fault in faults]
+        last = max([0.0, *upsets, *(order.at for order in self.scenario.orders)])
         for span in (window[1] + 2, 2 * window[1], RECOVERY_LIMIT):
-            conditions = Conditions(seed, faults, until=last_fault + span * round_time)
+            conditions = Conditions(
+                seed, faults, until=last + span * round_time, collect_until=last + COLLECTING * round_time
+            )
             history = History(self.scenario)
             broken = self.simulate(conditions, history.add) + violations(history)
-            trial = _measure(
-                history, Trial(seed, faults, broken, gone_robots(history), 0, 0, None), round_time, window
-            )
-            unsettled = not trial.lost_robots and converged_round(history) is None
-            unrecovered = trial.recovery > span - CLEAN_STRETCH
-            if broken or not (unsettled or unrecovered):
-                return trial, conditions
-        failure = "meetings are still missed" if unrecovered else "plans have not settled"
+            stranded = [robot for robot, track in history.tracks.items() if track.stranded and for_good]
+            lost = list(dict.fromkeys(gone_robots(history) + stranded))
+            trial = Trial(seed, faults, broken, lost, 0, 0, None, len(history.post.records))
+            trial = _measure(history, trial, last, round_time, window)
+            failure = _not_yet(history, trial, span, round_time)
+            if broken or not failure:
+                return trial, conditions, history
         waits = "; ".join(who_waits(history))
         message = f"{RECOVERY_LIMIT} round times after the last fault, {failure}{waits and ': '}{waits}"
-        return replace(trial, broken=[message]), conditions
+        return replace(trial, broken=[message]), conditions, history
 
 
-def _measure(history: History, trial: Trial, round_time: float, window: tuple[int, int]) -> Trial:
+def _not_yet(history: History, trial: Trial, span: float, round_time: float) -> str | None:
+    """Say which promise has yet to come true. Plans never settle while robots keep trying a blocked edge."""
+    lately = history.now - CLEAN_STRETCH * round_time
+    if trial.blocked_for_good:
+        met = {call.team for call in history.calls if call.time > lately and _has_all(history, call, trial)}
+        if apart := [
+            name
+            for name, team in history.scenario.teams.items()
+            if name not in met and len(set(team.robots) - set(trial.lost_robots)) > 1
+        ]:
+            return f"team {apart[0]} has found no point at which to meet"
+    elif trial.recovery > span - CLEAN_STRETCH:
+        return "meetings are still missed"
+    elif not trial.lost_robots and converged_round(history) is None:
+        return "plans have not settled"
+    if late := undelivered(history, lately, trial.lost_robots):
+        return f"{len(late)} records have not reached everyone, such as {late[0]}"
+    in_doubt = (
+        each
+        for each in history.post.orders.values()
+        if each.outcome != "superseded" and each.acknowledged is None
+    )
+    called_on = all(visits and visits[-1][0] > lately for visits in history.visits.values())
+    if not trial.lost_robots and called_on and (order := next(in_doubt, None)):
+        return f"order {order.id} has had no answer"
+    return None
+
+
+def _has_all(history: History, call: Call, trial: Trial) -> bool:
+    return {call.robot, *call.met, *trial.lost_robots} >= set(history.scenario.teams[call.team].robots)
+
+
+def _measure(
+    history: History, trial: Trial, calm: float, round_time: float, window: tuple[int, int]
+) -> Trial:
     live = {name: set(team.robots) - set(trial.lost_robots) for name, team in history.scenario.teams.items()}
-    calm = calm_since(history) if calm_since(history) < math.inf else 0.0
+    calm = max(calm, history.last_upset)
     incomplete: list[Call] = []
     meetings: dict[str, dict[int, float]] = defaultdict(dict)
     for call in history.calls:
-        if live[call.team] <= {call.robot, *call.met}:
+        if _has_all(history, call, trial):
             meetings[call.team][call.round] = call.time
         elif call.robot not in trial.lost_robots:
             incomplete.append(call)

@@ -5,7 +5,7 @@ import itertools
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,7 +18,9 @@ from robot_agent.runtime.store import try_lock
 TRACE = "trace.jsonl"
 SCENARIO = "scenario.json"
 SUMMARY = "summary.json"
-FILES = (TRACE, SCENARIO, SUMMARY)
+REPORT = "report.html"
+STATIONS = "stations"
+FILES = (TRACE, SCENARIO, SUMMARY, REPORT, STATIONS)
 LOCK = ".lock"
 PULSE = ".pulse"
 """Touched by a simulator that runs by the wall clock, to show that it is alive."""
@@ -60,7 +62,8 @@ def claim(folder: Path, scenario: Scenario, resume: bool = False) -> Iterator[Bi
         with (folder / LOCK).open("a") as lock:
             if not try_lock(lock, fcntl.LOCK_EX):
                 raise InputError(f"another run is writing to {folder}; choose another folder")
-            earlier = [folder / name for name in FILES if (folder / name).exists()]
+            needed = FILES if scenario.stations or (folder / TRACE).exists() else FILES[:-1]
+            earlier = [folder / name for name in needed if (folder / name).exists()]
             if resume and (folder / TRACE).exists():
                 _prepare_to_resume(folder, scenario)
             elif earlier:
@@ -102,3 +105,23 @@ def writing(folder: Path) -> Iterator[None]:
         raise InputError(
             f"{error.filename or folder}: {error.strerror}; cannot write the results there"
         ) from error
+
+
+def folder_names(robots: Iterable[str]) -> dict[str, str]:
+    """Give each robot or station a name that is safe for a folder, a Compose service and a systemd unit.
+
+    >>> folder_names(["R1", "r1", "../Zoë", "simulator"])
+    {'R1': 'r1', 'r1': 'r1-2', '../Zoë': 'zo', 'simulator': 'simulator-2'}
+    """
+    taken, names = {"simulator", "setup"}, {}
+    for robot in robots:
+        plain = "".join(
+            each if (each.isascii() and each.isalnum()) or each == "_" else "-" for each in robot.lower()
+        )
+        name = stem = plain[:30].strip("-_") or "robot"
+        for number in range(2, len(taken) + 2):
+            if name in taken:
+                name = f"{stem}-{number}"
+        taken.add(name)
+        names[robot] = name
+    return names

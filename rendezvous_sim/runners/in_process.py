@@ -1,40 +1,103 @@
 """Every agent in this process. They share nothing: each sees its own brief and the frames sent to it."""
 
+import sqlite3
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from weakref import finalize
+
 from rendezvous_sim.scenario.model import Scenario
-from robot_agent.brief import Brief
+from robot_agent.brief import AnyBrief, Brief
 from robot_agent.errors import InputError
 from robot_agent.planning.planner import Planner
-from robot_agent.protocol.agent import Agent
+from robot_agent.protocol.agent import Agent, BaseAgent
 from robot_agent.protocol.events import Command, Event, Save
+from robot_agent.protocol.ledger import Piece
+from robot_agent.protocol.station import Station
+from robot_agent.runtime import shelf
+from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
+from robot_agent.runtime.host import Host
+from robot_agent.runtime.sockets import KeyPair
 
 
-def planners_for(scenario: Scenario, briefs: dict[str, Brief]) -> dict[str, Planner]:
+def planners_for(scenario: Scenario, briefs: Mapping[str, AnyBrief]) -> dict[str, Planner]:
     planners = {}
     for robot, brief in briefs.items():
-        try:
-            planners[robot] = brief.planner()
-        except InputError as error:
-            raise InputError(f"{scenario.robots[robot].where}: for robot {robot}, {error}") from error
+        if isinstance(brief, Brief):
+            try:
+                planners[robot] = brief.planner()
+            except InputError as error:
+                raise InputError(f"{scenario.robots[robot].where}: for robot {robot}, {error}") from error
     return planners
 
 
-class InProcessFleet:
-    """A planner holds nothing but results, so it can serve across crashes and across runs."""
+class MemoryDisk:
+    """Shelves records with the code that a real store uses. Nobody can read its inbox, so it keeps none."""
 
-    def __init__(self, briefs: dict[str, Brief], planners: dict[str, Planner]) -> None:
-        self._briefs, self._planners = briefs, planners
-        self._agents: dict[str, Agent] = {}
-        self._disks: dict[str, bytes] = {}
+    def __init__(self, owner: str) -> None:
+        self._owner, self.state, self.ledger = owner, b"", b""
+
+    @cached_property
+    def db(self) -> sqlite3.Connection:
+        db = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+        db.executescript(shelf.SCHEMA)
+        finalize(self, db.close)
+        return db
+
+    def piece(self, lane: str, start: int) -> Piece | None:
+        return shelf.SqlShelf(self.db, self._owner, 0).piece(lane, start)
+
+    def save(self, save: Save) -> None:
+        self.state = save.state
+        if save.shelving:
+            self.ledger = save.shelving.ledger
+            if save.shelving.pieces or save.shelving.floors:
+                shelf.SqlShelf(self.db, self._owner, 0).shelve(save.shelving)
+
+
+class InProcessFleet:
+    """A planner holds nothing but results, so it can serve across crashes and across runs.
+
+    Given `station_folder`, each station has a bundle and a store there, which the user can look into.
+    """
+
+    def __init__(
+        self,
+        briefs: Mapping[str, AnyBrief],
+        planners: dict[str, Planner],
+        station_folder: Callable[[str], Path] | None = None,
+    ) -> None:
+        self._briefs, self._planners, self._station_folder = briefs, planners, station_folder
+        self._agents: dict[str, BaseAgent] = {}
+        self._hosts: dict[str, Host] = {}
+        self.disks = {name: MemoryDisk(name) for name in briefs}
 
     def start(self, robot: str) -> None:
-        self._agents[robot] = Agent(self._briefs[robot], self._planners[robot], self._disks.get(robot))
+        brief, disk = self._briefs[robot], self.disks[robot]
+        if isinstance(brief, Brief):
+            self._agents[robot] = Agent(brief, self._planners[robot], disk.state, disk)
+        elif self._station_folder is None:
+            self._agents[robot] = Station(brief, disk.state, disk)
+        else:
+            folder, keys = self._station_folder(robot), KeyPair.generate()
+            if not folder.exists():
+                write_bundle(folder, brief, LockstepLink(Peer("", keys.public)), keys)
+            self._hosts[robot] = Host(read_bundle(folder), folder)
 
     def kill(self, robot: str) -> None:
-        del self._agents[robot]
+        if robot in self._hosts:
+            self._hosts.pop(robot).close()
+        else:
+            del self._agents[robot]
 
     def step(self, robot: str, now: float, event: Event) -> list[Command]:
-        return self._agents[robot].handle(now, event)
+        host = self._hosts.get(robot)
+        return host.step(now, event) if host else self._agents[robot].handle(now, event)
 
     def obeyed(self, robot: str, command: Command) -> None:
         if isinstance(command, Save):
-            self._disks[robot] = command.state
+            self.disks[robot].save(command)
+
+    def close(self) -> None:
+        for station in list(self._hosts):
+            self.kill(station)

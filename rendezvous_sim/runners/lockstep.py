@@ -19,6 +19,7 @@ from robot_agent.protocol.events import (
     Deployed,
     Event,
     Move,
+    Note,
     Save,
     Send,
     SetTimer,
@@ -49,7 +50,7 @@ class Lockstep:
         self._scenario, self._conditions, self._fleet = scenario, conditions, fleet
         self.world = World(scenario, conditions, record, self._tell)
         self._clock = self.world.clock
-        self._booted_at = dict.fromkeys(scenario.robots, 0.0)
+        self._booted_at: dict[str, float] = {}
         self._lives: Counter[str] = Counter()
         self._outages: Counter[str] = Counter()
         self._timers: dict[str, float | None] = {}
@@ -87,29 +88,46 @@ class Lockstep:
             return "refused"
         if world.finished:
             return "rounds"
+        if world.deployed and until is None and self._only_shut_in():
+            return "blocked"
         if clock.next_time > self._active_at + self._stall and (
             until is None or until > self._active_at + self._stall
         ):
-            if len(world.down) == len(self._scenario.robots):
+            if world.idle() >= self._scenario.robots.keys():
                 return "no robots"
-            if all(body.rolling_since is None for body in world.motion.bodies.values()):
+            if all(
+                world.motion.bodies[each].rolling_since is None for each in world.unfinished - world.shut_in
+            ):
                 return "stuck"
         if until is not None and clock.next_time > until:
             clock.now = until
             return "until"
         return None
 
+    def _only_shut_in(self) -> bool:
+        """Such robots try their edges for ever, so the fleet never falls silent."""
+        world = self.world
+        if not world.shut_in or not world.idle() >= self._scenario.robots.keys():
+            return False
+        crashes = (each for each in self._conditions.faults if isinstance(each, Crash))
+        return not any(self._clock.now <= each.end < math.inf for each in crashes)
+
     def _boot(self, robot: str) -> None:
+        """Stations have no part in set-up, and start when it is over."""
+        if robot in self._scenario.stations and not self.world.deployed:
+            return
         self._fleet.start(robot)
         self._booted_at[robot] = self._clock.now
         # Under faults, robots that stopped at their last round would look dead to those still on their way.
-        self._tell(robot, Started(None if self._conditions.faults else self._conditions.rounds))
+        conditions = self._conditions
+        rounds = None if conditions.faults else conditions.rounds
+        self._tell(robot, Started(rounds, clock=self._clock.now, collect_until=conditions.collect_until))
         if self.world.deployed:
             self._tell(robot, Deployed())
 
     def _tell(self, robot: str, event: Event) -> None:
         if isinstance(event, Arrived):
-            self._active_at = max(self._active_at, self._clock.now)
+            self._stir(robot)
         if robot not in self.world.down:
             self._clock.at(self._clock.now, self._step, robot, self._lives[robot], event)
 
@@ -139,11 +157,24 @@ class Lockstep:
             elif isinstance(command, Move):
                 self._refused |= not self.world.move(robot, command)
             else:
-                self._active_at = max(self._active_at, self._clock.now)
-                for note in command.notes:
-                    self.world.take_note(robot, note)
-                    if note["event"] == "ready":
-                        self._stall = max(self._stall, STALL_PATIENCES * note["patience"])
+                self._take_notes(robot, command.notes)
+
+    def _take_notes(self, robot: str, notes: list[Note]) -> None:
+        world, deployed = self.world, self.world.deployed
+        self._stir(robot)
+        for note in notes:
+            world.take_note(robot, note)
+            self._stall = max(self._stall, STALL_PATIENCES * note.get("patience", 0.0))
+        if world.deployed and not deployed:
+            for station in self._scenario.stations:
+                if station not in world.down:
+                    self._boot(station)
+
+    def _stir(self, robot: str) -> None:
+        """Count a sign of life, if it comes from a robot that the run is waiting for."""
+        world = self.world
+        if robot in world.unfinished and robot not in world.shut_in:
+            self._active_at = max(self._active_at, self._clock.now)
 
     def _ring(self, robot: str, life: int, at: float) -> None:
         if self._timers[robot] == at and life == self._lives[robot]:
@@ -160,11 +191,13 @@ class Lockstep:
         robot = crash.robot
         self._outages[robot] += 1
         if robot not in self.world.down:
-            self.world.log({"event": "crash", "robot": robot})
+            self.world.log_about(robot, "crash")
             self.world.down.add(robot)
-            self.world.motion.halt(robot)
             self._lives[robot] += 1
-            self._fleet.kill(robot)
+            if robot in self._scenario.robots:
+                self.world.motion.halt(robot)
+            if robot in self._booted_at:
+                self._fleet.kill(robot)
         if crash.restart is not None:
             self._clock.at(crash.restart, self._restart, robot)
 

@@ -3,12 +3,13 @@
 import os
 import subprocess
 import sys
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
-from robot_agent.brief import Brief
+from robot_agent.brief import AnyBrief, Brief
 from robot_agent.errors import InputError
 from robot_agent.protocol.events import Command, Event
 from robot_agent.runtime.bundle import LockstepLink, Peer, write_bundle
@@ -23,10 +24,10 @@ class RobotDiedError(Exception):
 
 
 class ProcessFleet:
-    """A context manager: on leaving it, however that happens, no process, socket or file remains."""
+    """A context manager: on leaving it, however that happens, nothing remains but the stations' folders."""
 
-    def __init__(self, briefs: dict[str, Brief]) -> None:
-        self._briefs = briefs
+    def __init__(self, briefs: Mapping[str, AnyBrief], station_folder: Callable[[str], Path]) -> None:
+        self._briefs, self._station_folder = briefs, station_folder
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._answers: dict[str, list[Command]] = {}
         self._starting: set[str] = set()
@@ -39,11 +40,8 @@ class ProcessFleet:
                 "tcp://127.0.0.1:*", own, {robot: pair.public for robot, pair in keys.items()}
             )
             self._listener = stack.enter_context(closing(listener))
-            self._folders = {robot: root / str(number) for number, robot in enumerate(self._briefs)}
-            for robot, brief in self._briefs.items():
-                write_bundle(
-                    self._folders[robot], brief, LockstepLink(Peer(listener.address, own.public)), keys[robot]
-                )
+            self._link, self._keys = LockstepLink(Peer(listener.address, own.public)), keys
+            self._errors = {robot: root / f"{number}.txt" for number, robot in enumerate(self._briefs)}
             stack.callback(self._kill_all)
             self._cleanup = stack.pop_all()
         return self
@@ -52,8 +50,11 @@ class ProcessFleet:
         self._cleanup.close()
 
     def start(self, robot: str) -> None:
-        folder = self._folders[robot]
-        with (folder / "errors.txt").open("wb") as errors:
+        brief, errors_path = self._briefs[robot], self._errors[robot]
+        folder = errors_path.with_suffix("") if isinstance(brief, Brief) else self._station_folder(robot)
+        if not folder.exists():
+            write_bundle(folder, brief, self._link, self._keys[robot])
+        with errors_path.open("wb") as errors:
             self._processes[robot] = subprocess.Popen(
                 [sys.executable, "-P", "-m", "robot_agent.runtime", str(folder)],
                 stdin=subprocess.PIPE,  # It closes when this process ends, and the robot follows.
@@ -93,12 +94,7 @@ class ProcessFleet:
     def _check_alive(self) -> None:
         for robot, process in self._processes.items():
             if (status := process.poll()) is not None:
-                said = (
-                    (self._folders[robot] / "errors.txt")
-                    .read_text(errors="replace")
-                    .strip()
-                    .splitlines()[-1:]
-                )
+                said = self._errors[robot].read_text(errors="replace").strip().splitlines()[-1:]
                 if status == 2 and said:
                     raise InputError(f"robot {robot}: {said[0].removeprefix('error: ')}")
                 how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"

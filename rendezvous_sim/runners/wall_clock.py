@@ -19,7 +19,16 @@ from rendezvous_sim.runners.folder import PULSE, TRACE, claim
 from rendezvous_sim.runners.inbox import collect_faults
 from rendezvous_sim.scenario.faults import Fault
 from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.trace import ROBOT_NOTES, Entry, check_entry, encode_entry, read_trace
+from rendezvous_sim.trace import (
+    ROBOT_NOTES,
+    STATION_NOTES,
+    Entry,
+    author,
+    check_entry,
+    encode_entry,
+    read_trace,
+    signed,
+)
 from rendezvous_sim.world.world import Conditions, World
 from robot_agent.protocol.events import Event, Note, Received, Send
 from robot_agent.runtime.sockets import Listener, wait_for
@@ -51,7 +60,7 @@ class Server:
         self._scenario, self._conditions, self._listener, self._trace = scenario, conditions, listener, trace
         self._world = World(scenario, conditions, self._record, self._tell)
         self._traced: Counter[str] = Counter()
-        self._heard_at = dict.fromkeys(scenario.robots, time.monotonic())
+        self._heard_at = dict.fromkeys(scenario.parties, time.monotonic())
         self._owed_status: set[str] = set()
         self._unsynced = False
         self._finished = dict.fromkeys(scenario.robots, 0)
@@ -61,22 +70,27 @@ class Server:
         world, faults, begun = self._world, [], False
         for entry in entries:
             world.clock.now, begun = entry["t"], True
+            party = author(entry) or ""
             match entry["event"]:
+                case "work":
+                    world.motion.set_out(party, entry["at"], entry["action"])
+                case "blocked":
+                    world.motion.turn_back(party)
                 case "depart":
-                    world.motion.set_out(entry["robot"], entry["to"])
-                case "arrive":
-                    world.motion.put_at_end(entry["robot"])
+                    world.motion.set_out(party, entry["to"])
+                case "arrive" | "act":
+                    world.motion.put_at_end(party)
                 case "deployed":
                     world.radio.gated = True
                 case "fault":
                     faults.append(msgspec.convert(entry["spec"], Fault))
                 case "offline":
-                    world.down.add(entry["robot"])
+                    world.down.add(party)
                 case "online":
-                    world.down.discard(entry["robot"])
-                case event if event in ROBOT_NOTES:
-                    self._traced[entry["robot"]] += 1
-                    world.count(entry["robot"], entry)
+                    world.down.discard(party)
+                case event if event in ROBOT_NOTES or event in STATION_NOTES:
+                    self._traced[party] += 1
+                    world.count(party, entry)
         if not begun:
             return world.begin("wall")
         log.info("resuming at %.1f s, with the faults that the trace holds", world.clock.now)
@@ -110,7 +124,7 @@ class Server:
         self._heard_at[robot] = time.monotonic()
         if robot in self._world.down:
             self._world.down.remove(robot)
-            self._world.log({"event": "online", "robot": robot})
+            self._world.log_about(robot, "online")
         match from_robot(data):
             case Send() as send:
                 self._world.send(robot, send)
@@ -133,13 +147,14 @@ class Server:
             return OTHER_RUN
         for number, note in report.notes:
             if number == self._traced[robot] + 1:
-                if not _is_sound(robot, note):
+                if not _is_sound(robot, note, robot in self._scenario.stations):
                     return "it reports something that this release does not know"
                 self._traced[robot] += 1
                 self._world.take_note(robot, note)
         # A move waits for the notes made before it, or the trace would have them out of order.
         move = report.move if self._traced[robot] == report.logged else None
-        if move and not (self._world.deployed and self._world.motion.drive(robot, move)):
+        mobile = self._world.deployed and robot in self._scenario.robots
+        if move and not (mobile and self._world.motion.drive(robot, move)):
             return f"it asks for a move to {move.to!r} that it cannot make from where it is"
         return None
 
@@ -148,7 +163,7 @@ class Server:
         for robot, heard_at in self._heard_at.items():
             if robot not in world.down and time.monotonic() - heard_at > OFFLINE_SECONDS:
                 world.down.add(robot)
-                world.log({"event": "offline", "robot": robot})
+                world.log_about(robot, "offline")
         for fault in collect_faults(folder, self._scenario, world.clock.now):
             self._conditions.faults.append(fault)
             world.announce(fault)
@@ -160,7 +175,9 @@ class Server:
             os.fsync(self._trace.fileno())
             self._unsynced = False
         for robot in self._owed_status:
-            status = Status(self._traced[robot], self._world.motion.bodies[robot].moves, self._world.deployed)
+            body = self._world.motion.bodies.get(robot)
+            moves, blocked = (body.moves, body.blocked) if body else (0, False)
+            status = Status(self._traced[robot], moves, self._world.deployed, blocked)
             self._listener.send(robot, pack(status))
         self._owed_status.clear()
 
@@ -179,7 +196,7 @@ class Server:
                     "%.1f s: set-up is over; the radio now reaches only across meeting points", entry["t"]
                 )
             case "offline" | "online" as event:
-                log.info("%.1f s: %s is %s", entry["t"], entry["robot"], event)
+                log.info("%.1f s: %s is %s", entry["t"], author(entry), event)
             case "fault":
                 log.info("%.1f s: fault %s", entry["t"], msgspec.json.encode(entry["spec"]).decode())
             case "round":
@@ -189,13 +206,14 @@ class Server:
                     log.info("%.1f s: every live robot has finished round %d", entry["t"], after - 1)
 
     def _slowest_round(self) -> int:
-        return min(count for robot, count in self._finished.items() if robot not in self._world.down)
+        idle = self._world.idle()
+        return min((count for robot, count in self._finished.items() if robot not in idle), default=0)
 
 
-def _is_sound(robot: str, note: Note) -> bool:
+def _is_sound(robot: str, note: Note, is_station: bool) -> bool:
     """Whether the note is one that a robot may make, and would read back from the trace."""
     try:
-        entry = check_entry(msgspec.json.decode(encode_entry(note | {"t": 0, "robot": robot})))
+        entry = check_entry(msgspec.json.decode(encode_entry(signed(note, robot, is_station) | {"t": 0})))
     except (TypeError, ValueError, msgspec.MsgspecError, RecursionError):
         return False
-    return entry["event"] in ROBOT_NOTES
+    return entry["event"] in (STATION_NOTES if is_station else ROBOT_NOTES)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from random import Random
 
-from rendezvous_sim.scenario.faults import Fault, Slow
+from rendezvous_sim.scenario.faults import Block, Fault, Slow
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Log
 from rendezvous_sim.world.clock import Clock
-from robot_agent.protocol.events import Move
+from robot_agent.protocol.events import Arrived, Blocked, Move
 
 
 @dataclass
@@ -19,7 +19,11 @@ class Body:
     """Its location, or the one that it left."""
     random: Random
     heading: str | None = None
+    action: str | None = None
+    """What it is doing, if its heading is where it stands."""
     moves: int = 0
+    blocked: bool = False
+    """How the last of its moves ended."""
     work: float = 0.0
     """Seconds that the rest of the edge takes at full speed, counted from `rolling_since`."""
     rolling_since: float | None = None
@@ -35,53 +39,68 @@ class Motion:
         seed: int,
         clock: Clock,
         log: Log,
-        arrived: Callable[[str], None],
+        tell: Callable[[str, Arrived | Blocked], None],
     ) -> None:
         self._scenario, self._faults = scenario, faults
-        self._clock, self._log, self._arrived = clock, log, arrived
+        self._clock, self._log, self._tell = clock, log, tell
         self.bodies = {
             name: Body(robot.start, Random(f"{seed}/motion/{name}"))
             for name, robot in scenario.robots.items()
         }
 
-    def standing_at(self, robot: str) -> str | None:
-        body = self.bodies[robot]
+    def standing_at(self, party: str) -> str | None:
+        if station := self._scenario.stations.get(party):
+            return station.at
+        body = self.bodies[party]
         return None if body.heading else body.at
 
     def drive(self, robot: str, move: Move) -> bool:
         """Begin a move, or go on with it after a halt. Return False, and do nothing, if it is impossible."""
         body = self.bodies[robot]
-        if (move.number, move.to) == (body.moves, body.at) and not body.heading:
-            self._clock.at(self._clock.now, self._arrived, robot)  # It crashed before it took in its arrival.
+        if move.number == body.moves and not body.heading and (body.blocked or move.to == body.at):
+            self._clock.at(self._clock.now, self._report, robot)  # It crashed before it took in the outcome.
             return True
-        possible = (
-            move.to == body.heading if body.heading else (body.at, move.to) in self._scenario.site.edges
-        )
-        if move.number != body.moves + 1 or not possible:
+        if move.number != body.moves + 1 or not self._is_possible(robot, move):
             return False
         if not body.heading:
-            self._log({"event": "depart", "robot": robot, "from": body.at, "to": move.to})
-            self.set_out(robot, move.to)
+            way = {"robot": robot, "from": body.at, "to": move.to}
+            if move.action:
+                self._log({"event": "work", "robot": robot, "action": move.action, "at": body.at})
+            elif any(
+                isinstance(each, Block) and each.stops(robot, body.at, move.to, self._clock.now)
+                for each in self._faults
+            ):
+                self._log({"event": "blocked", **way})
+                self.turn_back(robot)
+                self._clock.at(self._clock.now, self._report, robot)
+                return True
+            else:
+                self._log({"event": "depart", **way})
+            self.set_out(robot, move.to, move.action)
         if body.rolling_since is None:
             body.rolling_since = self._clock.now
             body.trip += 1
             self._clock.at(self._arrival_time(robot, body.work), self._arrive, robot, body.trip)
         return True
 
-    def set_out(self, robot: str, to: str) -> None:
-        """Put a robot at the beginning of an edge, at rest."""
-        body, seconds = self.bodies[robot], self._scenario.edge_seconds
-        body.heading = to
+    def set_out(self, robot: str, to: str, action: str | None = None) -> None:
+        """Put a robot at the beginning of an edge or an action, at rest."""
+        body, spec, seconds = self.bodies[robot], self._scenario.robots[robot], self._scenario.edge_seconds
+        body.heading, body.action = to, action
         if seconds:
             body.work = body.random.uniform(*seconds)
         else:
-            body.work = self._scenario.site.edges[body.at, to] / self._scenario.robots[robot].speed
+            body.work = (spec.actions[action].cost if action else spec.site.edges[body.at, to]) / spec.speed
 
     def put_at_end(self, robot: str) -> None:
         body = self.bodies[robot]
         assert body.heading is not None
-        body.at, body.heading, body.rolling_since = body.heading, None, None
-        body.moves += 1
+        body.at, body.heading, body.action, body.rolling_since = body.heading, None, None, None
+        body.moves, body.blocked = body.moves + 1, False
+
+    def turn_back(self, robot: str) -> None:
+        body = self.bodies[robot]
+        body.moves, body.blocked = body.moves + 1, True
 
     def halt(self, robot: str) -> None:
         """Stop a robot where it is, even half-way along an edge."""
@@ -92,11 +111,28 @@ class Motion:
             body.rolling_since = None
             body.trip += 1
 
+    def _is_possible(self, robot: str, move: Move) -> bool:
+        body, spec = self.bodies[robot], self._scenario.robots[robot]
+        if body.heading:
+            return (move.to, move.action) == (body.heading, body.action)
+        if move.action is not None:
+            return move.to == body.at and move.action in spec.actions
+        return (body.at, move.to) in spec.site.edges
+
     def _arrive(self, robot: str, trip: int) -> None:
-        if trip == self.bodies[robot].trip:
+        body = self.bodies[robot]
+        if trip == body.trip:
+            what = (
+                {"event": "act", "robot": robot, "action": body.action}
+                if body.action
+                else {"event": "arrive", "robot": robot}
+            )
             self.put_at_end(robot)
-            self._log({"event": "arrive", "robot": robot, "at": self.bodies[robot].at})
-            self._arrived(robot)
+            self._log({**what, "at": body.at})
+            self._report(robot)
+
+    def _report(self, robot: str) -> None:
+        self._tell(robot, Blocked() if self.bodies[robot].blocked else Arrived())
 
     def _arrival_time(self, robot: str, work: float) -> float:
         for start, end, factor in self._paces(robot, self._clock.now):

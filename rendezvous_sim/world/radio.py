@@ -1,4 +1,4 @@
-"""The radio: it carries opaque frames between teammates who stand at the same meeting point."""
+"""The radio: it carries opaque frames between teammates at one meeting point, and to and from a station."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -31,6 +31,9 @@ class Radio:
         for team in scenario.teams.values():
             for pair in permutations(team.robots, 2):
                 self._points[pair].update(team.points)
+        for name, station in scenario.stations.items():
+            for robot in scenario.robots:
+                self._points[name, robot] = self._points[robot, name] = {station.at}
 
     def transmit(self, sender: str, receiver: str, frame: bytes) -> None:
         if not self._in_earshot(sender, receiver) or not 0 < len(frame) <= MAX_FRAME_BYTES:

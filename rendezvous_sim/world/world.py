@@ -1,18 +1,19 @@
 """The world that robots act on, whichever clock drives it and wherever the agents run."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import msgspec
 
-from rendezvous_sim.scenario.faults import Fault
+from rendezvous_sim.scenario.faults import Block, Fault
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.trace import TRACE_VERSION, Entry
+from rendezvous_sim.trace import TRACE_VERSION, Entry, signed
 from rendezvous_sim.world.clock import Clock
 from rendezvous_sim.world.motion import Motion
 from rendezvous_sim.world.radio import Radio
-from robot_agent.protocol.events import Arrived, Deployed, Event, Move, Note, Received, Send
+from robot_agent.protocol.events import Deployed, Event, Move, Note, Received, Send
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Conditions:
     rounds: int | None = None
     until: float | None = None
     trace_frames: bool = False
+    collect_until: float | None = None
 
 
 class World:
@@ -40,14 +42,15 @@ class World:
         self._record, self._tell = record, tell
         faults, seed = conditions.faults, conditions.seed
         self.clock = Clock()
-        self.motion = Motion(
-            scenario, faults, seed, self.clock, self.log, lambda robot: tell(robot, Arrived())
-        )
+        self.motion = Motion(scenario, faults, seed, self.clock, self.log, tell)
         self.radio = Radio(scenario, faults, seed, self.clock, self.motion, self._deliver)
         self.down: set[str] = set()
         self.unready = set(scenario.robots)
         self.unfinished = set(scenario.robots)
         """The robots that have not finished `conditions.rounds` rounds."""
+        self.shut_in: set[str] = set()
+        """The robots that blocks without an end have left no way."""
+        self._parked: set[str] = set()
 
     @property
     def deployed(self) -> bool:
@@ -55,7 +58,12 @@ class World:
 
     @property
     def finished(self) -> bool:
-        return self.unfinished <= self.down and len(self.down) < len(self._scenario.robots) and self.deployed
+        idle = self.idle()
+        return self.unfinished <= idle and self.deployed and len(self.unfinished) < len(self._scenario.robots)
+
+    def idle(self) -> set[str]:
+        """The robots for which a run does not wait: down, retired, or shut in by blocks that never end."""
+        return self.down | self._parked | self.shut_in if self.shut_in or self._parked else self.down
 
     def begin(self, clock: str) -> None:
         """Write the head of the trace."""
@@ -73,10 +81,12 @@ class World:
     def take_note(self, robot: str, note: Note) -> None:
         if note["event"] == "impossible":
             raise explain(self._scenario, robot, note)
-        details = {key: value for key, value in note.items() if key not in ("t", "robot")}
-        self.log({"event": note["event"], "robot": robot, **details})
+        self.log(signed(note, robot, robot in self._scenario.stations))
         self.count(robot, note)
         self.deploy_if_ready()
+
+    def log_about(self, party: str, event: str) -> None:
+        self.log(signed({"event": event}, party, party in self._scenario.stations))
 
     def deploy_if_ready(self) -> None:
         if not self.unready and not self.deployed:
@@ -90,6 +100,16 @@ class World:
         rounds = self._conditions.rounds
         if note["event"] == "ready":
             self.unready.discard(robot)
+        elif note["event"] == "stranded":
+            lasting = [
+                set(each.edge)
+                for each in self._conditions.faults
+                if isinstance(each, Block) and each.end == math.inf and each.hits(robot)
+            ]
+            if all(set(edge) in lasting for edge in note["edges"]):
+                self.shut_in.add(robot)
+        elif note["event"] == "retire":
+            self._parked.add(robot)
         elif note["event"] == "round" and rounds is not None and note["round"] + 1 >= rounds:
             self.unfinished.discard(robot)
 

@@ -8,7 +8,7 @@ from distributed import LocalCluster
 
 from rendezvous_sim import campaign, generate_scenario, load_scenario
 from rendezvous_sim.campaigns import campaign as campaigns
-from rendezvous_sim.campaigns.mischief import random_faults
+from rendezvous_sim.campaigns.trial import Bench
 from rendezvous_sim.cli import main
 from rendezvous_sim.scenario.faults import load_faults
 from robot_agent.protocol import agreement
@@ -40,7 +40,7 @@ def here(scenario, seeds, out, **options):
     ("scenario", "seeds"),
     [
         (load_scenario("five-ring"), 15),
-        (load_scenario("twelve-robots"), 2),
+        pytest.param(load_scenario("twelve-robots"), 2, marks=pytest.mark.long),
         (generate_scenario(6, 1, speed_ratio=10), 5),
     ],
     ids=["five-ring", "twelve-robots", "random"],
@@ -107,7 +107,7 @@ def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant
         buggy.setattr(campaigns, "MOST_SHRUNK", 1)
         result = here(scenario, 1, tmp_path, first_seed=seed)
         (failure,) = result.failures
-        original = random_faults(list(scenario.robots), result.round_time, failure.seed)
+        original = Bench(scenario).random_faults(failure.seed)
         shrunk = load_faults(failure.faults, scenario)
         assert len(shrunk) <= 2
         assert shrunk != original

@@ -1,0 +1,111 @@
+"""What became of the records: how long they took, and whether any is lost."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from rendezvous_sim.analysis.history import History
+
+CHANCES = 12
+"""A record is lost if this many meetings do not pass it on, beyond those that the budget explains."""
+BYTES_PER_RECORD = 256
+"""Generously, what a record takes of a budget beside its content."""
+
+
+def travel_times(history: History) -> dict[str, list[tuple[float, float]]]:
+    """When each record was made, and its seconds to the first station and to the last party not retired."""
+    to_station, to_everyone = [], []
+    everyone = set(history.scenario.parties) - history.post.dismissed
+    for journey in history.post.records.values():
+        if journey.publisher is not None:
+            held, made = journey.held_since, journey.held_since[journey.publisher]
+            if stations := [
+                held[name] for name in history.visits if name in held and name != journey.publisher
+            ]:
+                to_station.append((made, max(min(stations) - made, 0.0)))
+            if everyone <= held.keys():
+                to_everyone.append((made, max(held.values()) - made))
+    return {"to_station": to_station, "to_everyone": to_everyone}
+
+
+def latency(history: History) -> dict[str, dict[str, float] | None]:
+    return {key: _spread([took for _, took in times]) for key, times in travel_times(history).items()}
+
+
+def record_counts(history: History) -> dict[str, int]:
+    everyone = set(history.scenario.parties) - history.post.dismissed
+    journeys = history.post.records.values()
+    unfinished = [journey for journey in journeys if not everyone <= journey.held_since.keys()]
+    expired = sum(journey.expired for journey in unfinished)
+    return {
+        "published": len(journeys),
+        "everywhere": len(journeys) - len(unfinished),
+        "on_their_way": len(unfinished) - expired,
+        "expired": expired,
+        "refused": history.post.refused,
+    }
+
+
+def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterator[str]:
+    """A record that is still on its way at the end of a run is not lost. One that is passed over is."""
+    if not history.simulated or not history.post.records:
+        return
+    journeys = {id_: journey for id_, journey in history.post.records.items() if not journey.expired}
+    for (holder, party), times in _contacts(history, calm, gone).items():
+        lacking = [
+            (each.held_since[holder], id_)
+            for id_, each in journeys.items()
+            if holder in each.held_since and party not in each.held_since
+        ]
+        if lacking:
+            since, id_ = min(lacking)
+            rivals = (
+                each
+                for each in history.post.records.values()
+                if each.held_since.get(party, math.inf) >= since
+            )
+            explained = (
+                4 * sum(each.size + BYTES_PER_RECORD for each in rivals) / history.scenario.records.budget
+            )
+            if (chances := len(times) - bisect_right(times, since)) > CHANCES + explained:
+                yield f"the record {id_} is lost: {holder} met {party} {chances} times and never passed it on"
+                return
+
+
+def undelivered(history: History, calm: float, gone: Collection[str]) -> list[str]:
+    """The records that have yet to reach a party which is in touch, however indirectly, with a holder."""
+    parts = list(nx.connected_components(nx.Graph(list(_contacts(history, calm, gone)))))
+    return [
+        id_
+        for id_, journey in history.post.records.items()
+        if not journey.expired
+        and any(0 < len(part & journey.held_since.keys()) < len(part) for part in parts)
+    ]
+
+
+def _contacts(history: History, since: float, gone: Collection[str]) -> dict[tuple[str, str], list[float]]:
+    """When each party that is not gone had the chance to give records to another."""
+    contacts = defaultdict(list)
+    meetings = ((call.time, other, call.robot) for call in history.calls for other in call.met)
+    visits = (
+        (time, *pair)
+        for station, seen in history.visits.items()
+        for time, robot in seen
+        for pair in ((robot, station), (station, robot))
+    )
+    for time, giver, taker in (*meetings, *visits):
+        if time > since and giver not in gone and taker not in gone:
+            contacts[giver, taker].append(time)
+    return {pair: sorted(times) for pair, times in contacts.items()}
+
+
+def _spread(seconds: list[float]) -> dict[str, Any] | None:
+    if not seconds:
+        return None
+    median, nearly_worst, worst = np.round(np.percentile(seconds, [50, 95, 100]), 6).tolist()
+    return {"records": len(seconds), "median": median, "p95": nearly_worst, "worst": worst}

@@ -1,0 +1,59 @@
+"""What a trace has told so far of one robot."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rendezvous_sim.analysis.conduct import Conduct
+from rendezvous_sim.trace import Entry
+
+
+class Call(NamedTuple):
+    """One robot's stop at one meeting point, whether or not anyone else came."""
+
+    time: float
+    robot: str
+    team: str
+    round: int
+    at: str
+    met: tuple[str, ...]
+    complete: bool
+    """Whether it met every other member that has not retired."""
+    next: str | None
+    """Where it then took the team's point to be; None if it did not know."""
+
+
+@dataclass
+class Track:
+    """One robot's past."""
+
+    at: str
+    conduct: Conduct
+    heading: str | None = None
+    arrived: float = 0.0
+    left: dict[str, float] = field(default_factory=dict)
+    """When it last left each location."""
+    down: bool = False
+    retired: bool = False
+    stranded: Entry | None = None
+    """Its last report that it has no way left, unless it has got anywhere since."""
+    waited: float = 0.0
+    waiting_since: float | None = None
+    ready: Entry | None = None
+    teams: list[str] = field(default_factory=list)
+    """In schedule order."""
+    calls_this_round: int = 0
+    round: int = 0
+    plans: list[Entry] = field(default_factory=list)
+    value: float | None = None
+
+    @property
+    def standing_at(self) -> str | None:
+        return None if self.heading else self.at
+
+    @property
+    def active(self) -> bool:
+        return not self.down and not self.retired
+
+    def waited_by(self, now: float) -> float:
+        """Seconds for which it stood still between set-up and its last round, while it was up."""
+        return self.waited + (0.0 if self.waiting_since is None else now - self.waiting_since)
