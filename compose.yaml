@@ -195,6 +195,19 @@ services:
     security_opt: ['no-new-privileges:true']
     depends_on:
       setup: {condition: service_completed_successfully}
+  live.view:
+    image: ${RENDEZVOUS_IMAGE:-robot-rendezvous:0.1.0}
+    command: [rendezvous, watch, /data/run, --port, '${RENDEZVOUS_PORT:-8728}', --in-container]
+    ports: ['127.0.0.1:${RENDEZVOUS_PORT:-8728}:${RENDEZVOUS_PORT:-8728}']
+    networks: [live.view]
+    volumes: ['simulator:/data:ro']
+    read_only: true
+    cap_drop: [ALL]
+    pull_policy: never
+    restart: unless-stopped
+    security_opt: ['no-new-privileges:true']
+    depends_on:
+      setup: {condition: service_completed_successfully}
 networks:
   r1:
     internal: true
@@ -256,5 +269,9 @@ networks:
     ipam:
       config:
       - {subnet: '${RENDEZVOUS_NET:-10.156}.0.88/29'}
+  live.view:
+    ipam:
+      config:
+      - {subnet: '${RENDEZVOUS_NET:-10.156}.255.248/29'}
 volumes: {simulator: null, r1: null, r2: null, r3: null, r4: null, r5: null, r6: null, r7: null, r8: null, r9: null,
   r10: null, r11: null, r12: null}

@@ -1,31 +1,35 @@
-"""Run a scenario, judge a run, plan a lap."""
+"""Run a scenario, rehearse its set-up, plan a lap."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
-import msgspec
-
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.analysis.summary import Result, summarise
-from rendezvous_sim.runners.folder import SCENARIO, SUMMARY, TRACE, claim, default_folder, write_json
+from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.conclusion import conclude
+from rendezvous_sim.runners.folder import STATIONS, claim, default_folder, folder_names
 from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.runners.processes import ProcessFleet
-from rendezvous_sim.scenario.briefs import task_of, write_briefs
+from rendezvous_sim.scenario.briefs import all_briefs, task_of
 from rendezvous_sim.scenario.faults import load_faults
 from rendezvous_sim.scenario.impossible import explain
+from rendezvous_sim.scenario.links import broken_links
 from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.scenario.reader import as_scenario, load_scenario
-from rendezvous_sim.trace import Entry, encode_entry, read_trace
+from rendezvous_sim.scenario.reader import as_scenario
+from rendezvous_sim.trace import Entry, encode_entry
 from rendezvous_sim.world.world import Conditions
 from robot_agent.errors import ImpossibleMissionError, InputError, suggest
-from robot_agent.planning.planner import Lap, Planner
+from robot_agent.planning.plan import Lap
+from robot_agent.planning.planner import Planner
 
 DEFAULT_ROUNDS = 10
+
+log = logging.getLogger(__name__)
 
 AnyPath = str | PathLike[str]
 
@@ -58,15 +62,14 @@ def run(
         until=None if until is None else float(until),
         trace_frames=trace_frames,
     )
-    briefs = write_briefs(scenario, seed)
-    fleet = (
-        nullcontext(InProcessFleet(briefs, planners_for(scenario, briefs)))
-        if in_process
-        else ProcessFleet(briefs)
-    )
+    briefs = all_briefs(scenario, seed)
     with ExitStack() as stack:
         held: list[Entry] = []
         trace: BinaryIO | None = None
+
+        def station_folder(station: str) -> Path:
+            assert trace is not None
+            return Path(trace.name).parent / STATIONS / folder_names(scenario.stations)[station]
 
         def record(entry: Entry) -> None:
             """The folder is left alone until set-up has shown that the mission is possible."""
@@ -84,42 +87,15 @@ def run(
             if on_event:
                 on_event(entry)
 
+        fleet = (
+            closing(InProcessFleet(briefs, planners_for(scenario, briefs), station_folder))
+            if in_process
+            else ProcessFleet(briefs, station_folder)
+        )
         with fleet as agents:
             Lockstep(scenario, conditions, agents, record).run(speed)
         assert trace is not None
         return conclude(Path(trace.name).parent)
-
-
-def conclude(folder: Path) -> Result:
-    result = verify(folder)
-    write_json(folder / SUMMARY, result.as_document())
-    return result
-
-
-def verify(folder: AnyPath) -> Result:
-    """Judge the run in `folder` from its trace. If it has a summary, that must tell the same story."""
-    folder = Path(folder)
-    if folder.is_file():
-        raise InputError(f"{folder} is a file; name the folder of the run, such as {folder.parent}")
-    for name in (TRACE, SCENARIO):
-        if not (folder / name).is_file():
-            raise InputError(f"{folder} holds no {name}; name the folder that a run has written")
-    history = History(load_scenario(folder / SCENARIO), read_trace(folder / TRACE))
-    result = summarise(history, folder)
-    if (folder / SUMMARY).exists() and result.ok:
-        try:
-            stated = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=dict)
-        except (OSError, ValueError, msgspec.DecodeError) as error:
-            raise InputError(
-                f"{folder / SUMMARY} cannot be read: {error}; remove it to judge the trace"
-            ) from error
-        shown = msgspec.json.decode(msgspec.json.encode(result.as_document()))
-        if wrong := [
-            key for key in ("schedules", "points", "laps", "cost_by_round") if stated.get(key) != shown[key]
-        ]:
-            history.violations.append(f"the trace does not bear out the {', '.join(wrong)} in {SUMMARY}")
-            return summarise(history, folder)
-    return result
 
 
 def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) -> Lap:
@@ -131,11 +107,11 @@ def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) ->
     scenario = as_scenario(scenario)
     if robot not in scenario.robots:
         raise InputError(f"unknown robot {robot!r}{suggest(robot, scenario.robots)}")
+    site, start = scenario.robots[robot].site, scenario.robots[robot].start
     for point in points:
-        if point not in scenario.site.locations:
-            raise InputError(f"unknown location {point!r}{suggest(point, scenario.site.locations)}")
-    start = scenario.robots[robot].start
-    planner = Planner(scenario.site.map, task_of(scenario, robot), start, points, scenario.alpha)
+        if point not in site.locations:
+            raise InputError(f"unknown location {point!r}{suggest(point, site.locations)}")
+    planner = Planner(site.map, task_of(scenario, robot), start, points, scenario.alpha)
     if not planner.components:
         raise explain(scenario, robot, {"cause": "task"})
     if (lap := planner.shortest_lap(points)) is None:
@@ -145,7 +121,10 @@ def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) ->
 
 def rehearse_setup(scenario: Scenario) -> History:
     """Let the agents go through set-up and plan their first round, in this process and in no time."""
-    briefs, history = write_briefs(scenario, seed=0), History(scenario)
-    fleet = InProcessFleet(briefs, planners_for(scenario, briefs))
-    Lockstep(scenario, Conditions(until=0.0), fleet, history.add).run()
+    briefs, history = all_briefs(scenario, seed=0), History(scenario)
+    planners = planners_for(scenario, briefs)
+    Lockstep(scenario, Conditions(until=0.0), InProcessFleet(briefs, planners), history.add).run()
+    history.warnings += broken_links(scenario, planners)
+    for warning in history.warnings:
+        log.warning("warning: %s", warning)
     return history

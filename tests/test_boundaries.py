@@ -46,8 +46,9 @@ def test_an_agent_does_no_io():
 def test_the_verifier_shares_no_planning_code():
     shared = among(imports_in("rendezvous_sim/analysis"), "robot_agent")
     plain_data = {
+        "robot_agent.errors.InputError",
         "robot_agent.logic.Formula",
-        "robot_agent.planning.planner.Lap",
+        "robot_agent.planning.plan.Lap",
         "robot_agent.protocol.events.Note",
     }
     assert shared <= plain_data

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rendezvous_sim.cli import campaigns, containers, deployments, runs
+from rendezvous_sim.cli import campaigns, containers, deployments, reports, runs, starters
 from rendezvous_sim.runners.processes import RobotDiedError
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
@@ -42,11 +42,10 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
-        runs.run,
-        runs.check,
-        runs.verify,
+        *runs.COMMANDS,
+        *reports.COMMANDS,
         campaigns.campaign,
-        campaigns.generate,
+        *starters.COMMANDS,
         containers.containers,
         *deployments.COMMANDS,
     ],

@@ -1,4 +1,4 @@
-"""`rendezvous campaign` and `generate`."""
+"""`rendezvous campaign`."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,14 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import click
-import msgspec
-import yaml
 
 from rendezvous_sim.campaigns import campaign as campaigns
 from rendezvous_sim.campaigns.trial import DEAD_PACE_WINDOW, PACE_WINDOW
 from rendezvous_sim.cli import display
-from rendezvous_sim.cli.runs import PATH, POSITIVE, load
-from rendezvous_sim.scenario.generator import generate_scenario
+from rendezvous_sim.cli.options import PATH, load
 from robot_agent.errors import InputError
 
 
@@ -45,6 +42,8 @@ def campaign(
         f"a healthy round takes {result.round_time:.1f} s; times are in such rounds, after the last fault\n"
     )
     show_figures(figures)
+    if figures["records"] and result.ok:
+        click.echo(f"{display.count(figures['records'], 'record')} published, none lost or doubled")
     for failure in result.failures:
         click.secho(f"seed {failure.seed}: {failure.broken[0]}", fg="red")
         click.echo(f"  replay with: {failure.replay}")
@@ -60,6 +59,7 @@ def show_figures(figures: dict[str, dict[str, float] | None]) -> None:
         "recovery_after_a_miss": ("  in seeds with a miss", ".1f"),
         "pace": ("slowest team's pace, from {} to {}".format(*PACE_WINDOW), ".0%"),
         "pace_with_a_robot_lost": ("  a robot lost, from {} to {}".format(*DEAD_PACE_WINDOW), ".0%"),
+        "pace_with_a_point_cut_off": ("  an edge blocked for good, likewise", ".0%"),
     }
     display.table(
         ["", "seeds", "median", "95%", "worst"],
@@ -86,17 +86,3 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
     with client:
         yield client.get_executor(pure=False)
-
-
-@click.command()
-@click.option("--robots", type=int, required=True)
-@click.option("--locations", type=int, help="About this many. [default: four for each robot]")
-@click.option(
-    "--speed-ratio", type=POSITIVE, default=1.0, show_default=True, help="Of the fastest to the slowest."
-)
-@click.option("--seed", default=0, show_default=True)
-def generate(robots: int, locations: int | None, speed_ratio: float, seed: int) -> None:
-    """Print a random scenario."""
-    document = generate_scenario(robots, seed, locations=locations, speed_ratio=speed_ratio).as_document()
-    plain = msgspec.json.decode(msgspec.json.encode(document))
-    click.echo(yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, width=110), nl=False)

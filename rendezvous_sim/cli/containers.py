@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rendezvous_sim.cli.runs import PATH, POSITIVE
+from rendezvous_sim.cli.options import PATH, POSITIVE
 
 if TYPE_CHECKING:
     from rendezvous_sim.deploy.containers import ContainerFleet

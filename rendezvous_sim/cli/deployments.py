@@ -9,9 +9,10 @@ from typing import Any
 
 import click
 
-from rendezvous_sim import api
 from rendezvous_sim.cli import display
-from rendezvous_sim.cli.runs import PATH, POSITIVE, load
+from rendezvous_sim.cli.onlooker import leave_report
+from rendezvous_sim.cli.options import PATH, POSITIVE, load
+from rendezvous_sim.conclusion import conclude
 from rendezvous_sim.deploy import compose as compose_files
 from rendezvous_sim.deploy import hosts as host_folders
 from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment, read_simulator_bundle
@@ -70,9 +71,14 @@ def volumes(source: str, out: Path, seed: int, speed: float) -> None:
     "--simulator", metavar="HOST[:PORT]", help="Where robots reach the simulator. [default: 127.0.0.1]"
 )
 @click.option(
-    "--robot", "robots", metavar="NAME=HOST[:PORT]", multiple=True, help="For direct links, once a robot."
+    "--robot",
+    "robots",
+    metavar="NAME=HOST[:PORT]",
+    multiple=True,
+    help="For direct links, once a robot or station.",
 )
 @click.option("--drive-command", metavar="WORDS", help="Program for each move, such as 'goto {x} {y}'.")
+@click.option("--act-command", metavar="WORDS", help="Program for each action, such as 'arm {action}'.")
 @click.option("--driver", metavar="MODULE:NAME", help="A Python driver in place of a program.")
 @click.option("--drive-timeout", type=POSITIVE, help="Seconds after which a move is taken to hang.")
 def hosts(
@@ -83,14 +89,18 @@ def hosts(
     simulator: str | None,
     robots: tuple[str, ...],
     drive_command: str | None,
+    act_command: str | None,
     driver: str | None,
     drive_timeout: float | None,
 ) -> None:
     """A folder for each robot's own machine, linked through a simulator or, given addresses, directly."""
     try:
-        settings = DriverSettings(tuple(shlex.split(drive_command or "")), driver, drive_timeout)
+        drive, act = (tuple(shlex.split(words or "")) for words in (drive_command, act_command))
+        settings = DriverSettings(drive, driver, drive_timeout, act)
     except ValueError as error:
-        raise InputError(f"--drive-command: {error}") from error
+        raise InputError(f"--drive-command or --act-command: {error}") from error
+    if act and not drive:
+        raise InputError("--act-command goes with --drive-command; a Python driver has a method act")
     if (robots and simulator) or (drive_command and driver):
         raise InputError(
             "give --robot or --simulator, and --drive-command or --driver, but not both of a pair"
@@ -100,9 +110,8 @@ def hosts(
             "a simulator moves the robots itself; for a driver, give each robot's address with --robot"
         )
     for word in settings.unknown_placeholders():
-        click.echo(
-            f"warning: --drive-command: {word} is passed on as it is{suggest(word, PLACEHOLDERS)}", err=True
-        )
+        option = "--drive-command" if word in (drive_command or "") else "--act-command"
+        click.echo(f"warning: {option}: {word} is passed on as it is{suggest(word, PLACEHOLDERS)}", err=True)
     deployment = Deployment(load(source), seed, speed)
     if robots:
         if wrong := [each for each in robots if "=" not in each]:
@@ -146,8 +155,12 @@ def simulate(
         bundle, out = read_simulator_bundle(folder), out or folder / "run"
         injected = inbox.load_wall_clock_faults(faults, bundle.scenario) if faults else []
         conditions = Conditions(bundle.settings.seed, injected, rounds, until, trace_frames)
-        wall_clock.simulate(bundle.scenario, conditions, bundle.listen(), bundle.settings.speed, out)
-        display.finish(api.conclude(out), bundle.scenario)
+        try:
+            wall_clock.simulate(bundle.scenario, conditions, bundle.listen(), bundle.settings.speed, out)
+        except KeyboardInterrupt:
+            leave_report(out)
+            raise
+        display.finish(conclude(out), bundle.scenario)
 
 
 @click.command()
@@ -166,7 +179,7 @@ def merge(source: str, folders: tuple[Path, ...], out: Path) -> None:
     """Merge the logs of robots on direct links into a trace, and judge it. Each BUNDLE holds its store."""
     scenario = load(source)
     merge_stores(scenario, folders, out)
-    display.finish(api.conclude(out), scenario)
+    display.finish(conclude(out), scenario)
 
 
 COMMANDS = [deploy, simulate, inject, merge]

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 import click
+import yaml
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -13,6 +14,7 @@ from rich.table import Table
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.remarks import remarks
 from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.runners.folder import REPORT
 from rendezvous_sim.scenario.model import Scenario
 
 MOST_ROWS = 24
@@ -64,6 +66,7 @@ def finish(result: Result, scenario: Scenario | None = None) -> NoReturn:
         _show_result(scenario, result)
     _show_verdict(result)
     if scenario:
+        click.echo(f"replay: {result.folder / REPORT}")
         click.echo(f"files: {result.folder}")
     raise SystemExit(0 if result.ok else 1)
 
@@ -71,8 +74,11 @@ def finish(result: Result, scenario: Scenario | None = None) -> NoReturn:
 def _show_result(scenario: Scenario, result: Result) -> None:
     laps = {robot: f"{lap.cost:.2f}" for robot, lap in result.laps.items()}
     table(
-        ["robot", "schedule", "lap"],
-        ([robot, _slots(schedule), laps.get(robot, "-")] for robot, schedule in result.schedules.items()),
+        ["robot", "schedule", "lap", "waiting"],
+        (
+            [robot, _slots(schedule), laps.get(robot, "-"), f"{result.waiting[robot]:.0f} s"]
+            for robot, schedule in result.schedules.items()
+        ),
     )
     table(
         ["team", "robots", "first point", "last point"],
@@ -88,10 +94,29 @@ def _show_result(scenario: Scenario, result: Result) -> None:
         click.echo(f"distance per round: {costs[0]:.2f} at first, {costs[-1]:.2f} at the end ({settled})")
     if len(values := result.consensus.values()) > 1:
         click.echo(f"consensus: all values within {max(values) - min(values):.1e} of each other")
+    _show_post(result)
     if result.incomplete_meetings:
         click.echo(f"a robot left a meeting that lacked a member {count(result.incomplete_meetings, 'time')}")
     if result.dropped_frames:
         click.echo("dropped frames: " + ", ".join(f"{n} {why}" for why, n in result.dropped_frames.items()))
+
+
+def _show_post(result: Result) -> None:
+    if result.records["published"]:
+        counts = (f"{number:,} {what.replace('_', ' ')}" for what, number in result.records.items() if number)
+        click.echo(f"records: {', '.join(counts)}")
+    for key, whither in (("to_station", "a station"), ("to_everyone", "everyone")):
+        if spread := result.latency[key]:
+            click.echo(
+                "  seconds to {}: median {median:.0f}, 95% {p95:.0f}, worst {worst:.0f}".format(
+                    whither, **spread
+                )
+            )
+    for order in result.orders[:MOST_ROWS]:
+        answered = "" if order["acknowledged"] is None else f", answer back at {order['acknowledged']:.0f} s"
+        why = f" ({order['reason']})" if order["reason"] else ""
+        click.echo(f"order at {order['given']:.0f} s for {order['robot']}: {order['task'] or 'retire'}")
+        click.echo(f"  {order['outcome']}{why}{answered}")
 
 
 def _show_verdict(result: Result) -> None:
@@ -115,6 +140,8 @@ def show_setup(history: History) -> None:
     click.echo("tasks, as understood:")
     for name, robot in scenario.robots.items():
         click.echo(f"  {name} from {robot.start}: {robot.task}")
+    for order in scenario.orders:
+        click.echo(f"  {order.robot}, by an order at {order.at:g} s: {order.task or 'retire'}")
     click.echo()
     readies = {robot: track.ready for robot, track in history.tracks.items() if track.ready}
     table(
@@ -133,6 +160,20 @@ def show_setup(history: History) -> None:
         ),
         most=None,
     )
+    if any(team.proposed for team in scenario.teams.values()):
+        click.echo("to pin what was proposed, put this in the scenario:\n\nteams:")
+        for name, team in scenario.teams.items():
+            entry = {
+                name: {"robots": list(team.robots), "points": list(team.points)}
+                | ({"first": team.first} if team.first else {})
+            }
+            click.echo(
+                "  "
+                + yaml.safe_dump(
+                    entry, default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 20
+                )[1:-2]
+            )
+        click.echo()
     if scenario.teams:
         patience = (
             next(iter(readies.values()))["patience"] if scenario.patience == "auto" else scenario.patience

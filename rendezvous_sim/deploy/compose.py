@@ -2,6 +2,9 @@
 
 Every robot has a volume and an internal network of its own, which it shares with the simulator alone.
 Docker's default pools run out at about 30 networks, so each gets a /29 out of one /16 instead.
+
+A published port needs a network that is not internal. So the live view is a service apart, on a network of
+its own: robots cannot read it, and the simulator gains no way out.
 """
 
 import os
@@ -20,11 +23,10 @@ from rendezvous_sim.deploy.deployment import (
     SIMULATOR_SETTINGS,
     Deployment,
     copy_package,
-    folder_names,
     read_simulator_bundle,
     require_empty,
 )
-from rendezvous_sim.runners.folder import PULSE, SCENARIO, write_json, writing
+from rendezvous_sim.runners.folder import PULSE, SCENARIO, folder_names, write_json, writing
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import EXAMPLES, load_scenario
 from robot_agent import __version__
@@ -35,6 +37,9 @@ USER = 10001
 ROLE_LABEL = "robot-rendezvous.role"
 ROBOT_LABEL = "robot-rendezvous.robot"
 RUN_FOLDER = "/data/run"
+VIEW = "live.view"
+"""No robot's service has a dot in its name."""
+VIEW_PORT = 8700
 MOST_SECRET_BYTES = 500_000
 
 Service = dict[str, Any]
@@ -77,7 +82,7 @@ def prepare_volumes(scenario: Scenario, root: Path, seed: int, speed: float) -> 
 
 
 def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
-    names = folder_names(scenario.robots)
+    names = folder_names(scenario.parties)
     services, volumes = _services(scenario, bundle="/data"), [SIMULATOR, *names.values()]
     example = _is_example(scenario)
     setup = {
@@ -107,10 +112,10 @@ def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
         "security_opt": ["no-new-privileges:true"],
         "depends_on": {"setup": {"condition": "service_completed_successfully"}},
     }
+    services[VIEW] = _live_view(scenario)
     services = {"setup": setup} | {name: service | only_compose for name, service in services.items()}
-    return _dump(
-        {"services": services, "networks": _networks(scenario, {}), "volumes": dict.fromkeys(volumes)}
-    )
+    networks = _networks(scenario, {}) | {VIEW: _subnet(scenario, _LAST_SUBNET)}
+    return _dump({"services": services, "networks": networks, "volumes": dict.fromkeys(volumes)})
 
 
 def stack_file(scenario: Scenario, out: Path) -> str:
@@ -134,6 +139,7 @@ def stack_file(scenario: Scenario, out: Path) -> str:
 
 
 _IMAGE = f"${{RENDEZVOUS_IMAGE:-robot-rendezvous:{__version__}}}"
+_LAST_SUBNET = 2**13 - 1
 
 
 def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
@@ -152,7 +158,7 @@ def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
             "healthcheck": {"test": fresh_pulse, "interval": "5s", "start_period": "120s"},
         }
 
-    names = folder_names(scenario.robots)
+    names = folder_names(scenario.parties)
     command = ["rendezvous", "simulate", bundle, "--out", RUN_FOLDER]
     simulator = service(
         SIMULATOR, command, list(names.values()), f"{RUN_FOLDER}/{PULSE}", {ROLE_LABEL: SIMULATOR}
@@ -166,16 +172,34 @@ def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
     return services
 
 
-def _networks(scenario: Scenario, extra: dict[str, str]) -> dict[str, Any]:
-    prefix = f"${{RENDEZVOUS_NET:-10.{128 + zlib.crc32(scenario.name.encode()) % 100}}}"
+def _live_view(scenario: Scenario) -> Service:
+    port = f"${{RENDEZVOUS_PORT:-{VIEW_PORT + _fleet_number(scenario)}}}"
     return {
-        name: {
-            "internal": True,
-            "ipam": {"config": [{"subnet": f"{prefix}.{n // 32}.{n % 32 * 8}/29"}]},
-            **extra,
-        }
-        for n, name in enumerate(folder_names(scenario.robots).values())
+        "image": _IMAGE,
+        "command": ["rendezvous", "watch", RUN_FOLDER, "--port", port, "--in-container"],
+        "ports": [f"127.0.0.1:{port}:{port}"],
+        "networks": [VIEW],
+        "volumes": [f"{SIMULATOR}:/data:ro"],
+        "read_only": True,
+        "cap_drop": ["ALL"],
     }
+
+
+def _networks(scenario: Scenario, extra: dict[str, str]) -> dict[str, Any]:
+    return {
+        name: {"internal": True, **_subnet(scenario, number), **extra}
+        for number, name in enumerate(folder_names(scenario.parties).values())
+    }
+
+
+def _subnet(scenario: Scenario, number: int) -> dict[str, Any]:
+    prefix = f"${{RENDEZVOUS_NET:-10.{128 + _fleet_number(scenario)}}}"
+    return {"ipam": {"config": [{"subnet": f"{prefix}.{number // 32}.{number % 32 * 8}/29"}]}}
+
+
+def _fleet_number(scenario: Scenario) -> int:
+    """Fleets whose numbers differ share neither addresses nor a port."""
+    return zlib.crc32(scenario.name.encode()) % 100
 
 
 def _write_bundles(scenario: Scenario, out: Path, seed: int, speed: float) -> None:

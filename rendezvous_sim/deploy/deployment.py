@@ -1,7 +1,7 @@
-"""One deployment: a key for every party, a bundle for every robot, and a folder for the simulator."""
+"""One deployment: a key and a bundle for every robot and station, and a folder for the simulator."""
 
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -11,8 +11,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from rendezvous_sim.api import rehearse_setup
-from rendezvous_sim.runners.folder import SCENARIO, write_json
-from rendezvous_sim.scenario.briefs import write_briefs
+from rendezvous_sim.runners.folder import SCENARIO, folder_names, write_json
+from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
@@ -56,7 +56,7 @@ class SimulatorBundle:
 def read_simulator_bundle(folder: Path) -> SimulatorBundle:
     settings = read_versioned(folder / SIMULATOR_SETTINGS, SimulatorSettings)
     scenario = load_scenario(folder / SCENARIO)
-    if settings.robots.keys() != scenario.robots.keys():
+    if settings.robots.keys() != set(scenario.parties):
         raise InputError(f"{folder}: {SCENARIO} and {SIMULATOR_SETTINGS} name different robots; deploy anew")
     return SimulatorBundle(scenario, settings, read_key(folder / SIMULATOR_KEY))
 
@@ -67,9 +67,9 @@ class Deployment:
     def __init__(self, scenario: Scenario, seed: int, speed: float) -> None:
         rehearse_setup(scenario)  # An impossible mission is better found here than on twelve machines.
         self.scenario, self._seed, self._speed = scenario, seed, speed
-        self.briefs = write_briefs(scenario, seed)
-        self.keys = {robot: KeyPair.generate() for robot in scenario.robots}
-        self.folders = folder_names(scenario.robots)
+        self.briefs = all_briefs(scenario, seed)
+        self.keys = {robot: KeyPair.generate() for robot in scenario.parties}
+        self.folders = folder_names(scenario.parties)
 
     def write_robots(self, out: Path, links: Mapping[str, Link]) -> None:
         for robot, link in links.items():
@@ -87,26 +87,6 @@ class Deployment:
         robots = {robot: pair.public for robot, pair in self.keys.items()}
         settings = SimulatorSettings(BUNDLE_VERSION, listen, self._speed, self._seed, robots)
         write_json(folder / SIMULATOR_SETTINGS, msgspec.to_builtins(settings))
-
-
-def folder_names(robots: Iterable[str]) -> dict[str, str]:
-    """Give each robot a name that is safe for a folder, a Compose service and a systemd unit.
-
-    >>> folder_names(["R1", "r1", "../Zoë", "simulator"])
-    {'R1': 'r1', 'r1': 'r1-2', '../Zoë': 'zo', 'simulator': 'simulator-2'}
-    """
-    taken, names = {SIMULATOR, "setup"}, {}
-    for robot in robots:
-        plain = "".join(
-            each if (each.isascii() and each.isalnum()) or each == "_" else "-" for each in robot.lower()
-        )
-        name = stem = plain[:30].strip("-_") or "robot"
-        for number in range(2, len(taken) + 2):
-            if name in taken:
-                name = f"{stem}-{number}"
-        taken.add(name)
-        names[robot] = name
-    return names
 
 
 def require_empty(out: Path) -> None:

@@ -48,7 +48,7 @@ def deploy_through_simulator(deployment: Deployment, out: Path, simulator: Addre
 def deploy_direct(
     deployment: Deployment, out: Path, addresses: Mapping[str, Address], driver: DriverSettings, speed: float
 ) -> None:
-    robots = deployment.scenario.robots
+    robots = deployment.scenario.parties
     owners: dict[Address, str] = {}
     for robot, address in addresses.items():
         if robot not in robots:
@@ -57,13 +57,16 @@ def deploy_direct(
             raise InputError(f"{owners[address]} and {robot} have the same address; give one another port")
     if missing := [robot for robot in robots if robot not in addresses]:
         raise InputError(f"no address for {', '.join(missing)}; add --robot {missing[0]}=HOST and so on")
+    acting = [name for name, robot in deployment.scenario.robots.items() if robot.actions]
+    if acting and driver.command and not driver.act_command:
+        raise InputError(f"{acting[0]} has actions; name the program that does them with --act-command")
     require_empty(out)
     peers = {
         robot: Peer(address.to_call, deployment.keys[robot].public) for robot, address in addresses.items()
     }
     links = {
         robot: DirectLink(
-            addresses[robot].to_listen, {name: peers[name] for name in brief.teammates}, driver, speed
+            addresses[robot].to_listen, {name: peers[name] for name in brief.contacts}, driver, speed
         )
         for robot, brief in deployment.briefs.items()
     }

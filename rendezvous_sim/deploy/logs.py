@@ -25,16 +25,20 @@ def merge_stores(scenario: Scenario, folders: Iterable[Path], out: Path) -> None
                 f"{folder} was deployed from another scenario; name the deployment's scenario.json"
             )
         known = {name: peer.key for name, peer in bundle.link.teammates.items()} | {
-            bundle.brief.robot: bundle.keys.public
+            bundle.brief.name: bundle.keys.public
         }
         if any(keys.setdefault(name, key) != key for name, key in known.items()):
             raise InputError(
                 f"{folder} is from another deployment than the bundles before it; use those of one"
             )
-        logs[bundle.brief.robot] = look_into(folder, bundle.digest, with_notes=True).notes
-    if missing := [robot for robot in scenario.robots if robot not in logs]:
-        raise InputError(f"no bundle of {', '.join(missing)}; a trace needs the log of every robot")
-    unready = [robot for robot, log in logs.items() if not any(note["event"] == "ready" for note in log)]
+        logs[bundle.brief.name] = look_into(folder, bundle.digest, with_notes=True).notes
+    if missing := [robot for robot in scenario.parties if robot not in logs]:
+        raise InputError(
+            f"no bundle of {', '.join(missing)}; a trace needs the log of every robot and station"
+        )
+    unready = [
+        robot for robot in scenario.robots if not any(note["event"] == "ready" for note in logs[robot])
+    ]
     if unready:
         raise InputError(
             f"the log of {', '.join(unready)} ends in set-up; was its store lost, or copied too soon?"

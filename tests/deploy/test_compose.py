@@ -8,8 +8,9 @@ import pytest
 import yaml
 
 from rendezvous_sim import InputError, generate_scenario, load_scenario
-from rendezvous_sim.deploy.compose import compose_file, deploy_compose, prepare_volumes, stack_file
-from tests.support import ROOT, events, eventually, rendezvous, trace_in, unavailable
+from rendezvous_sim.deploy.compose import VIEW, compose_file, deploy_compose, prepare_volumes, stack_file
+from tests.report.support import fetch
+from tests.support import ROOT, events, eventually, free_port, rendezvous, trace_in, unavailable
 
 BASE = "robot-rendezvous-base:bookworm"
 
@@ -24,7 +25,9 @@ def test_the_files_at_the_root_are_what_deploy_compose_writes(tmp_path):
 def test_each_of_many_robots_has_its_own_volume_and_its_own_small_network():
     project = yaml.safe_load(compose_file(generate_scenario(100), seed=0, speed=1))
     robots = {
-        name: service for name, service in project["services"].items() if name not in ("setup", "simulator")
+        name: service
+        for name, service in project["services"].items()
+        if name not in ("setup", "simulator", VIEW)
     }
     assert len(robots) == 100
     assert all(
@@ -34,8 +37,17 @@ def test_each_of_many_robots_has_its_own_volume_and_its_own_small_network():
         "10.1" + network["ipam"]["config"][0]["subnet"].split("}")[1]
         for network in project["networks"].values()
     }
-    assert len(set(map(ipaddress.ip_network, subnets))) == 100
-    assert not any("ports" in service for service in project["services"].values())
+    assert len(set(map(ipaddress.ip_network, subnets))) == 101
+    assert [name for name, service in project["services"].items() if "ports" in service] == [VIEW]
+
+
+def test_only_the_live_view_is_on_a_network_with_a_way_out_and_its_port_is_on_loopback():
+    project = yaml.safe_load(compose_file(load_scenario("triangle"), seed=0, speed=1))
+    services, view = project["services"], project["services"][VIEW]
+    assert [name for name, network in project["networks"].items() if not network.get("internal")] == [VIEW]
+    assert [name for name, service in services.items() if VIEW in service.get("networks", [])] == [VIEW]
+    assert (view["networks"], view["volumes"]) == ([VIEW], ["simulator:/data:ro"])
+    assert [port.split(":")[0] for port in view["ports"]] == ["127.0.0.1"]
 
 
 def test_a_stack_hands_each_service_its_own_secrets_only(tmp_path):
@@ -76,6 +88,7 @@ class Project:
             "COMPOSE_PROJECT_NAME": self.name,
             "RENDEZVOUS_BASE": BASE,
             "RENDEZVOUS_IMAGE": self.name,
+            "RENDEZVOUS_PORT": str(free_port()),
         }
         self.program = (
             ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
@@ -145,6 +158,13 @@ def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(projec
     probe = f"python3 -c 'import socket; {connect}'"
     assert inside("r1", probe % "simulator").strip() == "0"
     assert inside("r1", probe % address).strip() not in ("0", "111")  # Not even a refusal comes back.
+
+    port = project.env["RENDEZVOUS_PORT"]
+    eventually(lambda: f"live view: http://127.0.0.1:{port}/" in project.compose("logs", VIEW))
+    assert b"<h1>triangle</h1>" in fetch(int(port), "/")[1]
+    assert all(robot["calls"] for robot in json.loads(fetch(int(port), "/replay.json")[1])["robots"])
+    (view,) = (each["IPAddress"] for each in project.inspect(VIEW)["NetworkSettings"]["Networks"].values())
+    assert inside("r1", probe.replace("5870", port) % view).strip() not in ("0", "111")
 
     project.containers("kill", "r1", "--for", 1)
     project.containers("cut", "r2", "--for", 12)

@@ -93,7 +93,7 @@ def test_an_earlier_deployment_is_never_overwritten(deployed):
         ("brief.json", None, "cannot be read: No such file"),
         ("robot.key", lambda text: text[:20], "does not hold a key"),
         ("bundle.json", lambda text: text.replace("speed", "sped"), "unknown field `sped`"),
-        ("bundle.json", lambda text: text.replace('"version": 1', '"version": 2'), "version 2; upgrade"),
+        ("bundle.json", lambda text: text.replace('"version": 2', '"version": 3'), "version 3; upgrade"),
     ],
 )
 def test_a_spoilt_bundle_is_named(deployed, tmp_path, file, change, message):
@@ -120,5 +120,5 @@ def test_deployments_pin_the_versions_that_are_tested():
         for line in path.read_text().splitlines()
         if "==" in line
     ]
-    assert len(pins) == 10
+    assert len(pins) == 11
     assert set(pins) <= tested

@@ -1,0 +1,149 @@
+"""All that the page shows of a trace, cut down to a size that a browser copes with."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from msgspec import Struct
+
+from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.report.diary import Call, Diary, Plan, Round, State, Task
+from rendezvous_sim.report.figures import Figure, figures_of
+from rendezvous_sim.report.notices import Notice, Spell, locate
+from rendezvous_sim.report.recording import Choice, Receipt, Recording
+from rendezvous_sim.report.stage import Place
+from rendezvous_sim.report.thinning import Sieve, sieve_for, spread
+from rendezvous_sim.report.trail import Move
+
+MOST_ROWS = 100_000
+MOST_LAP_STEPS = 150_000
+MOST_FIGURE_POINTS = 12_000
+MOST_NOTICES = 500
+
+
+class RobotReplay(Struct):
+    schedule: list[str | None]
+    moves: list[Move]
+    states: list[State]
+    calls: list[Call]
+    rounds: list[Round]
+    plans: list[Plan]
+    tasks: list[Task]
+
+
+class StationReplay(Struct):
+    states: list[State]
+    receipts: list[Receipt]
+
+
+class Replay(Struct):
+    """Robots, teams and stations are in the order of the stage's."""
+
+    seconds: float
+    seed: int | None
+    ending: str | None
+    places: list[Place]
+    """Those that the rows name and the stage lacks."""
+    robots: list[RobotReplay]
+    choices: list[list[Choice]]
+    stations: list[StationReplay]
+    spells: list[Spell]
+    notices: list[Notice]
+    violations: list[Notice]
+    remarks: list[str]
+    figures: list[Figure]
+    latency: dict[str, dict[str, float] | None]
+    records: dict[str, int]
+    thinned: list[str]
+    """What was left out, in sentences."""
+    sampled: list[tuple[float, float]]
+    """The spans of time in which rows are missing."""
+
+
+def replay_of(recording: Recording, result: Result) -> Replay:
+    now, diaries, history = recording.now, recording.diaries, recording.history
+    thinned: list[str] = []
+    violations = [locate(each, diaries, now) for each in result.violations[:MOST_NOTICES]]
+    sieve = _sieve(recording, [0, now, *(each.t for each in violations[:1])])
+    robots = [_robot(diary, now, sieve) for diary in diaries.values()]
+    figures = figures_of(recording, result)
+    if sieve.step:
+        spans = " and ".join(f"from {start:,.0f} to {end:,.0f} s" for start, end in sieve.whole)
+        thinned.append(
+            f"The replay and the timeline are complete {spans}, and sampled every {sieve.step:g} s elsewhere."
+        )
+    if _thin_plans(robots):
+        thinned.append("Some changes of lap are left out.")
+    if titles := [figure.title for figure in figures if _thin_figure(figure)]:
+        thinned.append(f"Only a sample of the points is drawn in: {', '.join(titles)}.")
+    if len(recording.notices) > MOST_NOTICES:
+        thinned.append(f"{MOST_NOTICES} of {len(recording.notices):,} events are listed.")
+    if len(result.violations) > MOST_NOTICES:
+        thinned.append(f"The first {MOST_NOTICES} of {len(result.violations):,} violations are listed.")
+    return Replay(
+        seconds=now,
+        seed=(history.start or {}).get("seed"),
+        ending=history.ending,
+        places=_further_places(recording, robots),
+        robots=robots,
+        choices=[sieve(choices) for choices in recording.choices.values()],
+        stations=[
+            StationReplay(states, sieve(recording.receipts[name]))
+            for name, states in recording.station_states.items()
+        ],
+        spells=recording.spells,
+        notices=spread(recording.notices, MOST_NOTICES),
+        violations=violations,
+        remarks=result.remarks,
+        figures=figures,
+        latency=result.latency,
+        records=result.records,
+        thinned=thinned,
+        sampled=[(end, start) for (_, end), (start, _) in pairwise(sieve.whole)],
+    )
+
+
+def _sieve(recording: Recording, moments: list[float]) -> Sieve:
+    series: list[Sequence[tuple[Any, ...]]] = [*recording.choices.values(), *recording.receipts.values()]
+    for diary in recording.diaries.values():
+        series += diary.trail.moves(recording.now), diary.states, diary.calls, diary.rounds
+    return sieve_for(series, moments, MOST_ROWS)
+
+
+def _robot(diary: Diary, now: float, sieve: Sieve) -> RobotReplay:
+    return RobotReplay(
+        schedule=diary.schedule,
+        moves=sieve(diary.trail.moves(now)),
+        states=sieve(diary.states),
+        calls=[call._replace(value=None) for call in sieve(diary.calls)],  # The figure has the values.
+        rounds=sieve(diary.rounds),
+        plans=diary.plans,
+        tasks=diary.tasks,
+    )
+
+
+def _thin_plans(robots: list[RobotReplay]) -> bool:
+    """Return whether anything had to go, as does `_thin_figure`."""
+    plans = sum(len(robot.plans) for robot in robots)
+    steps = sum(len(plan.lap) for robot in robots for plan in robot.plans)
+    for robot in robots if steps > MOST_LAP_STEPS else []:
+        robot.plans = spread(robot.plans, max(2, len(robot.plans) * MOST_LAP_STEPS // steps))
+    return sum(len(robot.plans) for robot in robots) < plans
+
+
+def _thin_figure(figure: Figure) -> bool:
+    points = sum(len(series.points) for series in figure.series)
+    for series in figure.series if points > MOST_FIGURE_POINTS else []:
+        series.points = spread(series.points, max(2, MOST_FIGURE_POINTS // len(figure.series)))
+    return sum(len(series.points) for series in figure.series) < points
+
+
+def _further_places(recording: Recording, robots: Iterable[RobotReplay]) -> list[Place]:
+    used = {end for spell in recording.spells for end in spell.edge or ()}
+    for robot in robots:
+        used.update(end for move in robot.moves for end in (move.source, move.target))
+        used.update(call.at for call in robot.calls)
+        used.update(*(plan.lap for plan in robot.plans))
+        used.update(*(places for task in robot.tasks for _, places in task.goals))
+    used -= {place.name for place in recording.stage.places}
+    return [recording.places[name] for name in sorted(used) if name in recording.places]

@@ -1,0 +1,83 @@
+"""Where one robot was at any time. The trace has only the ends of each edge, so the pace between is even."""
+
+from typing import NamedTuple
+
+from rendezvous_sim.scenario.model import Scenario
+
+NEARLY_THERE = 0.95
+"""How far along its edge a robot is shown at most, while the trace has no arrival for it."""
+
+
+class Move(NamedTuple):
+    """From `t` to `until`, the robot goes from the share `start` of an edge to the share `end`."""
+
+    t: float
+    until: float
+    source: str
+    target: str
+    start: float = 0
+    end: float = 1
+
+    def share(self, time: float) -> float:
+        """How much of the edge lies behind the robot at `time`.
+
+        >>> move = Move(10, 20, "dock", "gate")
+        >>> move.share(12), move.share(99)
+        (0.2, 1)
+        """
+        if time >= self.until:
+            return self.end
+        return self.start + (self.end - self.start) * (time - self.t) / (self.until - self.t)
+
+
+class Trail:
+    def __init__(self, scenario: Scenario, robot: str) -> None:
+        self._spec, self._edge_seconds = scenario.robots[robot], scenario.edge_seconds
+        self.at = self._spec.start
+        self.heading: str | None = None
+        self._moves: list[Move] = []
+        self._stretches: list[tuple[float, float]] = []
+        """When it has rolled on the present edge. A crash ends a stretch, and a restart begins the next."""
+        self._rolling_since: float | None = None
+
+    def depart(self, time: float, source: str, target: str) -> None:
+        self.at, self.heading, self._stretches, self._rolling_since = source, target, [], time
+
+    def halt(self, time: float) -> None:
+        self._stretches, self._rolling_since = self._rolled(time), None
+
+    def resume(self, time: float) -> None:
+        if self.heading and self._rolling_since is None:
+            self._rolling_since = time
+
+    def arrive(self, time: float, at: str) -> None:
+        stretches = self._rolled(time)
+        if seconds := sum(end - start for start, end in stretches):
+            self._moves += self._along(at, stretches, seconds, most=1)
+        else:
+            self._moves.append(Move(time, time, self.at, at))
+        self.stop_at(at)
+
+    def stop_at(self, at: str) -> None:
+        self.at, self.heading, self._stretches, self._rolling_since = at, None, [], None
+
+    def moves(self, now: float) -> list[Move]:
+        """On an edge that it has yet to finish, the robot is taken to go at its usual pace."""
+        if self.heading is None:
+            return self._moves
+        length = self._spec.site.edges.get((self.at, self.heading), 0)
+        usual = sum(self._edge_seconds) / 2 if self._edge_seconds else length / self._spec.speed
+        return self._moves + self._along(self.heading, self._rolled(now), usual or 1, NEARLY_THERE)
+
+    def _rolled(self, now: float) -> list[tuple[float, float]]:
+        return self._stretches + ([] if self._rolling_since is None else [(self._rolling_since, now)])
+
+    def _along(
+        self, target: str, stretches: list[tuple[float, float]], seconds: float, most: float
+    ) -> list[Move]:
+        moves: list[Move] = []
+        for start, end in stretches:
+            before = moves[-1].end if moves else 0
+            after = min(most, round(before + (end - start) / seconds, 4))
+            moves.append(Move(start, end, self.at, target, before, after))
+        return moves
