@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint campaign exhaustive arm64 install-check offline-base compose constraints clean
+.PHONY: demo test lint bench campaign exhaustive arm64 install-check offline-base compose picture constraints clean
 
 demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
@@ -16,11 +16,17 @@ lint: .venv/.development
 
 # Checks that are too long for every change. docs/development.md says what each needs.
 
+bench: .venv/.runtime
+	$(BIN)/python benchmarks/planning.py
+	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/footprint.py
+
 campaign: .venv/.runtime
 	$(BIN)/python benchmarks/faults.py
+	$(BIN)/python benchmarks/records.py
 
 exhaustive: .venv/.development
-	$(BIN)/pytest -m long --capture=no tests/protocol
+	$(BIN)/pytest -m long --capture=no tests
 
 arm64: .venv/.runtime
 	deploy/arm64-check.sh
@@ -36,6 +42,10 @@ offline-base: | $(BIN)/pip
 compose: .venv/.runtime
 	out=$$(mktemp -d) && $(BIN)/rendezvous deploy compose twelve-robots --out $$out > /dev/null \
 		&& cp $$out/compose.yaml $$out/Dockerfile $$out/.dockerignore . && rm -r $$out
+
+picture: .venv/.development
+	out=$$(mktemp -d) && $(BIN)/rendezvous run twelve-robots --in-process --rounds 6 --out $$out > /dev/null \
+		&& $(BIN)/rendezvous export $$out docs/fleet.gif --from 310 --until 414 && rm -r $$out
 
 constraints:
 	rm -rf .venv

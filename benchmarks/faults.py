@@ -1,6 +1,10 @@
-"""The fault figures of docs/figures.md. Name the parts to run: random, loss, dead. By default, all."""
+"""The fault figures of docs/figures.md. Name the parts to run: random, loss, dead. By default, all.
+
+With --quarter, a quarter of the seeds of the larger fleets.
+"""
 
 import json
+import math
 import multiprocessing
 import sys
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -13,6 +17,7 @@ from rendezvous_sim.campaigns.trial import Trial
 from rendezvous_sim.cli.campaigns import show_figures
 
 OUT = Path("runs/fault-figures")
+SHARE = 1 / 4 if "--quarter" in sys.argv else 1
 SIZES = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 25, 30, 35, 40, 45, 50]
 
 
@@ -32,8 +37,11 @@ def trials(
 
 def report(title: str, found: list[Trial]) -> list[Trial]:
     summary = figures(found)
-    slow = sum(trial.pace < (0.8 if trial.lost_robots else 0.85) for trial in found if trial.pace is not None)
-    print(f"\n{title}: {len(found)} seeds, {summary['broken']} broke a promise, {slow} under the pace target")
+    paced = [trial for trial in found if trial.pace is not None and not trial.blocked_for_good]
+    slow = [trial.seed for trial in paced if trial.pace < (0.8 if trial.lost_robots else 0.85)]
+    print(
+        f"\n{title}: {len(found)} seeds, {summary['broken']} broke a promise, under the pace target: {slow}"
+    )
     show_figures(summary)
     sys.stdout.flush()
     return found
@@ -42,9 +50,12 @@ def report(title: str, found: list[Trial]) -> list[Trial]:
 def random_faults(pool: Executor) -> list[Trial]:
     fleets = [generate_scenario(size, seed=n, speed_ratio=10 if n % 2 else 1) for n, size in enumerate(SIZES)]
     found = report("five-ring", trials(pool, load_scenario("five-ring"), 1000))
-    found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), 500))
+    found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), round(500 * SHARE)))
     # More seeds for the small fleets, whose runs cost less.
-    runs = [trials(pool, fleet, 36 if n < 10 else 14, first_seed=100 * n) for n, fleet in enumerate(fleets)]
+    runs = [
+        trials(pool, fleet, round(SHARE * (36 if n < 10 else 14)), first_seed=100 * n)
+        for n, fleet in enumerate(fleets)
+    ]
     found += report("20 random fleets of 3 to 50 robots", [trial for run in runs for trial in run])
     return report("all", found)
 
@@ -63,12 +74,13 @@ def dead_robot(pool: Executor) -> list[Trial]:
     for n, robot in enumerate(scenario.robots):
         for m, at in enumerate([random.uniform(1, 150), random.uniform(150, 1500)]):
             crash = {"fault": "crash", "robot": robot, "at": round(at)}
-            found += trials(pool, scenario, 2, 2000 + 10 * n + 2 * m, [crash])
+            found += trials(pool, scenario, math.ceil(2 * SHARE), 2000 + 10 * n + 2 * m, [crash])
     return report("twelve-robots, each robot in turn dead for good", found)
 
 
 if __name__ == "__main__":
     parts = {"random": random_faults, "loss": steady_loss, "dead": dead_robot}
+    chosen = [word for word in sys.argv[1:] if word != "--quarter"]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
-        everything = [trial for part in sys.argv[1:] or parts for trial in parts[part](workers)]
+        everything = [trial for part in chosen or parts for trial in parts[part](workers)]
     sys.exit(any(trial.broken for trial in everything))

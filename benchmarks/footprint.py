@@ -1,6 +1,5 @@
 """Memory and processor use of twelve-robots' agents while they wait, for docs/figures.md. Linux only."""
 
-import os
 import socket
 import subprocess
 import sys
@@ -9,17 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from usage import peak_megabytes, processor_seconds
+
 SPEED = 10
 SECONDS = 20
-
-
-def processor_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def peak_megabytes(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
 
 
 with ExitStack() as stack:

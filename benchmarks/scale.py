@@ -1,0 +1,174 @@
+"""How cost grows with the fleet, the map, the rounds and the goals, for docs/figures.md. Linux only.
+
+Name the parts to run: fleet, map, rounds, processes, goals. By default, all. Each run has a fresh process,
+and its time is the processor time of `run`, from set-up to the verdict and the report.
+"""
+
+import json
+import multiprocessing
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+from time import process_time
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+from usage import children, peak_megabytes
+
+from rendezvous_sim import Scenario, generate_scenario, load_scenario, plan_lap, run
+from rendezvous_sim.cli.starters import init
+from rendezvous_sim.scenario.document import parse_document
+from rendezvous_sim.scenario.reader import read_scenario
+from rendezvous_sim.trace import Entry
+
+FLEET_MAP = 1024
+GOALS = 20
+BERLIN = Path(__file__).parents[2] / "shared" / "maps" / "movingai" / "Berlin_1_256.map"
+
+
+class Cost(NamedTuple):
+    verdict: str
+    seconds: float
+    megabytes: float
+    running_megabytes: float
+    """Before the trace is judged."""
+    agent_megabytes: float
+    """The largest agent's, if each has a process."""
+    meeting_bytes: float
+    """What a robot hears from one teammate in one meeting, if frames are traced."""
+
+
+def _measure(make: Callable[[], Scenario], **options: object) -> Cost:
+    scenario, seen = make(), Counter[str]()
+
+    def watch(entry: Entry) -> None:
+        match entry["event"]:
+            case "deployed":
+                seen["bytes"] = 0
+            case "frame":
+                seen["bytes"] += entry["bytes"]
+            case "meet":
+                seen["pairs"] += len(entry["with"])
+            case "end":
+                seen["running"] = peak_megabytes(os.getpid())
+                seen["agent"] = max(map(peak_megabytes, children(os.getpid())), default=0)
+
+    with TemporaryDirectory() as folder:
+        began = process_time()
+        verdict = run(scenario, out=folder, on_event=watch, **options).verdict
+        seconds = process_time() - began
+    per_pair = seen["bytes"] / seen["pairs"]
+    return Cost(verdict, seconds, peak_megabytes(os.getpid()), seen["running"], seen["agent"], per_pair)
+
+
+def measure(make: Callable[[], Scenario], **options: object) -> Cost:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        cost = pool.submit(_measure, make, **options).result()
+    if cost.verdict != "ok":
+        sys.exit(f"a run went wrong: {cost.verdict}")
+    return cost
+
+
+def compare(title: str, small: Cost, large: Cost, *fields: str) -> None:
+    print(title)
+    for field in fields:
+        before, after = getattr(small, field), getattr(large, field)
+        print(
+            f"  {field.replace('_', ' '):<20}{before:>9.1f}{after:>9.1f}{after / before:>8.2f} times",
+            flush=True,
+        )
+
+
+def fleet() -> None:
+    make = partial(generate_scenario, seed=1, locations=FLEET_MAP)
+    costs = (measure(partial(make, robots), in_process=True, trace_frames=True) for robots in (100, 1000))
+    compare(
+        f"100 and 1,000 robots on {FLEET_MAP} locations, 10 rounds",
+        *costs,
+        "seconds",
+        "megabytes",
+        "meeting_bytes",
+    )
+
+
+def large_map() -> None:
+    small, large = (partial(generate_scenario, 4, 1, locations=size) for size in (5000, 50_000))
+    costs = (measure(each, in_process=True) for each in (small, large))
+    compare("4 robots on 5,000 and 50,000 locations, 10 rounds", *costs, "seconds")
+    for name, make in {"50,000 locations": large, BERLIN.name: berlin}.items():
+        if make is large or BERLIN.exists():
+            print(f"  largest agent on {name}: {measure(make, rounds=2).agent_megabytes:.0f} MB", flush=True)
+
+
+def berlin() -> Scenario:
+    """The scenario that `rendezvous init` writes for it."""
+    with TemporaryDirectory() as folder:
+        init([str(BERLIN), "--out", f"{folder}/berlin.yaml"], standalone_mode=False)
+        return load_scenario(f"{folder}/berlin.yaml")
+
+
+def rounds() -> None:
+    costs = (measure(partial(load_scenario, "twelve-robots"), rounds=count) for count in (10, 100))
+    compare(
+        "twelve-robots as processes, 10 and 100 rounds",
+        *costs,
+        "agent_megabytes",
+        "running_megabytes",
+        "megabytes",
+    )
+
+
+def processes() -> None:
+    cost = measure(partial(generate_scenario, 100, 1))
+    print(f"100 robots as processes: verdict {cost.verdict}, largest agent {cost.agent_megabytes:.0f} MB")
+
+
+def goals() -> None:
+    """On the map of twelve-robots, against the exact tour."""
+    site, seconds, excess = load_scenario("twelve-robots").site, [], []
+    sources, targets, lengths = zip(*site.map.edges, strict=True)
+    apart = dijkstra(csr_array((lengths, (sources, targets))))
+    for seed in range(10):
+        chosen = Random(seed).sample(range(len(site.locations)), GOALS)
+        names = [site.map.locations[index] for index in chosen]
+        robot = {"start": names[0], "task": f"patrol({', '.join(names)})"}
+        scenario = read_scenario(
+            parse_document(json.dumps({"robots": {"r": robot}, "map": site.as_document()}), "goals")
+        )
+        began = process_time()
+        lap = plan_lap(scenario, "r", names[:1])
+        seconds.append(process_time() - began)
+        excess.append(lap.cost / shortest_tour(apart[np.ix_(chosen, chosen)]) - 1)
+    print(
+        f"{GOALS} recurring goals, 10 tasks: at most {max(seconds):.2f} s; longer than the shortest tour "
+        f"by {np.mean(excess):.1%} on average and {max(excess):.1%} at worst"
+    )
+
+
+def shortest_tour(apart: np.ndarray) -> float:
+    """Held and Karp's: the shortest way from the last place, through each set of others, to each of them."""
+    count = len(apart) - 1
+    sets = np.arange(1 << count)
+    sizes = sum(sets >> place & 1 for place in range(count))
+    best = np.full((len(sets), count), np.inf)
+    best[1 << np.arange(count), np.arange(count)] = apart[count, :count]
+    for size in range(2, count + 1):
+        of_size = sets[sizes == size]
+        for place in range(count):
+            holding = of_size[of_size >> place & 1 == 1]
+            best[holding, place] = (best[holding ^ 1 << place] + apart[:count, place]).min(axis=1)
+    return float((best[-1] + apart[:count, count]).min())
+
+
+if __name__ == "__main__":
+    parts = {"fleet": fleet, "map": large_map, "rounds": rounds, "processes": processes, "goals": goals}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
