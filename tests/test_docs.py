@@ -1,12 +1,16 @@
 import doctest
 import re
+import shlex
 
 import pytest
+from click.testing import CliRunner
 
 import rendezvous_sim
 from rendezvous_sim import load_scenario
 from rendezvous_sim.api import rehearse_setup
-from tests.support import ROOT, faults_from, scenario_from
+from robot_agent import mail
+from robot_agent.runtime.cli import main as robot_agent
+from tests.support import ROOT, faults_from, rendezvous, scenario_from
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,9 +27,24 @@ def test_the_python_page_runs_and_names_the_whole_api(tmp_path, monkeypatch):
     assert [name for name in rendezvous_sim.__all__ if f"`{name}" not in page.read_text()] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/scenarios.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/scenarios.md", "docs/records.md"])
 def test_the_example_scenarios_are_possible(page):
-    assert rehearse_setup(scenario_from(first_yaml(page))).deployed
+    for source in re.findall(r"```yaml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        history = rehearse_setup(scenario_from(source))
+        assert (history.deployed, history.warnings) == (True, [])
+
+
+def test_the_records_page_runs_and_names_the_whole_api(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "records.md").read_text()
+    first, *others = map(shlex.split, re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines())
+    rendezvous(*first[1:], "--in-process")
+    assert [CliRunner().invoke(robot_agent, words[1:]).exit_code for words in others] == [0, 0, 0]
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    assert (
+        capsys.readouterr().out.count("scout/visit-") == len(list(tmp_path.glob("readings/lake/scout/*"))) > 0
+    )
+    assert [name for name in mail.__all__ if f"`{name}" not in page] == []
 
 
 def test_the_example_faults_are_read():
@@ -35,7 +54,7 @@ def test_the_example_faults_are_read():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
-        text = (page.parent / file if file else page).read_text()
+        text = (page.parent / file if file else page).read_text(errors="replace")
         headings = [
             re.sub(r"[^\w -]", "", each).lower().replace(" ", "-")
             for each in re.findall(r"(?m)^#+ (.*)", text)
