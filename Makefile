@@ -7,7 +7,7 @@ demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
 
 test: .venv/.development
-	$(BIN)/pytest --numprocesses=3 --dist=worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=worksteal
 
 lint: .venv/.development
 	$(BIN)/ruff check .

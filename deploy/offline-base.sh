@@ -8,7 +8,9 @@ base=robot-rendezvous-base:bookworm
 if ! docker image inspect "$base" > /dev/null 2>&1; then
     archive=$(mktemp --suffix=.tar)
     trap 'rm -f "$archive"' EXIT
-    mmdebstrap --quiet --variant=essential --include=python3,python3-venv,libstdc++6 bookworm "$archive"
+    mmdebstrap --quiet --variant=essential --include=python3,python3-venv,libstdc++6 \
+        --dpkgopt=force-unsafe-io --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/man/*' \
+        --dpkgopt='path-exclude=/usr/share/locale/*' bookworm "$archive"
     docker import "$archive" "$base"
 fi
 .venv/bin/pip download --quiet --disable-pip-version-check --only-binary :all: --python-version 3.11 \

@@ -139,6 +139,7 @@ def project(tmp_path):
     succeeds("docker", "rmi", "--no-prune", project.name)
 
 
+@pytest.mark.first
 def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(project):
     project.compose("up", "-d")
     eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")

@@ -4,20 +4,28 @@ ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS libraries
 COPY rendezvous_sim/deploy/files/requirements-*.txt wheel[s] /install/
-RUN python3 -m venv /opt/venv \
+# The image does without pip and the libraries' own tests.
+RUN python3 -m venv /tmp/pip && python3 -m venv --without-pip /opt/venv \
  && if ls /install/*.whl > /dev/null 2>&1; then export PIP_NO_INDEX=1; fi \
- && /opt/venv/bin/pip install --no-cache-dir --disable-pip-version-check --only-binary :all: \
-      --find-links /install --requirement /install/requirements-operator.txt \
+ && /tmp/pip/bin/pip --python /opt/venv/bin/python install --no-cache-dir --no-compile --only-binary :all: \
+      --disable-pip-version-check --find-links /install --requirement /install/requirements-operator.txt \
+ && find /opt/venv -type d -name tests -prune -exec rm -r {} + && rm -r /tmp/pip \
+ && python3 -m compileall -q -j 0 /opt/venv \
  && printf '#!/bin/sh\nexec python3 -m rendezvous_sim "$@"\n' > /opt/venv/bin/rendezvous \
  && printf '#!/bin/sh\nexec python3 -m robot_agent.runtime "$@"\n' > /opt/venv/bin/robot-agent \
  && chmod 755 /opt/venv/bin/rendezvous /opt/venv/bin/robot-agent
 
-FROM ${BASE}
-COPY --from=libraries /opt/venv /opt/venv
+FROM ${BASE} AS code
 COPY robot_agent /app/robot_agent
 COPY rendezvous_sim /app/rendezvous_sim
+RUN python3 -m compileall -q /app && chmod -R a+rX /app
+
+# The large copies come last: some storage drivers walk the whole tree after every step.
+FROM ${BASE}
 ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin PYTHONPATH=/app PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
-RUN python3 -m compileall -q /app && chmod -R a+rX /app && mkdir /data && chown 10001:10001 /data
+RUN mkdir /data && chown 10001:10001 /data
 USER 10001:10001
 WORKDIR /data
 CMD ["rendezvous", "--help"]
+COPY --from=libraries /opt/venv /opt/venv
+COPY --from=code /app /app
