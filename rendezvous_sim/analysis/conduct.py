@@ -30,6 +30,8 @@ class Conduct:
     def __init__(self, name: str, spec: RobotSpec) -> None:
         self._name, self._spec, self.task = name, spec, spec.task
         self._word = [Pose(spec.start, tuple(values[0] for values in spec.modes.values()))]
+        self._poses: dict[Pose, Pose] = {}
+        """Each is held once, however often it comes up in the word."""
         self._conditions = {action: spec.read(each.when) for action, each in spec.actions.items()}
         self._plan: Entry | None = None
         self._route: list[Step] = []
@@ -40,7 +42,8 @@ class Conduct:
         if isinstance(step, Deed) and not self._may(step, self._word[-1]):
             yield f"{self._name} does {step.action} at {self._word[-1].at}, where and when it cannot"
             return
-        self._word.append(self._after(self._word[-1], step))
+        pose = self._after(self._word[-1], step)
+        self._word.append(self._poses.setdefault(pose, pose))
         self._done.append(step)
 
     def plan(self, entry: Entry) -> None:

@@ -11,7 +11,7 @@ import msgspec
 
 from rendezvous_sim.analysis.summary import summarise
 from rendezvous_sim.report.recording import Recording
-from rendezvous_sim.report.replay import Replay, replay_of
+from rendezvous_sim.report.replay import Replay, encode, replay_of
 from rendezvous_sim.report.stage import Stage
 from rendezvous_sim.runners.folder import SCENARIO, TRACE
 from rendezvous_sim.scenario.reader import load_scenario
@@ -64,7 +64,7 @@ class Follower:
         if last and (last.run, last.position) == (run, reader.position):
             return last
         replay = replay_of(reader.recording, summarise(reader.recording.history, self._folder))
-        return Snapshot(run, reader.position, reader.recording.stage, replay, msgspec.json.encode(replay))
+        return Snapshot(run, reader.position, reader.recording.stage, replay, encode(replay))
 
 
 class _Reader:

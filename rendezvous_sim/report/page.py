@@ -9,9 +9,7 @@ from functools import cache
 from importlib.resources import files
 from string import Template
 
-import msgspec
-
-from rendezvous_sim.report.replay import Replay
+from rendezvous_sim.report.replay import Replay, encode
 from rendezvous_sim.report.stage import Stage
 
 _IMPORT = re.compile(r'^import \{([^}]*)\} from "\./(.+)";', re.MULTILINE)
@@ -20,9 +18,8 @@ _IMPORT = re.compile(r'^import \{([^}]*)\} from "\./(.+)";', re.MULTILINE)
 def render_page(stage: Stage, replay: Replay, live: str | None = None) -> bytes:
     """`live` identifies the run to a page that is to keep asking its server for news."""
     script, style = _script(), _source("style.css")
-    data = msgspec.json.encode({"stage": stage, "replay": replay, "live": live}).decode()
-    return (
-        Template(_source("page.html"))
+    before, after = (
+        Template(half)
         .substitute(
             title=html.escape(stage.name),
             script_digest=_digest(script),
@@ -30,10 +27,13 @@ def render_page(stage: Stage, replay: Replay, live: str | None = None) -> bytes:
             server="'self'" if live else "'none'",
             style=style,
             script=script,
-            data=data.replace("<", r"\u003c"),  # Or a name could end the element that holds it.
         )
         .encode()
+        for half in _source("page.html").split("$data")
     )
+    # A "<" in a name could end the element that holds it.
+    data = encode({"stage": stage, "replay": replay, "live": live}).replace(b"<", rb"\u003c")
+    return b"".join([before, data, after])
 
 
 @cache

@@ -1,10 +1,10 @@
 """All that the page shows of a trace, cut down to a size that a browser copes with."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.report.diary import Call, Diary, Plan, Round, State, Task
@@ -13,7 +13,7 @@ from rendezvous_sim.report.notices import Notice, Spell, locate
 from rendezvous_sim.report.recording import Choice, Receipt, Recording
 from rendezvous_sim.report.stage import Place
 from rendezvous_sim.report.thinning import Sieve, sieve_for, spread
-from rendezvous_sim.report.trail import Move
+from rendezvous_sim.report.trail import Moves
 
 MOST_ROWS = 100_000
 MOST_LAP_STEPS = 150_000
@@ -23,7 +23,7 @@ MOST_NOTICES = 500
 
 class RobotReplay(Struct):
     schedule: list[str | None]
-    moves: list[Move]
+    moves: Moves
     states: list[State]
     calls: list[Call]
     rounds: list[Round]
@@ -58,6 +58,11 @@ class Replay(Struct):
     """What was left out, in sentences."""
     sampled: list[tuple[float, float]]
     """The spans of time in which rows are missing."""
+
+
+def encode(document: object) -> bytes:
+    """As JSON, a replay or whatever holds one."""
+    return json.encode(document, enc_hook=list)
 
 
 def replay_of(recording: Recording, result: Result) -> Replay:
@@ -104,16 +109,19 @@ def replay_of(recording: Recording, result: Result) -> Replay:
 
 
 def _sieve(recording: Recording, moments: list[float]) -> Sieve:
-    series: list[Sequence[tuple[Any, ...]]] = [*recording.choices.values(), *recording.receipts.values()]
-    for diary in recording.diaries.values():
-        series += diary.trail.moves(recording.now), diary.states, diary.calls, diary.rounds
-    return sieve_for(series, moments, MOST_ROWS)
+    def series() -> Iterator[Sequence[tuple[Any, ...]]]:
+        yield from recording.choices.values()
+        yield from recording.receipts.values()
+        for diary in recording.diaries.values():
+            yield from (diary.trail.moves(recording.now), diary.states, diary.calls, diary.rounds)
+
+    return sieve_for(series(), moments, MOST_ROWS)
 
 
 def _robot(diary: Diary, now: float, sieve: Sieve) -> RobotReplay:
     return RobotReplay(
         schedule=diary.schedule,
-        moves=sieve(diary.trail.moves(now)),
+        moves=Moves(sieve(diary.trail.moves(now))),
         states=sieve(diary.states),
         calls=[call._replace(value=None) for call in sieve(diary.calls)],  # The figure has the values.
         rounds=sieve(diary.rounds),

@@ -5,7 +5,7 @@ the last row of each step, so that what the page shows is right at the end of ev
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -38,11 +38,12 @@ class Sieve:
         return [rows[index] for index in np.flatnonzero(keep).tolist()]
 
 
-def sieve_for(series: Sequence[Sequence[Row]], moments: Sequence[float], most: int) -> Sieve:
+def sieve_for(series: Iterable[Sequence[Row]], moments: Sequence[float], most: int) -> Sieve:
     """Return a sieve that lets about `most` rows through: half around the `moments`, half in between."""
-    if sum(map(len, series)) <= most:
+    columns = [np.array([row[0] for row in rows]) for rows in series if rows]
+    if sum(map(len, columns)) <= most:
         return Sieve()
-    times = np.sort([row[0] for rows in series for row in rows])
+    times = np.sort(np.concatenate(columns))
     each = most // (2 * len(moments))
     firsts = (
         min(max(int(np.searchsorted(times, moment)) - each // 2, 0), len(times) - each) for moment in moments
@@ -51,7 +52,7 @@ def sieve_for(series: Sequence[Sequence[Row]], moments: Sequence[float], most: i
     for first in sorted(firsts):
         start, end = float(times[first]), float(times[first + each - 1])
         whole.append((whole.pop()[0] if whole and start <= whole[-1][1] else start, end))
-    step = float(times[-1]) * sum(map(bool, series)) / (most / 2)
+    step = float(times[-1]) * len(columns) / (most / 2)
     return Sieve(float(f"{step:.2g}"), tuple(whole))
 
 

@@ -1,5 +1,7 @@
 """Where one robot was at any time. The trace has only the ends of each edge, so the pace between is even."""
 
+from array import array
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from rendezvous_sim.scenario.model import Scenario
@@ -30,12 +32,31 @@ class Move(NamedTuple):
         return self.start + (self.end - self.start) * (time - self.t) / (self.until - self.t)
 
 
+class Moves:
+    """A compact list. Moves are most of a trace, and those of one lap differ from the next only in time."""
+
+    def __init__(self, moves: Iterable[Move] = ()) -> None:
+        self._times = array("d")
+        self._ways: list[tuple[str, str, float, float]] = []
+        self._shared: dict[object, tuple[str, str, float, float]] = {}
+        self.extend(moves)
+
+    def extend(self, moves: Iterable[Move]) -> None:
+        for move in moves:
+            self._times.extend(move[:2])
+            self._ways.append(self._shared.setdefault(way := move[2:], way))
+
+    def __iter__(self) -> Iterator[Move]:
+        for t, until, way in zip(self._times[::2], self._times[1::2], self._ways, strict=True):
+            yield Move(t, until, *way)
+
+
 class Trail:
     def __init__(self, scenario: Scenario, robot: str) -> None:
         self._spec, self._edge_seconds = scenario.robots[robot], scenario.edge_seconds
         self.at = self._spec.start
         self.heading: str | None = None
-        self._moves: list[Move] = []
+        self._moves = Moves()
         self._stretches: list[tuple[float, float]] = []
         """When it has rolled on the present edge. A crash ends a stretch, and a restart begins the next."""
         self._rolling_since: float | None = None
@@ -53,9 +74,9 @@ class Trail:
     def arrive(self, time: float, at: str) -> None:
         stretches = self._rolled(time)
         if seconds := sum(end - start for start, end in stretches):
-            self._moves += self._along(at, stretches, seconds, most=1)
+            self._moves.extend(self._along(at, stretches, seconds, most=1))
         else:
-            self._moves.append(Move(time, time, self.at, at))
+            self._moves.extend([Move(time, time, self.at, at)])
         self.stop_at(at)
 
     def stop_at(self, at: str) -> None:
@@ -63,11 +84,12 @@ class Trail:
 
     def moves(self, now: float) -> list[Move]:
         """On an edge that it has yet to finish, the robot is taken to go at its usual pace."""
+        moves = list(self._moves)
         if self.heading is None:
-            return self._moves
+            return moves
         length = self._spec.site.edges.get((self.at, self.heading), 0)
         usual = sum(self._edge_seconds) / 2 if self._edge_seconds else length / self._spec.speed
-        return self._moves + self._along(self.heading, self._rolled(now), usual or 1, NEARLY_THERE)
+        return moves + self._along(self.heading, self._rolled(now), usual or 1, NEARLY_THERE)
 
     def _rolled(self, now: float) -> list[tuple[float, float]]:
         return self._stretches + ([] if self._rolling_since is None else [(self._rolling_since, now)])

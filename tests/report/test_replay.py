@@ -2,16 +2,16 @@ import dataclasses
 import json
 import random
 import statistics
+import tracemalloc
 from bisect import bisect_right
 
-import msgspec
 import pytest
 
 from rendezvous_sim import load_scenario, run
 from rendezvous_sim.conclusion import write_report
 from rendezvous_sim.report import replay as limits
 from rendezvous_sim.report.recording import Recording
-from rendezvous_sim.report.replay import replay_of
+from rendezvous_sim.report.replay import encode, replay_of
 from rendezvous_sim.scenario.site import Picture
 from tests.report.support import write_run
 from tests.support import PAIR, events, judge, scenario_from, simulate
@@ -60,9 +60,9 @@ def test_a_robot_that_crashes_on_an_edge_stands_there_until_its_restart():
     scenario = scenario_from(PAIR)
     trace = simulate(scenario, "[{fault: crash, robot: r1, at: 2, restart: 12}]", rounds=1)[1]
     halted = (0, 2, "a", "near", 0, 0.4)
-    assert replay(scenario, trace).robots[0].moves[:2] == [halted, (12, 15, "a", "near", 0.4, 1)]
+    assert list(replay(scenario, trace).robots[0].moves)[:2] == [halted, (12, 15, "a", "near", 0.4, 1)]
     cut_short = replay(scenario, [entry for entry in trace if entry["t"] < 12]).robots[0]
-    assert (cut_short.moves, cut_short.states[-1]) == ([halted], (2, "down", None))
+    assert (list(cut_short.moves), cut_short.states[-1]) == ([halted], (2, "down", None))
 
 
 def test_the_figures_hold_what_the_trace_and_the_summary_do():
@@ -134,9 +134,9 @@ def test_a_long_run_is_sampled_but_whole_at_its_ends_and_at_its_first_violation(
     thin = replay(scenario, trace)
 
     assert (whole.thinned, len(thin.thinned)) == ([], 2)
-    assert sum(len(r.moves) + len(r.states) + len(r.calls) + len(r.rounds) for r in thin.robots) < 350
+    assert sum(len([*r.moves]) + len(r.states) + len(r.calls) + len(r.rounds) for r in thin.robots) < 350
     assert max(sum(len(series.points) for series in each.series) for each in thin.figures) <= 300
-    all_moves, kept = whole.robots[0].moves, thin.robots[0].moves
+    all_moves, kept = list(whole.robots[0].moves), list(thin.robots[0].moves)
     assert set(all_moves[:3] + all_moves[199:202] + all_moves[-3:]) <= set(kept)
     step = float(thin.thinned[0].split("every ")[1].split()[0])
     for number in range(1, int(whole.seconds / step)):
@@ -168,7 +168,7 @@ def test_a_trace_with_entries_missing_or_repeated_still_gives_a_replay_in_time_o
     for seed in range(30):
         chance = random.Random(seed)
         mangled = [chance.choice(trace) if chance.random() < 0.1 else entry for entry in trace]
-        for robot in json.loads(msgspec.json.encode(replay(scenario, mangled)))["robots"]:
+        for robot in json.loads(encode(replay(scenario, mangled)))["robots"]:
             for series in ("moves", "states", "calls", "rounds", "plans"):
                 times = [row[0] for row in robot[series]]
                 assert times == sorted(times)
@@ -188,3 +188,16 @@ def test_the_report_of_twelve_robots_is_small_and_needs_no_network(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert 100_000 < len(page.encode()) < 2_000_000
     assert ("connect-src 'none'" in page, "://" in page, str(tmp_path) in page) == (True, False, False)
+
+
+def test_a_lap_that_is_driven_again_costs_a_few_bytes_a_move():
+    recording = Recording(scenario_from(PAIR), [{"t": 0, "event": "deployed"}])
+    tracemalloc.start()
+    for move in range(2000):
+        source, target = ("a", "near") if move % 2 == 0 else ("near", "a")
+        recording.add({"t": move + 0.0, "event": "depart", "robot": "r1", "from": source, "to": target})
+        recording.add({"t": move + 1.0, "event": "arrive", "robot": "r1", "at": target})
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert (len(recording.diaries["r1"].trail.moves(2000)), recording.history.violations) == (2000, [])
+    assert kept < 60 * 2000
