@@ -75,6 +75,7 @@ class Rounds:
                 self._do(leg[state.step])
             elif state.teams:
                 self._courier.hang_up()
+                self._routes.reach_point()
                 self._meeting = Meeting(robot, self._patience, list(state.teams)[state.leg])
             else:
                 self._courier.hang_up()

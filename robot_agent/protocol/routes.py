@@ -62,6 +62,12 @@ class Routes:
         if _crosses(state.at, state.plan, state.leg, blocked):
             self._change_course(blocked)
 
+    def reach_point(self) -> None:
+        """Longer waits are for good, so only a detour that has led somewhere may ask for them."""
+        robot, plan = self._robot, self._state.plan
+        if plan and suspected_blocks(robot):
+            need_longer_waits(robot, timing_of_detour(robot.brief, plan))
+
     def pass_edge(self, source: str, target: str) -> None:
         state = self._state
         if self._robot.news.blocks and (edge := _edge(source, target)) in suspected_blocks(self._robot):
@@ -132,10 +138,7 @@ class Routes:
     ) -> tuple[Plan, tuple[str, ...]] | None:
         robot = self._robot
         choices = [fallback.choices(robot, team) for team in self._state.teams]
-        detour = robot.planner.reroute(position, anchor, choices, blocked)
-        if detour:
-            need_longer_waits(robot, timing_of_detour(robot.brief, detour[0]))
-        return detour
+        return robot.planner.reroute(position, anchor, choices, blocked)
 
     def _scout(self, start: Position, anchor: Anchor, blocked: Edges) -> tuple[Plan, tuple[str, ...]] | None:
         """Plan a round that begins by way of a point which may be open again, if there is one."""

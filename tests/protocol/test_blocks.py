@@ -2,6 +2,8 @@ import pytest
 
 from rendezvous_sim import generate_scenario
 from rendezvous_sim.campaigns.trial import Bench
+from robot_agent.protocol.state import decode_state
+from tests.protocol.test_records import Tapped
 from tests.support import events, scenario_from, simulate
 
 YARD = """
@@ -184,3 +186,12 @@ def test_a_run_ends_when_one_robot_waits_for_ever_and_another_drives_on():
     scenario = scenario_from("patience: forever" + YARD.replace("G !wet", "G !wet & G !a"))
     result, _ = simulate(scenario, block("b, hub", since=18), rounds=9)
     assert result.verdict.startswith("the fleet is stuck: r1 waits at hub for r2")
+
+
+def test_a_detour_that_turns_out_to_be_blocked_too_does_not_lengthen_the_waits():
+    yard = YARD.replace("[hub, north, south]", "[hub]").replace("[5, -12]", "[5, -99]")
+    fleet = Tapped(scenario_from(yard))
+    fleet.run(faults=block("a, hub", "a, north", "a, south", since=12, until=30), until=200.0)
+    patience = events(fleet.trace, "ready")[0]["patience"]
+    assert max(each["cost"] for each in events(fleet.trace, "plan")) > 5 * patience
+    assert [decode_state(disk.state).patience for disk in fleet.disks.values()] == [patience, patience]
