@@ -78,6 +78,10 @@ def events(trace, *kinds, **keys):
     ]
 
 
+def notes_of(commands):
+    return [note for command in commands for note in getattr(command, "notes", [])]
+
+
 def trace_in(folder):
     path = Path(folder) / "trace.jsonl"
     return list(read_trace(path)) if path.exists() else []

@@ -91,13 +91,12 @@ def read(id_: str) -> None:
 @_after
 @click.option("--remove", is_flag=True, help="Then remove the records from the store.")
 def export_records(folder: Path, topic: str | None, after: int, remove: bool) -> None:
-    """Write each record to a file, as DIR/TOPIC/PUBLISHER/NUMBER-NAME."""
+    """Write each record to a file, as DIR/TOPIC/PUBLISHER/ID-NAME."""
     mailbox = _mailbox()
     exported = list(export(mailbox.records(topic=topic, after=after), folder))
     if remove:
         os.sync()
-        for record, _, _ in exported:
-            mailbox.remove(record)
+        mailbox.remove(*(record for record, _, _ in exported))
     written = [new for _, _, new in exported]
     click.echo(f"records written to {folder}: {sum(written)}; there already: {len(written) - sum(written)}")
 

@@ -24,7 +24,7 @@ from robot_agent.protocol.events import Mail, Ordered, Published
 from robot_agent.protocol.ledger import Ledger, decode_ledger
 from robot_agent.protocol.news import Order
 from robot_agent.protocol.records import MAX_PRIORITY, MAX_RECORD_BYTES, backlog, weight
-from robot_agent.protocol.state import decode_state
+from robot_agent.protocol.state import State, decode_state
 from robot_agent.runtime.bundle import LockstepLink, read_bundle
 from robot_agent.runtime.sightings import RobotState, state_of
 from robot_agent.runtime.store_file import STORE_VERSION, StoreError, read_ledger, version_of, visiting
@@ -86,9 +86,8 @@ class Mailbox:
         _check_label("file's name", name or "-")
         if (needed := weight(len(data), limits)) > limits.quota:
             raise InputError(f"the record is larger than the whole quota of {limits.quota:,} bytes; split it")
-        with self._posting() as (db, ledger):
-            (state,) = db.execute("SELECT state FROM robot").fetchone()
-            if ledger.news.retires(self._brief.name) or (state and decode_state(state).parked):
+        with self._posting() as (db, ledger, state):
+            if ledger.news.retires(self._brief.name) or (state and state.parked):
                 raise InputError(f"{self._brief.name} has retired, and carries no more records")
             (waiting,) = db.execute("SELECT coalesce(sum(weight), 0) FROM outbox").fetchone()
             if (used := backlog(ledger, self._brief.name) + waiting) + needed > limits.quota:
@@ -118,10 +117,10 @@ class Mailbox:
                 return
             after = rows[-1][0]
 
-    def remove(self, record: Record) -> None:
-        """Free the space of a record that has been dealt with. It still goes on to others."""
-        with self._posting() as (db, _):
-            db.execute("DELETE FROM inbox WHERE number = ?", (record.number,))
+    def remove(self, *records: Record) -> None:
+        """Free the space of records that have been dealt with. They still go on to others."""
+        with self._posting() as (db, _, _):
+            db.executemany("DELETE FROM inbox WHERE number = ?", ((each.number,) for each in records))
 
     def order(self, robot: str, task: str) -> str:
         """At a station, hand in a new task for a robot, and return the order's id."""
@@ -160,7 +159,7 @@ class Mailbox:
         return brief
 
     def _order(self, robot: str, task: str | None, comes_back: bool) -> str:
-        with self._posting() as (db, ledger):
+        with self._posting() as (db, ledger, _):
             if self._with_outbox(db, ledger).news.retires(robot):
                 raise InputError(f"{robot} has been retired, which is for good")
             if not comes_back and set(ledger.callers) - ledger.news.retired == {robot}:
@@ -205,20 +204,18 @@ class Mailbox:
             yield db
 
     @contextmanager
-    def _posting(self) -> Iterator[tuple[sqlite3.Connection, Ledger]]:
+    def _posting(self) -> Iterator[tuple[sqlite3.Connection, Ledger, State | None]]:
         with self._visiting() as db, db:
             db.execute("PRAGMA journal_mode = TRUNCATE")
             db.execute("PRAGMA synchronous = FULL")
             db.execute("BEGIN IMMEDIATE")
-            ledger, (state,) = (
-                decode_ledger(read_ledger(db)[0]),
-                db.execute("SELECT state FROM robot").fetchone(),
-            )
-            if not ledger.roster and state and decode_state(state).schedule is not None:
+            (saved,) = db.execute("SELECT state FROM robot").fetchone()
+            ledger, state = decode_ledger(read_ledger(db)[0]), decode_state(saved) if saved else None
+            if not ledger.roster and state and state.schedule is not None:
                 raise InputError(
                     "this mission was set up by a release without records; deploy it anew to use them"
                 )
-            yield db, ledger
+            yield db, ledger, state
 
 
 def _read_file(path: Path) -> bytes:

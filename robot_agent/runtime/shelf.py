@@ -8,7 +8,7 @@ import msgspec
 from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
 from robot_agent.protocol.records import priority_of, publisher_of
 
-SCHEMA = """
+SCHEMA = f"""
     CREATE TABLE ledger (
         ledger BLOB NOT NULL,
         crc INTEGER NOT NULL,
@@ -25,7 +25,6 @@ SCHEMA = """
     );
     CREATE TABLE inbox (
         number INTEGER PRIMARY KEY AUTOINCREMENT,
-        total INTEGER NOT NULL,  -- the weight of this record and of all before it
         id TEXT NOT NULL,
         publisher TEXT NOT NULL,
         topic TEXT NOT NULL,
@@ -35,8 +34,17 @@ SCHEMA = """
         crc INTEGER NOT NULL,
         data BLOB NOT NULL
     );
-    CREATE INDEX inbox_by_total ON inbox (total);
-    CREATE INDEX inbox_by_id ON inbox (id);
+    CREATE TABLE kept (weight INTEGER NOT NULL);  -- of all that is in the inbox
+    INSERT INTO kept VALUES (0);
+    CREATE TRIGGER arrived AFTER INSERT ON inbox
+        BEGIN UPDATE kept SET weight = weight + {OVERHEAD} + length(new.data); END;
+    CREATE TRIGGER removed AFTER DELETE ON inbox
+        BEGIN UPDATE kept SET weight = weight - {OVERHEAD} - length(old.data); END;
+"""
+
+_MAKE_WAY = f"""
+    DELETE FROM inbox WHERE number = (SELECT min(number) FROM inbox) AND number < :newest
+        AND (SELECT weight FROM kept) - {OVERHEAD} - length(data) >= :keep
 """
 
 _decode_piece = msgspec.msgpack.Decoder(Piece).decode
@@ -71,12 +79,10 @@ class SqlShelf:
             (last.lane, last.first, last.start),
         )
         data = b"".join(_decode_piece(piece).data for (piece,) in rows)
-        (before,) = self._db.execute("SELECT coalesce(max(total), 0) FROM inbox").fetchone()
-        total = before + OVERHEAD + len(data)
-        if self._keep is not None:
-            self._db.execute("DELETE FROM inbox WHERE total <= ?", (total - self._keep,))
         about = last.id, publisher_of(last.lane), last.topic, priority_of(last.lane), last.name
-        self._db.execute(
-            "INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (total, *about, time.time(), last.crc, data),
-        )
+        newest = self._db.execute(
+            "INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", (*about, time.time(), last.crc, data)
+        ).lastrowid
+        limits = {"newest": newest, "keep": self._keep}
+        while self._keep is not None and self._db.execute(_MAKE_WAY, limits).rowcount:
+            pass

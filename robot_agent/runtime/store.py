@@ -11,7 +11,7 @@ from typing import NamedTuple, TextIO
 import msgspec
 
 from robot_agent.protocol.events import Mail, Note
-from robot_agent.protocol.ledger import Piece, Shelving
+from robot_agent.protocol.ledger import Piece, Shelving, decode_ledger
 from robot_agent.runtime import shelf
 from robot_agent.runtime.store_file import (
     BUSY_SECONDS,
@@ -58,6 +58,7 @@ class Store:
                 check_pages(self._db)
                 migrate(self._db)
                 self.ledger, _ = read_ledger(self._db)
+                decode_ledger(self.ledger)
             except BaseException:
                 self._lock.close()
                 raise

@@ -14,7 +14,6 @@ from pathlib import Path
 import msgspec
 
 from robot_agent.errors import RendezvousError
-from robot_agent.protocol.ledger import decode_ledger
 from robot_agent.protocol.state import decode_state
 from robot_agent.runtime import shelf
 
@@ -65,7 +64,6 @@ def read_ledger(db: sqlite3.Connection) -> tuple[bytes, float]:
     ledger, crc, born = db.execute("SELECT ledger, crc, born FROM ledger").fetchone() or (None,) * 3
     if not isinstance(ledger, bytes) or zlib.crc32(ledger) != crc:
         raise sqlite3.DatabaseError("the ledger fails its checksum")
-    decode_ledger(ledger)
     return ledger, born if isinstance(born, float) else time.time()
 
 

@@ -17,7 +17,7 @@ from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.sockets import KeyPair
 from tests.formats.test_version_1 import assert_keeps
-from tests.support import events
+from tests.support import events, notes_of
 
 
 @pytest.fixture
@@ -26,10 +26,6 @@ def samples(tmp_path):
     for party in ("robot", "station"):
         write_key(folder / party / "robot.key", KeyPair.generate())
     return folder
-
-
-def notes_of(commands):
-    return [note for command in commands for note in getattr(command, "notes", [])]
 
 
 def test_scenario_with_a_packed_map_and_its_run(samples):

@@ -12,14 +12,14 @@ from rendezvous_sim import run
 from rendezvous_sim.scenario.briefs import all_briefs
 from robot_agent.mail import InputError, Mailbox, Record, RendezvousError, StoreFullError
 from robot_agent.protocol.events import Started, TimerFired
-from robot_agent.protocol.ledger import Piece, Shelving
+from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
 from robot_agent.protocol.records import MAX_RECORD_BYTES
 from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
 from robot_agent.runtime.cli import main
 from robot_agent.runtime.export import export
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.sockets import KeyPair
-from tests.support import ROBOT_AGENT, events, example
+from tests.support import ROBOT_AGENT, events, example, notes_of
 
 
 def started(folder, name="base", **records):
@@ -33,10 +33,6 @@ def started(folder, name="base", **records):
     host = Host(read_bundle(folder), folder)
     host.step(0.0, Started())
     return closing(host)
-
-
-def notes_of(commands):
-    return [note for command in commands for note in getattr(command, "notes", [])]
 
 
 def command(folder, *words, status=0, **options):
@@ -191,13 +187,26 @@ def test_exported_records_can_be_removed_and_a_risky_order_gets_a_warning(survey
     assert "for 'whenever a, b' write" in caplog.text
 
 
+def deliver(host, *sizes):
+    start = sum(OVERHEAD + size for size in sizes[:-1])
+    end, id_ = start + OVERHEAD + sizes[-1], f"scout/{len(sizes)}"
+    piece = Piece("0/scout", start, start, end, id_, "t", None, 0, 0.0, bytes(sizes[-1]))
+    host.store.save(host.store.state, [], shelving=Shelving(b"", [piece], {}, 0))
+
+
+def test_removed_records_do_not_count_against_what_a_robot_keeps(tmp_path):
+    with started(tmp_path, "farmer", keep=1000) as host:
+        deliver(host, 10)
+        for count in range(1, 9):
+            deliver(host, 10, *[600] * count)
+            Mailbox(tmp_path).remove(*Mailbox(tmp_path).records(after=1))
+    assert [each.id for each in Mailbox(tmp_path).records()] == ["scout/1"]
+
+
 def test_a_robot_keeps_only_the_newest_records_and_damage_is_named(tmp_path):
     with started(tmp_path, "farmer", keep=1000) as host:
         for n in range(9):
-            piece = Piece(
-                "0/scout", 300 * n, 300 * n, 300 * n + 300, f"scout/{n}", "t", None, 0, 0.0, bytes(172)
-            )
-            host.store.save(host.store.state, [], shelving=Shelving(b"", [piece], {}, 0))
+            deliver(host, *[172] * (n + 1))
             if n == 0:
                 (oldest,) = Mailbox(tmp_path).records()
     kept = list(Mailbox(tmp_path).records())
