@@ -1,20 +1,24 @@
-"""What became of the records: how long they took, and whether any is lost."""
+"""What became of records and orders: how long they took, and whether any is lost."""
 
 import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from heapq import heappop, heappush
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from rendezvous_sim.analysis.history import History
+from rendezvous_sim.scenario.faults import Delay
 
 CHANCES = 12
 """A record is lost if this many meetings do not pass it on, beyond those that the budget explains."""
 BYTES_PER_RECORD = 256
 """Generously, what a record takes of a budget beside its content."""
+BYTES_ON_A_SLOW_RADIO = 100_000
+"""What one meeting can still pass when each frame takes 2 s."""
 
 
 def travel_times(history: History) -> dict[str, list[tuple[float, float]]]:
@@ -56,6 +60,9 @@ def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterat
     if not history.simulated or not history.post.records:
         return
     journeys = {id_: journey for id_, journey in history.post.records.items() if not journey.expired}
+    budget = history.scenario.records.budget
+    if any(isinstance(fault, Delay) and fault.end > calm for fault in history.faults):
+        budget = min(budget, BYTES_ON_A_SLOW_RADIO)
     for (holder, party), times in _contacts(history, calm, gone).items():
         lacking = [
             (each.held_since[holder], id_)
@@ -69,12 +76,30 @@ def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterat
                 for each in history.post.records.values()
                 if each.held_since.get(party, math.inf) >= since
             )
-            explained = (
-                4 * sum(each.size + BYTES_PER_RECORD for each in rivals) / history.scenario.records.budget
-            )
+            explained = 4 * sum(each.size + BYTES_PER_RECORD for each in rivals) / budget
             if (chances := len(times) - bisect_right(times, since)) > CHANCES + explained:
                 yield f"the record {id_} is lost: {holder} met {party} {chances} times and never passed it on"
                 return
+
+
+def ignored_orders(history: History, calm: float, gone: Collection[str]) -> Iterator[str]:
+    """An order must have come if each hop of some way had its chances, and is due within a few rounds."""
+    pending = [each for each in history.post.orders.values() if each.task and each.outcome == "on its way"]
+    if not history.simulated or not pending:
+        return
+    contacts = _contacts(history, calm, gone)
+    for order in pending:
+        has_it, queue = {}, [(order.given, order.station)]
+        while queue:
+            since, giver = heappop(queue)
+            if giver not in has_it:
+                has_it[giver] = since
+                for (source, taker), times in contacts.items():
+                    if source == giver and (sure := bisect_right(times, since) + CHANCES) < len(times):
+                        heappush(queue, (times[sure], taker))
+        ends = history.tracks[order.robot].round_ends if order.robot in history.tracks else None
+        if ends and len(ends) == ends.maxlen and ends[0] > has_it.get(order.robot, math.inf):
+            yield f"{order.robot} neither takes up nor refuses order {order.id}, which must have reached it"
 
 
 def undelivered(history: History, calm: float, gone: Collection[str]) -> list[str]:

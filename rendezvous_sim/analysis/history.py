@@ -25,7 +25,7 @@ class History:
             name: Track(robot.start, Conduct(name, robot)) for name, robot in scenario.robots.items()
         }
         self.calls: list[Call] = []
-        self.post = Post()
+        self.post = Post(scenario.records.lifetime)
         self.visits: dict[str, list[tuple[float, str]]] = {name: [] for name in scenario.stations}
         """For each station, when which robot had the chance to call."""
         self.stations_down: set[str] = set()
@@ -259,4 +259,5 @@ class History:
         if round_ != track.round:
             self._violation(f"{robot} ends round {round_} while in round {track.round}")
         track.round, track.calls_this_round, track.stranded = round_ + 1, 0, None
+        track.round_ends.append(self.now)
         track.conduct.end_round()

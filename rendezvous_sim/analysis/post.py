@@ -1,9 +1,13 @@
 """Follow each record and each order through a trace."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from rendezvous_sim.trace import Entry
+
+ROUNDING = 1e-5
+"""Seconds, of the times in a trace."""
 
 
 @dataclass
@@ -36,12 +40,13 @@ class OrderLog:
 class Post:
     """With `complete`, the trace is sure to hold every cause before its effect."""
 
-    def __init__(self) -> None:
+    def __init__(self, lifetime: float | None) -> None:
+        self._lifetime = lifetime or math.inf
         self.records: dict[str, Journey] = {}
         self.orders: dict[str, OrderLog] = {}
         self.refused = 0
         self.dismissed: set[str] = set()
-        """The robots for which an order to retire has been given."""
+        """The robots and stations for which an order to retire has been given."""
         self._last_ranks: dict[str, tuple[bool, float, str]] = {}
 
     def add(self, party: str, entry: Entry, complete: bool) -> Iterator[str]:
@@ -60,7 +65,10 @@ class Post:
                     yield f"{party} gets the record {entry['id']}, which nobody has published"
                 journey.held_since.setdefault(party, entry["t"])
             case "expire":
-                self.records.setdefault(entry["id"], Journey()).expired = True
+                journey = self.records.setdefault(entry["id"], Journey())
+                journey.expired, age = True, entry["t"] - journey.held_since.get(party, 0.0)
+                if journey.publisher != party or (complete and age + ROUNDING < self._lifetime):
+                    yield f"{party} gives up the record {entry['id']}, which is another's or not too old"
             case "full":
                 self.refused += 1
             case "order":

@@ -36,10 +36,11 @@ def remarks(history: History) -> list[str]:
     )
     found += _on_records_and_orders(history)
     if gone := gone_robots(history):
-        retired = history.post.dismissed
+        retired, running = history.post.dismissed, _still_running(history)
         for what, names in (
             ("out of action at the end", [each for each in gone if each not in retired]),
-            ("retired", sorted(retired)),
+            ("retired", sorted(retired - running)),
+            ("ordered to retire, but still running", sorted(running)),
         ):
             found += [f"{what}: {', '.join(names)}"] * bool(names)
         if len(parts := history.scenario.parts_without(gone)) > 1:
@@ -48,11 +49,15 @@ def remarks(history: History) -> list[str]:
     return found
 
 
+def _still_running(history: History) -> set[str]:
+    return {robot for robot, track in history.tracks.items() if track.active} & history.post.dismissed
+
+
 def _on_records_and_orders(history: History) -> Iterator[str]:
     post = history.post
     if post.refused:
         yield f"{post.refused} records were refused, as their robots had used up the quota"
-    parked = {robot for robot in post.dismissed if not history.tracks[robot].active}
+    parked = post.dismissed - _still_running(history)
     if marooned := sum(
         not each.expired and each.held_since.keys() <= parked for each in post.records.values()
     ):
@@ -63,7 +68,8 @@ def _on_records_and_orders(history: History) -> Iterator[str]:
         standing = any(
             track.active and track.standing_at == history.place_of(name) for track in history.tracks.values()
         )
-        if history.now and not standing and (not last or history.now - last > 2 * history.patience > 0):
+        awaited = history.now and not standing and name not in post.dismissed
+        if awaited and (not last or history.now - last > 2 * history.patience > 0):
             yield f"no robot has come to station {name}" + f" since {last:.0f} s" * bool(last)
     if late := sum(order.at > history.now > 0 for order in history.scenario.orders):
         yield f"the run ended before {late} of its orders were given"

@@ -1,5 +1,6 @@
 """What a trace has told so far of one robot."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -43,6 +44,8 @@ class Track:
     """In schedule order."""
     calls_this_round: int = 0
     round: int = 0
+    round_ends: deque[float] = field(default_factory=lambda: deque(maxlen=4))
+    """When its last few rounds ended."""
     plans: list[Entry] = field(default_factory=list)
     value: float | None = None
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rendezvous_sim.analysis.deliveries import lost_records
+from rendezvous_sim.analysis.deliveries import ignored_orders, lost_records
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss
 from rendezvous_sim.trace import Entry
@@ -22,13 +22,15 @@ def violations(history: History) -> list[str]:
         found.append(f"the fleet is stuck: {'; '.join(who_waits(history))}")
     for track in history.tracks.values():
         found += track.conduct.violations(track.teams, track.round)
+    calm, gone = calm_since(history), gone_robots(history)
     return [
         *found,
         *_schedule_violations(history),
         *_disagreements(history),
         *_moves_without_all(history),
         *_teams_not_meeting(history),
-        *lost_records(history, calm_since(history), gone_robots(history)),
+        *lost_records(history, calm, gone),
+        *ignored_orders(history, calm, gone),
     ]
 
 

@@ -133,11 +133,9 @@ def _not_yet(history: History, trial: Trial, span: float, round_time: float) -> 
         return "plans have not settled"
     if late := undelivered(history, lately, trial.lost_robots):
         return f"{len(late)} records have not reached everyone, such as {late[0]}"
-    in_doubt = (
-        each
-        for each in history.post.orders.values()
-        if each.outcome != "superseded" and each.acknowledged is None
-    )
+    # Only a robot's latest answer travels, so an earlier one may be overtaken.
+    newest = {each.robot: each for each in sorted(history.post.orders.values(), key=lambda each: each.rank)}
+    in_doubt = (each for each in newest.values() if each.acknowledged is None)
     called_on = all(visits and visits[-1][0] > lately for visits in history.visits.values())
     if not trial.lost_robots and called_on and (order := next(in_doubt, None)):
         return f"order {order.id} has had no answer"

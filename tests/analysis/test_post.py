@@ -60,6 +60,24 @@ def order_taken_twice(trace):
     insert_after(trace, refusal, refusal)
 
 
+def order_ignored(trace):
+    order = {
+        "event": "order",
+        "station": "base",
+        "robot": "runner",
+        "id": "base/9",
+        "task": "G F camp",
+        "time": 0,
+    }
+    insert_after(trace, events(trace, "round")[0], order)
+
+
+def given_up_without_a_lifetime(trace):
+    lost(trace)
+    made = events(trace, "publish", id="scout/visit-1")[0]
+    insert_after(trace, made, {"event": "expire", "robot": "scout", "id": made["id"]})
+
+
 def answer_made_up(trace):
     events(trace, "answer", robot="ranger")[0]["reason"] = None
 
@@ -96,6 +114,8 @@ def station_hears_from_afar(trace):
         (another_task_taken, "for something that it does not say"),
         (order_never_given, "which no station has given"),
         (order_taken_twice, "although it has had that or a newer one"),
+        (order_ignored, "runner neither takes up nor refuses order base/9"),
+        (given_up_without_a_lifetime, "scout gives up the record scout/visit-1"),
         (answer_made_up, "that ranger never gave"),
         (member_left_out, "that no order has retired"),
         (parks_unasked, "retires without an order"),

@@ -193,3 +193,23 @@ def test_orders_that_cut_the_links_are_warned_of_beforehand_and_remarked_on_afte
     assert "without ranger, no team links [runner, farmer] and [scout]" in split
     assert "no robot has come to station base since 124 s" in simulate(scenario, rounds=20)[0].remarks
     assert rehearse_setup(load_scenario("survey")).warnings == []
+
+
+def test_a_campaign_asks_only_for_the_answer_to_a_robots_newest_order():
+    scenario = line("{at: 5, robot: r2, task: G F c}", "{at: 25, robot: r2, task: G F b}")
+    bench, faults = (
+        Bench(scenario),
+        faults_from("[{fault: crash, robot: desk, at: 32, restart: 150}]", scenario),
+    )
+    trial, _, history = bench.trial(faults, 0, bench.healthy_round_time())
+    assert [(each.outcome, each.acknowledged is None) for each in history.post.orders.values()] == [
+        ("accepted", True),
+        ("accepted", False),
+    ]
+    assert trial.broken == []
+
+
+def test_a_robot_that_its_retirement_cannot_reach_is_not_called_retired():
+    orders = [{"at": at, "robot": robot, "retire": True} for at, robot in [(100, "ranger"), (400, "scout")]]
+    result, _ = simulate(example("survey", orders=orders), until=600.0)
+    assert result.remarks == ["retired: ranger", "ordered to retire, but still running: scout"]
