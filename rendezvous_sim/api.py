@@ -11,7 +11,7 @@ from typing import BinaryIO
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.conclusion import conclude
-from rendezvous_sim.runners.folder import STATIONS, claim, default_folder, folder_names
+from rendezvous_sim.runners.folder import STATIONS, claim, default_folder, folder_names, tell_time
 from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.runners.processes import ProcessFleet
@@ -84,6 +84,8 @@ def run(
                 held.clear()
                 if entry["event"] in ("round", "end") or speed:
                     trace.flush()
+                if entry["event"] == "end" or speed:
+                    tell_time(map(station_folder, scenario.stations), entry["t"])
             if on_event:
                 on_event(entry)
 

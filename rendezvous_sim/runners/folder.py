@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
+from robot_agent.runtime.mailbox import CLOCK_FILE
 from robot_agent.runtime.store import try_lock
 
 TRACE = "trace.jsonl"
@@ -89,6 +90,11 @@ def _prepare_to_resume(folder: Path, scenario: Scenario) -> None:
         "r+b"
     ) as trace:  # A kill may have left half a line, which no robot was told of.
         trace.truncate(sum(len(line) for line in trace if line.endswith(b"\n")))
+
+
+def tell_time(stations: Iterable[Path], now: float) -> None:
+    for folder in filter(Path.exists, stations):
+        write_json(folder / CLOCK_FILE, now)
 
 
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:

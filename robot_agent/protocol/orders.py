@@ -12,6 +12,7 @@ from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary, compile_task
 from robot_agent.protocol.ledger import AdoptedTask
 from robot_agent.protocol.news import Answer, News, Order
+from robot_agent.protocol.party import Party
 from robot_agent.protocol.patience import need_longer_waits
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.timing import timing_of
@@ -22,13 +23,18 @@ def resume_task(robot: Robot) -> None:
         _, robot.planner = _prepare(robot, adopted.text, adopted.start, adopted.condition, adopted.automaton)
 
 
-def unanswered(robot: Robot) -> Order | None:
-    order, answer = robot.news.orders.get(robot.name), robot.news.answers.get(robot.name)
+def unanswered(party: Party) -> Order | None:
+    order, answer = party.news.orders.get(party.name), party.news.answers.get(party.name)
     return order if order and not (answer and answer.order.rank >= order.rank) else None
 
 
-def answer(robot: Robot, order: Order, refusal: str | None = None) -> None:
-    robot.announce(News(answers={robot.name: Answer(order, refusal)}))
+def answer(party: Party, order: Order, refusal: str | None = None) -> None:
+    party.announce(News(answers={party.name: Answer(order, refusal)}))
+
+
+def accept_retirement(party: Party) -> None:
+    if (order := unanswered(party)) and order.task is None:
+        answer(party, order)
 
 
 def take_new_task(robot: Robot) -> bool:

@@ -6,6 +6,7 @@ from robot_agent.protocol.events import Event, Ordered, Started
 from robot_agent.protocol.ledger import Shelf
 from robot_agent.protocol.messages import BadFrameError, Message, Trade
 from robot_agent.protocol.news import News, Order
+from robot_agent.protocol.orders import accept_retirement
 from robot_agent.protocol.party import INSTANT, Party
 from robot_agent.protocol.state import State, decode_state
 from robot_agent.protocol.trade import Trader
@@ -41,6 +42,7 @@ class Station(BaseAgent):
         for robot, answer in party.news.answers.items():
             if answer != known.get(robot):
                 party.note("answer", robot=robot, order=answer.order.id, reason=answer.refusal)
+        accept_retirement(party)
 
     def _advance(self) -> None:
         party, ledger = self._party, self._party.ledger

@@ -138,7 +138,7 @@ def order(robot: str, task: str) -> None:
 @click.command()
 @click.argument("robot")
 def retire(robot: str) -> None:
-    """At a station: take a ROBOT out of the fleet for good, and print the order's id."""
+    """At a station: take a ROBOT, or another station, out of the fleet for good, and print the order's id."""
     click.echo(_mailbox().retire(robot))
 
 

@@ -8,7 +8,7 @@ import logging
 import sqlite3
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -32,6 +32,8 @@ from robot_agent.runtime.store_file import STORE_VERSION, StoreError, read_ledge
 MAX_LABEL = 200
 """Characters in a topic or the name of a file."""
 PAGE = 1000
+CLOCK_FILE = "clock"
+"""In simulated time a station that nobody visits takes no step, so the simulator writes the time here."""
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +95,7 @@ class Mailbox:
             if (used := backlog(ledger, self._brief.name) + waiting) + needed > limits.quota:
                 raise StoreFullError(
                     f"the store is full: {used:,} of the quota of {limits.quota:,} bytes have yet to reach "
-                    "everyone; try again later, or retire any robot that is gone for good"
+                    "everyone; try again later, or retire any robot or station that is gone for good"
                 )
             return self._post(db, needed, lambda ticket: Published(ticket, topic, priority, name, data))
 
@@ -135,8 +137,8 @@ class Mailbox:
         return self._order(robot, str(formula), comes_back=brief.start in formula.atoms())
 
     def retire(self, robot: str) -> str:
-        """At a station, hand in the order that retires a robot for good, and return its id."""
-        self._station(robot)
+        """At a station, hand in the order that retires a robot or another station for good. Return its id."""
+        self._station(robot, also=[each for each in self._brief.stations if each != self._brief.name])
         return self._order(robot, None, comes_back=False)
 
     def fleet(self) -> list[RobotState]:
@@ -145,17 +147,23 @@ class Mailbox:
             db.execute("BEGIN")
             data, born = read_ledger(db)
             ledger, link = self._with_outbox(db, decode_ledger(data)), self._bundle.link
-        # Simulated time stands still between steps.
-        now = max(ledger.clock, 0 if isinstance(link, LockstepLink) else (time.time() - born) * link.speed)
+        now = self._simulated_time() if isinstance(link, LockstepLink) else (time.time() - born) * link.speed
+        now = max(now, ledger.clock)
         return [state_of(robot, ledger, now) for robot in ledger.roster if robot not in self._brief.stations]
 
-    def _station(self, robot: str) -> StationBrief:
+    def _simulated_time(self) -> float:
+        try:
+            return float((self._folder / CLOCK_FILE).read_text())
+        except (OSError, ValueError):
+            return 0.0
+
+    def _station(self, robot: str, also: Collection[str] = ()) -> StationBrief:
         brief = self._brief
         if not isinstance(brief, StationBrief):
             raise InputError(f"{brief.name} is a robot; orders are handed in at a station")
         _check_label("robot's name", robot)
-        if robot not in brief.own_names:
-            raise InputError(f"unknown robot {robot!r}{suggest(robot, brief.own_names)}")
+        if robot not in (known := [*brief.own_names, *also]):
+            raise InputError(f"unknown robot {robot!r}{suggest(robot, known)}")
         return brief
 
     def _order(self, robot: str, task: str | None, comes_back: bool) -> str:

@@ -19,14 +19,14 @@ from robot_agent.runtime.cli import main
 from robot_agent.runtime.export import export
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.sockets import KeyPair
-from tests.support import ROBOT_AGENT, events, example, notes_of
+from tests.support import ROBOT_AGENT, events, example, notes_of, trace_in
 
 
-def started(folder, name="base", **records):
+def started(folder, name="base", **changes):
     keys = KeyPair.generate()
     write_bundle(
         folder,
-        all_briefs(example("survey", records=records), 0)[name],
+        all_briefs(example("survey", **changes), 0)[name],
         LockstepLink(Peer("", keys.public)),
         keys,
     )
@@ -66,7 +66,7 @@ def test_a_record_published_while_the_agent_is_down_is_taken_exactly_once(tmp_pa
 
 
 def test_the_quota_counts_the_outbox_and_what_is_carried(tmp_path):
-    with started(tmp_path, quota=10_000) as host:
+    with started(tmp_path, records={"quota": 10_000}) as host:
         mailbox = Mailbox(tmp_path)
         mailbox.publish("t", bytes(4000))
         host.step(1.0, TimerFired())
@@ -167,13 +167,29 @@ def test_the_user_lists_reads_and_exports_what_reached_the_station(surveyed, tmp
 def test_the_user_sees_each_robot_with_the_age_of_the_news(surveyed):
     result, station = surveyed
     fleet = {state.robot: state for state in Mailbox(station).fleet()}
-    assert 0 == fleet["runner"].age < fleet["farmer"].age < fleet["ranger"].age < fleet["scout"].age < 120
+    last_call = events(trace_in(result.folder), "arrive", robot="runner", at="base")[-1]["t"]
+    ages = [
+        fleet[robot].age - (result.seconds - last_call) for robot in ("runner", "farmer", "ranger", "scout")
+    ]
+    assert pytest.approx(0, abs=1e-5) == ages[0] < ages[1] < ages[2] < ages[3] < 120
     assert (fleet["scout"].at, fleet["scout"].order.status) == ("pass", "accepted")
     assert fleet["ranger"].order.reason == result.orders[1]["reason"]
     printed = subprocess.run(
         [*ROBOT_AGENT, station, "fleet"], capture_output=True, text=True, check=True
     ).stdout
     assert "(refused: the task does not let the robot keep coming to pass" in printed
+
+
+def test_news_grows_old_at_a_station_to_which_nobody_comes(tmp_path):
+    (tmp_path / "faults.yaml").write_text("[{fault: crash, robot: runner, at: 200}]")
+    run("survey", until=900, faults=tmp_path / "faults.yaml", in_process=True, out=tmp_path)
+    assert all(700 <= state.age < 900 for state in Mailbox(tmp_path / "stations" / "base").fleet())
+
+
+def test_one_station_can_retire_another_but_give_it_no_task(tmp_path):
+    with started(tmp_path, stations={"base": {"at": "base"}, "hut": {"at": "lake"}}, orders=[]):
+        assert "unknown robot 'hut'" in command(tmp_path, "order", "hut", "G F lake", status=2).stderr
+        assert command(tmp_path, "retire", "hut").stdout == "base/1\n"
 
 
 def test_exported_records_can_be_removed_and_a_risky_order_gets_a_warning(surveyed, tmp_path, caplog):
@@ -195,7 +211,7 @@ def deliver(host, *sizes):
 
 
 def test_removed_records_do_not_count_against_what_a_robot_keeps(tmp_path):
-    with started(tmp_path, "farmer", keep=1000) as host:
+    with started(tmp_path, "farmer", records={"keep": 1000}) as host:
         deliver(host, 10)
         for count in range(1, 9):
             deliver(host, 10, *[600] * count)
@@ -204,7 +220,7 @@ def test_removed_records_do_not_count_against_what_a_robot_keeps(tmp_path):
 
 
 def test_a_robot_keeps_only_the_newest_records_and_damage_is_named(tmp_path):
-    with started(tmp_path, "farmer", keep=1000) as host:
+    with started(tmp_path, "farmer", records={"keep": 1000}) as host:
         for n in range(9):
             deliver(host, *[172] * (n + 1))
             if n == 0:
