@@ -7,15 +7,16 @@ from robot_agent.protocol import orders
 from robot_agent.protocol.events import Published
 from robot_agent.protocol.messages import Trade
 from robot_agent.protocol.news import News, Sighting
-from robot_agent.protocol.patience import set_waits
+from robot_agent.protocol.patience import need_longer_waits, set_waits, timing_for_patience
 from robot_agent.protocol.records import publisher_of
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.trade import Trader
 
 STAY = (15.0, 60.0)
-"""Seconds. A trade may take an eighth of the fleet's patience, but within these bounds."""
+SHARE_OF_PATIENCE = 1 / 8
+"""A trade may take this much of the fleet's patience, within the bounds of `STAY`, in seconds."""
 LAST_ROUNDS = 8
-"""A retired robot drives at most this many, in search of someone to take its records."""
+"""A retired robot drives at most this many in a row in which nobody takes any of its records."""
 
 
 def has_news(robot: Robot) -> bool:
@@ -23,12 +24,31 @@ def has_news(robot: Robot) -> bool:
     return bool(robot.ledger.roster and (news.holdings or news.blocks or robot.brief.stations))
 
 
+def may_take_leave(robot: Robot) -> bool:
+    """A retired robot first hands over its records, as nobody waits for it once it has taken leave."""
+    state = robot.state
+    return robot.retiring and (not _owed(robot) or state.calls_in_vain > LAST_ROUNDS * len(state.teams) > 0)
+
+
+def _owed(robot: Robot) -> int:
+    """Its own records may go to anyone. Those of a teammate that retires too it must take and pass on."""
+    owed, retires = 0, robot.news.retires
+    for lane, row in robot.news.holdings.items():
+        held, publisher = dict(zip(robot.ledger.roster, row, strict=True)), publisher_of(lane)
+        own = held.pop(robot.name)
+        if retires(publisher) and publisher in robot.brief.teammates:
+            owed += max(held[publisher] - own, 0)
+        taken = (end for party, end in held.items() if publisher == robot.name or not retires(party))
+        owed += max(own - max(taken, default=0), 0)
+    return owed
+
+
 class Courier:
     def __init__(self, robot: Robot, collect_until: float | None) -> None:
         self._robot, self._state, self._collect_until = robot, robot.state, collect_until
         self._trader = Trader(robot)
         self._collects = frozenset(robot.brief.collects)
-        self._leave_at: float | None = None
+        self._busy_since: float | None = None
         self._called_at = robot.now
 
     def arrive(self) -> None:
@@ -52,7 +72,7 @@ class Courier:
                 earlier.serial + 1 if earlier else 0, robot.clock, state.at, state.round, missing
             )
             robot.announce(News(sightings={robot.name: sighting}))
-        self._leave_at = None
+        self._busy_since = None
         self._trader.call([*stations, *(name for name in teammates if name > robot.name)], first=True)
         self._trader.call(teammates, first=False)
 
@@ -68,43 +88,34 @@ class Courier:
 
     def hear(self, sender: str, trade: Trade) -> None:
         robot = self._robot
+        owed = _owed(robot) if self._state.calls_in_vain else 0
         self._trader.hear(sender, trade)
+        if owed and _owed(robot) < owed:
+            self._state.calls_in_vain = 0
         if robot.news.timing:
             set_waits(robot)
-        if (order := orders.unanswered(robot)) and order.task is None:
-            orders.answer(robot, order)
+        orders.accept_retirement(robot)
 
     def advance(self) -> bool:
         """Return whether the robot is free to go on."""
         robot = self._robot
         if self._trader.advance():
             return True
-        if self._leave_at is None:
-            share = self._state.patience / 8 if self._state.teams else STAY[1]
-            self._leave_at = robot.now + min(max(share, STAY[0]), STAY[1])
-        return robot.now >= self._leave_at
+        if self._busy_since is None:
+            self._busy_since = robot.now
+        stayed = robot.now - self._busy_since
+        share = SHARE_OF_PATIENCE * self._state.patience if self._state.teams else STAY[1]
+        if share <= stayed < STAY[0] and self._trader.has_records_to_pass:
+            # The fleet's patience is too short for this radio. Spread word of that before staying longer.
+            return need_longer_waits(robot, timing_for_patience(robot, STAY[0] / SHARE_OF_PATIENCE))
+        return stayed >= min(max(share, STAY[0]), STAY[1])
 
     def hang_up(self) -> None:
         self._trader.hang_up()
-        self._leave_at, self._called_at = None, self._robot.now
+        self._busy_since, self._called_at = None, self._robot.now
 
     def may_park(self) -> bool:
-        """A retired robot first takes leave of each of its teams, and hands over what it has published."""
-        robot, state = self._robot, self._state
-        if not robot.retiring or set(state.farewells) != set(state.teams):
-            return False
-        handed_over = all(map(self._is_handed_over, robot.news.holdings))
-        return handed_over or len(state.farewells) > LAST_ROUNDS * len(state.teams) > 0
-
-    def _is_handed_over(self, lane: str) -> bool:
-        """Its own records may go to anyone. Those that it took from another who retires must go further."""
-        robot, publisher = self._robot, publisher_of(lane)
-        held = dict(zip(robot.ledger.roster, robot.news.holdings[lane], strict=True))
-        own = held.pop(robot.name)
-        takers = (
-            end for party, end in held.items() if publisher == robot.name or not robot.news.retires(party)
-        )
-        return own <= max(takers, default=0)
+        return may_take_leave(self._robot) and set(self._state.farewells) == set(self._state.teams)
 
     def _collect(self) -> None:
         robot, place = self._robot, self._state.at

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from robot_agent.protocol import agreement, fallback
 from robot_agent.protocol.bidding import bid_for
-from robot_agent.protocol.courier import has_news
+from robot_agent.protocol.courier import has_news, may_take_leave
 from robot_agent.protocol.messages import BadFrameError, Bid, Hello
 from robot_agent.protocol.patience import Patience
 from robot_agent.protocol.robot import Robot
@@ -54,9 +54,10 @@ class Meeting:
             self._state.catching_up_with = None
         self._too_late = self._trading = False
         if not self._state.bids:
-            self._leave_out(
-                [*(robot.news.retired & self._known.absences.keys()), *[robot.name] * robot.retiring]
-            )
+            # Once this robot has taken leave, a retired member may park without a word to it.
+            maybe_gone = self._others if self._name in self._state.farewells else self._known.absences
+            self._leave_out(robot.news.retired.intersection(maybe_gone))
+            self._leave_out([robot.name] * may_take_leave(robot))
             self._add_bid(robot.name, bid_for(self._robot, self._name))
 
     def traders(self) -> list[str]:
@@ -195,6 +196,7 @@ class Meeting:
         self._patience.leave(self._name, absent)
         if robot.name in state.bids[robot.name].without:
             state.farewells.append(self._name)
+        state.calls_in_vain += robot.retiring
         state.bids.clear()
 
     def _has_left(self, member: str) -> bool:

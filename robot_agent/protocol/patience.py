@@ -42,6 +42,11 @@ def full_patience(slots: int, timing: Timing) -> float:
     return 1.5 * slots * (timing.longest_leg + 1) + timing.longest_first_leg
 
 
+def timing_for_patience(robot: Robot, patience: float) -> Timing:
+    """A timing from which `full_patience` is at least that."""
+    return Timing(longest_leg=patience / (1.5 * len(robot.state.schedule or ())))
+
+
 def set_waits(robot: Robot) -> None:
     """From the result of set-up, and whatever new tasks and detours have added to it."""
     state, chosen = robot.state, robot.brief.patience

@@ -81,7 +81,9 @@ class State(Struct):
 
     # Retirement
     farewells: list[str] = field(default_factory=list)
-    """The teams at whose points it has called since it learnt of its retirement, once for each call."""
+    """The teams of which it has taken leave."""
+    calls_in_vain: int = 0
+    """At meeting points, since it learnt of its retirement or anyone last took records from it."""
     parked: bool = False
 
 

@@ -50,6 +50,12 @@ class Trader:
         self._partners: dict[str, _Partner] = {}
         self._spare, self._parcel = 0, FIRST_PARCEL
 
+    @property
+    def has_records_to_pass(self) -> bool:
+        held, lacking = self._records.held_by(self._party.name), self._records.lacking
+        heard = (partner.last for partner in self._present().values() if partner.last)
+        return any(lacking(held, last.held) or lacking(last.held, held) for last in heard)
+
     def call(self, names: Iterable[str], first: bool) -> None:
         """Begin to trade with these. Unless `first`, give each a moment to speak first."""
         now = self._party.now

@@ -3,7 +3,7 @@ import pytest
 from rendezvous_sim import generate_scenario
 from rendezvous_sim.campaigns.trial import Bench
 from robot_agent.protocol.state import decode_state
-from tests.protocol.test_records import Tapped
+from tests.protocol.test_records import RELAY, Tapped
 from tests.support import events, scenario_from, simulate
 
 YARD = """
@@ -191,7 +191,14 @@ def test_a_run_ends_when_one_robot_waits_for_ever_and_another_drives_on():
 def test_a_detour_that_turns_out_to_be_blocked_too_does_not_lengthen_the_waits():
     yard = YARD.replace("[hub, north, south]", "[hub]").replace("[5, -12]", "[5, -99]")
     fleet = Tapped(scenario_from(yard))
-    fleet.run(faults=block("a, hub", "a, north", "a, south", since=12, until=30), until=200.0)
+    fleet.run(faults=block("a, hub", "a, north", "a, south", since=18, until=30), until=200.0)
     patience = events(fleet.trace, "ready")[0]["patience"]
     assert max(each["cost"] for each in events(fleet.trace, "plan")) > 5 * patience
     assert [decode_state(disk.state).patience for disk in fleet.disks.values()] == [patience, patience]
+
+
+def test_a_robot_stranded_at_its_point_gets_the_order_that_frees_it_from_a_teammate():
+    scenario = scenario_from('orders: [{at: 100, robot: scout, task: "G F gate"}]' + RELAY)
+    result, trace = simulate(scenario, block("dock, shed", since=27.5), until=400.0)
+    assert {each["at"] for each in events(trace, "stranded")} == {"dock"}
+    assert (result.verdict, result.remarks, result.orders[0]["outcome"]) == ("ok", [], "accepted")

@@ -11,7 +11,8 @@ from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.world.world import Conditions
-from robot_agent.protocol.events import Published, Received, Send
+from robot_agent.protocol.courier import LAST_ROUNDS
+from robot_agent.protocol.events import Ordered, Published, Received, Send
 from robot_agent.protocol.ledger import OVERHEAD, decode_ledger
 from robot_agent.protocol.messages import Trade, decode
 from tests.protocol.test_frames import mutated, sealed
@@ -241,3 +242,67 @@ def test_a_record_expires_although_nobody_comes():
     fleet = Tapped(example("survey", records={"lifetime": 10}, **QUIET))
     fleet.run([(1, "base", record(1, 9))], "[{fault: jam, robots: [base]}]", until=50.0)
     assert [each["t"] for each in events(fleet.trace, "expire")] == [pytest.approx(11, abs=0.01)]
+
+
+RELAY = """
+robots:
+  runner: {start: gate, task: "G F gate"}
+  scout: {start: shed, task: "G F shed"}
+teams: {t: {robots: [runner, scout], points: [dock]}}
+stations: {base: {at: gate}}
+map:
+  locations: {dock: [0, 0], gate: [4, 0], shed: [0, 3]}
+  edges: [[dock, gate], [dock, shed]]
+"""
+
+
+def delay(seconds):
+    return f"[{{fault: delay, seconds: [{seconds}, {seconds}]}}]"
+
+
+@pytest.mark.parametrize("publisher", ["base", "scout"])
+def test_a_fleet_of_short_laps_learns_to_wait_for_a_long_transfer(publisher):
+    fleet = Tapped(scenario_from(RELAY))
+    result = fleet.run([(5, publisher, record(1, 5_000_000))], delay(0.5), rounds=12)
+    assert (result.verdict, result.incomplete_meetings, result.records["everywhere"]) == ("ok", 0, 1)
+
+
+def test_a_large_record_on_a_very_slow_radio_is_not_taken_for_lost():
+    fleet = Tapped(scenario_from(RELAY))
+    result = fleet.run([(5, "base", record(1, 4_000_000))], delay(2), rounds=22)
+    assert (result.verdict, result.records["on_their_way"]) == ("ok", 1)
+    assert fleet.carried("runner") > 20
+
+
+def test_a_retired_robot_stays_for_as_long_as_its_records_are_being_taken():
+    fleet = Tapped(scenario_from("orders: [{at: 30, robot: scout, retire: true}]" + RELAY))
+    result = fleet.run([(25, "scout", record(1, 14_000_000))], delay(1), until=900.0)
+    (parked,) = events(fleet.trace, "retire")
+    assert len([each for each in events(fleet.trace, "meet", robot="scout") if each["t"] > 60]) > LAST_ROUNDS
+    assert events(fleet.trace, "deliver", to="runner")[0]["t"] < parked["t"]
+    assert (result.verdict, result.remarks) == ("ok", ["retired: scout"])
+
+
+@pytest.mark.parametrize("dead", [True, False])
+def test_records_no_longer_wait_for_a_station_that_is_retired(dead):
+    source = RELAY.replace("{at: gate}", "{at: gate}, hut: {at: shed}").replace(
+        'shed"', 'shed", collects: [shed]'
+    )
+    fleet = Tapped(scenario_from("records: {quota: 2 kB}" + source))
+    faults = "[{fault: crash, robot: hut, at: 20}]" if dead else "[]"
+    result = fleet.run(
+        [(400, "base", Ordered(1, "hut", None, 0.0))], faults, until=700.0, collect_until=600.0
+    )
+    refusals = [each["t"] for each in events(fleet.trace, "full")]
+    assert (bool(refusals), max(refusals, default=0) < 450) == (dead, True)
+    assert (result.verdict, result.records["on_their_way"], fleet.carried("runner")) == ("ok", 0, 0)
+    assert result.orders[0]["outcome"] == ("on its way" if dead else "accepted")
+    assert "retired: hut" in result.remarks
+
+
+def test_a_retired_robot_stays_to_carry_a_large_record_for_a_neighbour_that_retires_too():
+    orders = [{"at": 100, "robot": robot, "retire": True} for robot in ("scout", "ranger")]
+    fleet = Tapped(example("survey", **QUIET | {"orders": orders}))
+    result = fleet.run([(90, "scout", record(1, 12_000_000))], delay(0.5), until=1200.0)
+    assert (result.verdict, result.records["everywhere"]) == ("ok", 1)
+    assert result.remarks == ["retired: ranger, scout"]
