@@ -3,10 +3,19 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import yaml
+from yaml import (
+    AliasEvent,
+    MappingEndEvent,
+    MappingStartEvent,
+    ScalarEvent,
+    SequenceEndEvent,
+    SequenceStartEvent,
+)
 
 from rendezvous_sim.scenario.node import Node
 from robot_agent.errors import InputError
@@ -15,6 +24,7 @@ MAX_BYTES = 64 << 20
 MAX_DEPTH = 32
 MAX_NODES = 5_000_000
 """Counted with every alias written out."""
+_BLANK = frozenset(["", "~", "null"])
 _QUOTE_IT = 'put the whole formula in quotes, as in task: "[] !wet"'
 
 
@@ -34,14 +44,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def parse_document(text: str, file: str) -> Node:
-    if max(map(text.count, (",", "- ", ": "))) > MAX_NODES:  # Parsing up to the limit would take long.
+    if _least_values(text) > MAX_NODES:  # Parsing up to the limit would take long.
         raise InputError(f"{file}: more than {MAX_NODES:,} values")
     text = unicodedata.normalize("NFC", text)
     if text.lstrip().startswith(("{", "[")):
         text = _json_as_yaml(text)
     try:
-        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        return _Builder(file, yaml.parse(text, loader)).document()
+        parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)(text)
+        return _build(file, iter(parser.get_event, None))
     except yaml.MarkedYAMLError as error:
         assert error.problem_mark is not None
         lines = text.split("\n")
@@ -63,6 +73,14 @@ def parse_document(text: str, file: str) -> Node:
         raise InputError(f"{file}: not a text file: {str(error).splitlines()[0]}") from error
 
 
+def _least_values(text: str) -> int:
+    """Count values by their punctuation, which is a hundred times faster than parsing."""
+    count = text.count
+    keys = count(": ") + count(":\n") + count('":') - count('": ') - count('":\n')
+    items = count("- ") + count("-\n") + count("[") - count("[]")
+    return keys + items + max(keys, count(",") + count("{") - count("{}"))
+
+
 def decode(data: bytes, file: str) -> str:
     """Return the text of a file in any Unicode encoding, with plain line ends."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -72,7 +90,7 @@ def decode(data: bytes, file: str) -> str:
     else:
         encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0, 0, 2), "utf-8-sig")
     try:
-        return re.sub("\r\n?", "\n", data.decode(encoding))
+        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -87,65 +105,75 @@ def _json_as_yaml(text: str) -> str:
     return text.replace("\t", " ")
 
 
-class _Builder:
-    """Builds the tree from parser events, which unlike a loaded object still have lines and repeats."""
+def _build(file: str, events: Iterable[Any]) -> Node:
+    """Build the tree from parser events, which unlike a loaded object still have lines and repeats.
 
-    def __init__(self, file: str, events: Iterator[yaml.Event]) -> None:
-        self._file, self._events = file, events
-        self._anchors: dict[str, Node] = {}
-        self._count = 0
-
-    def document(self) -> Node:
-        roots = [self._node(event, 0) for event in self._events if isinstance(event, yaml.NodeEvent)]
-        if not roots:
-            raise InputError(f"{self._file}: the file is empty")
-        for extra in roots[1:]:
-            if extra.value is not None:
-                extra.fail("a second document begins here; remove the '---' or split the file")
-        return roots[0]
-
-    def _node(self, event: yaml.NodeEvent, depth: int) -> Node:
-        assert event.start_mark is not None
-        here = Node(self._file, event.start_mark.line + 1, None)
-        before = self._count
-        if isinstance(event, yaml.AliasEvent):
-            node = self._anchors.get(event.anchor or "") or here.fail(f"*{event.anchor} refers to no anchor")
-            self._grow(here, node.size)
-            return node
-        self._grow(here, 1)
-        if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
-            here.fail(f"YAML takes a leading '!' for a tag; {_QUOTE_IT}")
-        if isinstance(event, yaml.ScalarEvent):
-            blank = not event.style and event.value in ("", "~", "null")
-            node = here if blank else Node(here.file, here.line, event.value)
-        else:
-            if depth >= MAX_DEPTH:
-                here.fail(f"nested more than {MAX_DEPTH} deep")
+    This is one loop without calls, since a large map has millions of events.
+    """
+    anchors: dict[str, Node] = {}
+    unclosed: list[tuple[Any, list[Node], int]] = []  # Its first event, its siblings, the count before it.
+    children: list[Node] = []
+    count = 0
+    for event in events:
+        kind = type(event)
+        if kind is ScalarEvent:
+            blank = event.value in _BLANK and not event.style
+            node = Node(file, event.start_mark.line + 1, None if blank else event.value)
+            count += 1
+        elif kind is SequenceStartEvent or kind is MappingStartEvent:
+            if len(unclosed) >= MAX_DEPTH:
+                _at(file, event).fail(f"nested more than {MAX_DEPTH} deep")
+            unclosed.append((event, children, count))
             children = []
-            while isinstance(child := next(self._events), yaml.NodeEvent):
-                children.append(self._node(child, depth + 1))
-            value = children if isinstance(event, yaml.SequenceStartEvent) else _mapping(children)
-            node = Node(here.file, here.line, value, self._count - before)
-        if event.anchor:
-            self._anchors[event.anchor] = node
-        return node
+            count += 1
+            continue
+        elif kind is SequenceEndEvent or kind is MappingEndEvent:
+            value = children if kind is SequenceEndEvent else _mapping(children)
+            event, children, before = unclosed.pop()  # noqa: PLW2901
+            node = Node(file, event.start_mark.line + 1, value, count - before)
+        elif kind is AliasEvent:
+            node = anchors.get(event.anchor) or _at(file, event).fail(f"*{event.anchor} refers to no anchor")
+            count += node.size
+        else:
+            continue
+        if count > MAX_NODES:
+            _at(file, event).fail(f"more than {MAX_NODES:,} values, counting each use of an alias")
+        if kind is not AliasEvent:
+            if event.tag:
+                _check_tag(_at(file, event), event.tag)
+            if event.anchor:
+                anchors[event.anchor] = node
+        if children and not unclosed:
+            if node.value is not None:
+                node.fail("a second document begins here; remove the '---' or split the file")
+        else:
+            children.append(node)
+    if not children:
+        raise InputError(f"{file}: the file is empty")
+    return children[0]
 
-    def _grow(self, here: Node, nodes: int) -> None:
-        self._count += nodes
-        if self._count > MAX_NODES:
-            here.fail(f"more than {MAX_NODES:,} values, counting each use of an alias")
+
+def _at(file: str, event: Any) -> Node:
+    return Node(file, event.start_mark.line + 1, None)
+
+
+def _check_tag(node: Node, tag: str) -> None:
+    if tag != "tag:yaml.org,2002:str":
+        node.fail(f"YAML takes a leading '!' for a tag; {_QUOTE_IT}")
 
 
 def _mapping(children: list[Node]) -> dict[str, tuple[Node, Node]]:
     entries: dict[str, tuple[Node, Node]] = {}
-    merged: dict[str, tuple[Node, Node]] = {}
+    sources: list[Node] = []
     for key, value in zip(children[::2], children[1::2], strict=True):
         name = key.text("a key")
         if name == "<<":
-            for source in value.value if isinstance(value.value, list) else [value]:
-                merged = {each.text("a key"): (each, held) for each, held in source.entries("'<<'")} | merged
+            sources += value.value if isinstance(value.value, list) else [value]
         elif name in entries:
             key.fail(f"{name!r} is repeated from line {entries[name][0].line}; rename or remove one")
         else:
             entries[name] = key, value
-    return merged | entries
+    if not sources:
+        return entries
+    merged = (entry for source in reversed(sources) for entry in source.entries("'<<'"))
+    return {key.text("a key"): (key, value) for key, value in merged} | entries

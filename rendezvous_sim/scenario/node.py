@@ -9,9 +9,10 @@ import os
 import re
 import unicodedata
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
+
+from msgspec import Struct
 
 from robot_agent.errors import InputError, suggest
 
@@ -19,10 +20,10 @@ MAX_NAME = 200
 MAX_NUMBER = 1e15
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
-@dataclass(frozen=True, slots=True)
-class Node:
+class Node(Struct, frozen=True, gc=False):
     file: str
     line: int
     value: "str | list[Node] | dict[str, tuple[Node, Node]] | None"
@@ -43,7 +44,7 @@ class Node:
 
     def name(self, what: str) -> str:
         name = self.text(what)
-        if len(name) > MAX_NAME or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
+        if len(name) > MAX_NAME or _UNPRINTABLE.search(name):
             self.fail(f"{what} must be at most {MAX_NAME} printable characters, not {name[:40]!r}")
         return name
 
@@ -66,9 +67,8 @@ class Node:
 
     def number(self, what: str, least: float = 0.0, most: float = MAX_NUMBER) -> float:
         text = self.value.strip() if isinstance(self.value, str) else ""
-        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
             self._expected(what, "a finite number such as 2.5")
-        number = float(text)
         if number < least == 0:
             self.fail(f"{what} must not be negative, but is {text}")
         if not least <= number <= most:

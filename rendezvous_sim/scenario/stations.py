@@ -1,7 +1,8 @@
 """Read the sections of a scenario that concern data: `stations`, `orders` and `records`."""
 
 import re
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from rendezvous_sim.scenario.model import OrderSpec, RobotSpec, StationSpec
 from rendezvous_sim.scenario.node import Node

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+import yaml
 
 from rendezvous_sim import InputError, generate_scenario, load_scenario
 from rendezvous_sim.scenario import document
@@ -101,6 +102,25 @@ def test_an_alias_bomb_is_refused():
     layers = "".join(f"k{n}: &k{n} [{', '.join([f'*k{n - 1}'] * 9)}]\n" for n in range(1, 30))
     with pytest.raises(InputError, match="counting each use of an alias"):
         scenario_from("k0: &k0 [x]\n" + layers)
+
+
+@pytest.mark.parametrize(
+    "text", ["- [[], []]\n" * 30, "-\n" * 90, "k: v\n" * 45, '{"a":[' + '{"k":1},' * 30, "---\n" * 90]
+)
+def test_too_many_values_are_refused_without_parsing(monkeypatch, text):
+    monkeypatch.setattr(document, "MAX_NODES", 80)
+    with pytest.raises(InputError, match=r"^f: more than 80 values$"):
+        document.parse_document(text, "f")
+
+
+@pytest.mark.parametrize("style", [None, True, False, "json", "compact"])
+def test_a_file_with_just_the_most_values_is_read(monkeypatch, style):
+    data = json.loads(json.dumps(scenario_from(YARD).as_document() | {"orders": [], "stations": {}}))
+    texts = {"json": json.dumps(data, indent=1), "compact": json.dumps(data, separators=(",", ":"))}
+    text = texts.get(style) or yaml.safe_dump(data, default_flow_style=style)
+    root = document.parse_document(text, "f")
+    monkeypatch.setattr(document, "MAX_NODES", root.size)
+    assert document.parse_document(text, "f") == root
 
 
 def test_anchors_and_merges_work():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import islice
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -59,8 +59,8 @@ class Draft:
                 node.fail("this edge needs a length, as the map's coordinates are degrees")
             length = distance(self.locations[source], self.locations[target])
         for pair in [(source, target), (target, source)] if two_way else [(source, target)]:
-            if source != target:
-                self.edges[pair] = min(length, self.edges.get(pair, math.inf))
+            if source != target and length < self.edges.setdefault(pair, length):
+                self.edges[pair] = length
 
     def location(self, node: Node) -> str:
         return read_location(node, self.locations, self.unnamed)
@@ -98,7 +98,7 @@ class Draft:
 
 
 def distance(here: tuple[float, ...], there: tuple[float, ...]) -> float:
-    return math.hypot(*(a - b for a, b in zip_longest(here, there, fillvalue=0.0)))
+    return math.dist(here, there) if len(here) == len(there) else math.dist((*here, 0)[:3], (*there, 0)[:3])
 
 
 def read_location(node: Node, names: Collection[str], unnamed: Collection[str]) -> str:
