@@ -13,6 +13,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from difflib import SequenceMatcher
+from functools import cached_property
 from typing import NamedTuple
 
 from robot_agent.errors import InputError, nearest, suggest
@@ -68,8 +69,7 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
         if stray := piece["stray"]:
             raise error_at(text, piece.start(), _STRAYS.get(stray, f"unexpected {stray!r}"))
 
-    # Editors differ in whether an accent is a character of its own. An exact match still comes first.
-    known = {_composed(name): name for name in sorted(names)} | {name: name for name in names}
+    known = _Names(names)
     tokens: list[Token] = []
     for piece, following in zip(pieces, [*pieces[1:], None], strict=False):
         word, start = piece[0], piece.start()
@@ -80,7 +80,7 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
             tokens.append(Token("pattern", start, _PATTERN_NAMES[re.sub("[-_ ]", "", word.casefold())]))
         elif piece["quoted"]:
             name = re.sub(r"""\\(["'\\])""", r"\1", word[1:-1])
-            if (found := _look_up(name, known)) is None:
+            if (found := known.find(name)) is None:
                 raise _unknown(text, start, name, known)
             tokens.append(Token("atom", start, found))
         elif word in _INFIX_WORDS and (after_operand or word not in known):
@@ -109,15 +109,27 @@ def _pieces(text: str) -> Iterator[re.Match[str]]:
         position, after_pattern = piece.end(), bool(piece["pattern"])
 
 
-def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
+class _Names:
+    """Editors differ in whether an accent is a character of its own. An exact match still comes first."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self.all = names if isinstance(names, set) else set(names)
+
+    def find(self, word: str) -> str | None:
+        if word in self.all:
+            return word
+        return None if word.isascii() else self._by_composed.get(unicodedata.normalize("NFC", word))
+
+    def __contains__(self, word: str) -> bool:
+        return self.find(word) is not None
+
+    @cached_property
+    def _by_composed(self) -> dict[str, str]:
+        accented = sorted(name for name in self.all if not name.isascii())
+        return {unicodedata.normalize("NFC", name): name for name in accented}
 
 
-def _look_up(name: str, known: dict[str, str]) -> str | None:
-    return known.get(name, known.get(_composed(name)))
-
-
-def _starts_operand(piece: re.Match[str] | None, known: dict[str, str]) -> bool:
+def _starts_operand(piece: re.Match[str] | None, known: _Names) -> bool:
     if piece is None:
         return False
     if piece["symbol"]:
@@ -129,18 +141,18 @@ def _operators(letters: str, start: int) -> Iterator[Token]:
     return (Token(letter, start + offset) for offset, letter in enumerate(letters))
 
 
-def _split(text: str, start: int, word: str, known: dict[str, str]) -> list[Token]:
+def _split(text: str, start: int, word: str, known: _Names) -> list[Token]:
     """Read a word as the fewest operators that leave a name or a constant."""
     most = min(len(word) - len(word.lstrip("GFX")), MAX_DEPTH)
     for cut in range(most + 1):
         rest = word[cut:]
-        name = _look_up(rest, known)
+        name = known.find(rest)
         if rest in CONSTANTS or (name is None and rest.lower() in CONSTANTS):
             return [*_operators(word[:cut], start), Token(rest.lower(), start + cut)]
         if name is not None:
             return [*_operators(word[:cut], start), Token("atom", start + cut, name)]
     # Blame the part that most resembles a name: all of `Gaol`, but only the end of `GFdok`.
-    cut = max(range(min(most, 3) + 1), key=lambda cut: _likeness(word[cut:], known))
+    cut = max(range(min(most, 3) + 1), key=lambda cut: _likeness(word[cut:], known.all))
     raise _unknown(text, start + cut, word[cut:], known)
 
 
@@ -149,8 +161,8 @@ def _likeness(word: str, names: Collection[str]) -> float:
     return 0 if found is None else SequenceMatcher(None, word.casefold(), found.casefold()).ratio()
 
 
-def _unknown(text: str, position: int, name: str, known: dict[str, str]) -> InputError:
-    return error_at(text, position, f"unknown name {name[:80]!r}{suggest(name, sorted(known.values()))}")
+def _unknown(text: str, position: int, name: str, known: _Names) -> InputError:
+    return error_at(text, position, f"unknown name {name[:80]!r}{suggest(name, sorted(known.all))}")
 
 
 def error_at(text: str, position: int, cause: str) -> InputError:
