@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from rendezvous_sim.scenario.model import Scenario, team_graph
 from robot_agent.brief import AnyBrief, Brief, PlannedOrder, RecordLimits, StationBrief, Team
-from robot_agent.errors import InputError
 from robot_agent.planning.model import Task
 from robot_agent.planning.vocabulary import Vocabulary, compile_task
 
@@ -111,7 +110,5 @@ def fleet_id(scenario: Scenario) -> str:
 def task_of(scenario: Scenario, name: str) -> Task:
     """Translate a task here, once, so that a robot needs no translator and its saved state fits its brief."""
     robot = scenario.robots[name]
-    try:
+    with robot.blame_task(name):
         return compile_task(robot.task, robot.site.map, robot.vocabulary)
-    except InputError as error:
-        raise InputError(f"{robot.where}: in the task of {name}: {error}") from error

@@ -35,10 +35,8 @@ def find_haunts(robots: Mapping[str, RobotSpec], index: dict[str, int]) -> dict[
                 f"{robot.where}: the fleet and its map are too large to propose points for; "
                 "give every team its points, or use a larger cell"
             )
-        try:
+        with robot.blame_task(name):
             found = _detours(robot)
-        except InputError as error:
-            raise InputError(f"{robot.where}: in the task of {name}: {error}") from error
         rows = np.full((len(found), len(index)), np.inf, np.float32)
         rows[:, columns[id(robot.site)]] = found
         haunts[name] = list(rows)

@@ -1,6 +1,7 @@
 """A scenario that has been read and checked."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -11,6 +12,7 @@ import networkx as nx
 
 from rendezvous_sim.scenario.site import Site, distinct
 from robot_agent.brief import Patience, RecordLimits
+from robot_agent.errors import InputError
 from robot_agent.logic import Formula, parse
 from robot_agent.planning.vocabulary import Action, Vocabulary
 
@@ -37,6 +39,14 @@ class RobotSpec:
     def read(self, text: str) -> Formula:
         """Read a formula over this robot's names."""
         return parse(text, self.vocabulary.names(self.site.locations))
+
+    @contextmanager
+    def blame_task(self, name: str) -> Iterator[None]:
+        """Make an error say that it is about the task of this robot, called `name`."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.where}: in the task of {name}: {error}") from error
 
 
 @dataclass(frozen=True)
