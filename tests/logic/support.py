@@ -84,7 +84,10 @@ def same_language(automaton, letters, reference):
 
 
 def holds(formula, prefix, lap):
-    """Evaluate a formula on the letters `prefix lap lap ...`."""
+    """Evaluate a formula on the letters `prefix lap lap ...`, by fixed points.
+
+    This is the independent oracle of `rendezvous_sim.analysis.semantics`, which looks ahead instead.
+    """
     word = prefix + lap
     after = [*range(1, len(word)), len(prefix)]
 
