@@ -1,6 +1,6 @@
 """Warn where a task may not say what its author meant.
 
-Every doubt is about missing brackets, so it shows in the operators that share one pair of them. Some tools
+Most doubts are about missing brackets, so they show in the operators that share one pair of them. Some tools
 give `& | -> <->` one rank and group every chain to the left; some let `G` and `F` reach over `U`. And
 `G a -> F b` is read alike everywhere, but is nearly always meant as `G (a -> F b)`.
 """
@@ -8,7 +8,7 @@ give `& | -> <->` one rank and group every chain to the left; some let `G` and `
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from robot_agent.logic.formula import ARROWS, PREFIXES, UNTILS
+from robot_agent.logic.formula import ARROWS, CONSTANTS, PREFIXES, UNTILS
 from robot_agent.logic.parser import BINDING, parse
 from robot_agent.logic.tokens import point_at, tokenize
 
@@ -32,6 +32,9 @@ def lint(text: str, names: Collection[str]) -> list[str]:
             groups.pop()
         elif token.op == ",":
             groups[-1] = _Group()
+        elif token.op in CONSTANTS and token.op in names:
+            doubt = f"{token.op} is read as the constant here; for the name, write '{token.op}' in quotes"
+            warnings.setdefault(doubt, point_at(text, token.position, doubt))
         elif token.op in PREFIXES:
             group.prefixes += token.op
         elif token.op in BINDING:

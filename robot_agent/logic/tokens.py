@@ -50,8 +50,25 @@ _PATTERN_NAMES = {name.replace("_", ""): name for name in PATTERNS}
 _STRAYS = {
     "=": "a task cannot compare values; name a location or a label, or negate one with '!'",
     '"': "this quote is never closed",
-    "'": "this quote is never closed",
+    "'": "this quote is never closed; a name with an apostrophe goes in double quotes",
 }
+_MEANT = {
+    r"not$|-\w|\uff01": "!",
+    r"and$|/\\|[,;]$": "&",
+    r"or$|\\/": "|",
+    r"implies$|[⇒⟶⟹]": "->",
+    r"iff$|[⇔⟷⟺]": "<->",
+    r"always$|globally$|[◻☐▢⬜]": "G",
+    r"eventually$|finally$|[♢⋄⬦]": "F",
+    r"next$|[◯∘]": "X",
+    r"until$": "U",
+    r"[“”„\u2018\u2019]": '"',
+}
+"""What to write for a word that begins like this, and is no name."""
+
+
+class UnknownNameError(InputError):
+    name = ""
 
 
 class Token(NamedTuple):
@@ -90,9 +107,15 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
         ):
             tokens += _operators(word, start)
         elif after_operand:
-            raise error_at(text, start, f"expected an operator such as &, |, -> or U before {word[:40]!r}")
+            raise error_at(
+                text,
+                start,
+                f"expected an operator such as &, |, -> or U before {word[:40]!r}{_respell(word)}",
+            )
         elif following and following[0] == "(" and word not in known:
-            raise error_at(text, start, f"unknown pattern {word[:40]!r}{suggest(word, PATTERNS)}")
+            raise error_at(
+                text, start, f"unknown pattern {word[:40]!r}{_respell(word) or suggest(word, PATTERNS)}"
+            )
         else:
             tokens += _split(text, start, word, known)
     return [*tokens, Token("end", len(text.rstrip()))]
@@ -162,7 +185,18 @@ def _likeness(word: str, names: Collection[str]) -> float:
 
 
 def _unknown(text: str, position: int, name: str, known: _Names) -> InputError:
-    return error_at(text, position, f"unknown name {name[:80]!r}{suggest(name, sorted(known.all))}")
+    unquoted = [each for each in known.all if len(each) > len(name) and text.startswith(each, position)]
+    if unquoted:
+        hint = f"; put the name {max(unquoted, key=len)!r} in quotes"
+    else:
+        hint = _respell(name) or suggest(name, sorted(known.all))
+    error = UnknownNameError(point_at(text, position, f"unknown name {name[:80]!r}{hint}"))
+    error.name = name
+    return error
+
+
+def _respell(word: str) -> str:
+    return next((f"; write {ours!r}" for sign, ours in _MEANT.items() if re.match(sign, word.lower())), "")
 
 
 def error_at(text: str, position: int, cause: str) -> InputError:

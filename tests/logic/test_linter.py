@@ -47,3 +47,8 @@ def test_a_printed_formula_gets_none():
     rng = random.Random(0)
     for _ in range(300):
         assert lint(str(random_formula(rng, 8)), "abc") == []
+
+
+def test_a_constant_that_is_also_a_name_gets_a_warning():
+    assert "write 'true' in quotes" in lint("G F true", ["true", "false"])[0]
+    assert lint("G F 'true'", ["true", "false"]) == []

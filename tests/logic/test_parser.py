@@ -104,6 +104,22 @@ def test_errors_point_at_their_place(text, cause, column):
     assert (shown, caret) == (f"  {text.rstrip()}", f"  {' ' * column}^")
 
 
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ("patrol(main hall)", "put the name 'main hall' in quotes"),
+        ("F a AND F a", "write '&'"),
+        ("G -a", "write '!'"),
+        ("always(a)", "write 'G'"),
+        ("◻a", "write 'G'"),
+        ("F “main hall”", "write '\"'"),
+    ],
+)
+def test_other_spellings_are_told_ours(text, hint):
+    with pytest.raises(InputError, match=hint):
+        parse(text, ["a", "main hall"])
+
+
 def test_an_error_in_a_long_task_shows_its_surroundings():
     with pytest.raises(InputError) as error:
         parse("a &\n" * 500 + "zzz" + " & b" * 500, NAMES)
