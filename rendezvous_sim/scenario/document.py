@@ -16,6 +16,7 @@ from yaml import (
     SequenceEndEvent,
     SequenceStartEvent,
 )
+from yaml.reader import Reader
 
 from rendezvous_sim.scenario.node import Node
 from robot_agent.errors import InputError
@@ -26,6 +27,18 @@ MAX_NODES = 5_000_000
 """Counted with every alias written out."""
 _BLANK = frozenset(["", "~", "null"])
 _QUOTE_IT = 'put the whole formula in quotes, as in task: "[] !wet"'
+_FIXES = {
+    r"(task|when): *[^\s\"']": _QUOTE_IT,
+    r"""(task|when): *("[^"\\]*"|'[^']*')\s*[^\s,}#]""": (
+        "put the whole formula in one kind of quotes and names in the other, as in \"G F 'main hall'\""
+    ),
+    r'(file|image): *"[^"]*\\': "write the path with / in place of \\",
+    r"\t": "indent with spaces, not tabs",
+}
+"""By what the line of a syntax error looks like."""
+_HARMLESS_TAGS = {
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map", "python/tuple")
+}
 
 
 def read_document(path: Path) -> Node:
@@ -62,15 +75,15 @@ def parse_document(text: str, file: str) -> Node:
             message += f" ({error.context} on line {error.context_mark.line + 1})"
         if "\xa0" in "".join(lines[max(number - 1, 0) : number + 1]):
             message += "; there is a non-breaking space here, which should be a plain one"
-        elif re.search(r"task: *[^\s\"']", line):
-            message += f"; {_QUOTE_IT}"
-        elif "\t" in line:
-            message += "; indent with spaces, not tabs"
+        else:
+            message += next((f"; {fix}" for sign, fix in _FIXES.items() if re.search(sign, line[:1000])), "")
         if len(line) <= 200:
             message += f"\n    {line}\n    {' ' * error.problem_mark.column}^"
         raise InputError(message) from error
     except yaml.YAMLError as error:
-        raise InputError(f"{file}: not a text file: {str(error).splitlines()[0]}") from error
+        odd = Reader.NON_PRINTABLE.search(text)
+        where = text.count("\n", 0, odd.start() if odd else 0) + 1
+        raise InputError(f"{file}:{where}: not a text file: {str(error).splitlines()[0]}") from error
 
 
 def _least_values(text: str) -> int:
@@ -129,7 +142,7 @@ def _build(file: str, events: Iterable[Any]) -> Node:
             continue
         elif kind is SequenceEndEvent or kind is MappingEndEvent:
             value = children if kind is SequenceEndEvent else _mapping(children)
-            event, children, before = unclosed.pop()  # noqa: PLW2901
+            event, children, before = unclosed.pop()
             node = Node(file, event.start_mark.line + 1, value, count - before)
         elif kind is AliasEvent:
             node = anchors.get(event.anchor) or _at(file, event).fail(f"*{event.anchor} refers to no anchor")
@@ -139,8 +152,8 @@ def _build(file: str, events: Iterable[Any]) -> Node:
         if count > MAX_NODES:
             _at(file, event).fail(f"more than {MAX_NODES:,} values, counting each use of an alias")
         if kind is not AliasEvent:
-            if event.tag:
-                _check_tag(_at(file, event), event.tag)
+            if event.tag and event.tag not in _HARMLESS_TAGS:
+                node.fail(_about_tag(event.tag))
             if event.anchor:
                 anchors[event.anchor] = node
         if children and not unclosed:
@@ -157,9 +170,10 @@ def _at(file: str, event: Any) -> Node:
     return Node(file, event.start_mark.line + 1, None)
 
 
-def _check_tag(node: Node, tag: str) -> None:
-    if tag != "tag:yaml.org,2002:str":
-        node.fail(f"YAML takes a leading '!' for a tag; {_QUOTE_IT}")
+def _about_tag(tag: str) -> str:
+    if tag.startswith("tag:yaml.org,2002:python/"):
+        return "this is a Python object; convert it to plain numbers and lists, and use yaml.safe_dump"
+    return f"YAML takes a leading '!' for a tag; {_QUOTE_IT}"
 
 
 def _mapping(children: list[Node]) -> dict[str, tuple[Node, Node]]:

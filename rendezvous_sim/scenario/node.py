@@ -37,9 +37,12 @@ class Node(Struct, frozen=True, gc=False):
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.where}: {cause}")
 
+    def is_blank(self) -> bool:
+        return self.value is None or (isinstance(self.value, str) and not self.value.strip())
+
     def text(self, what: str) -> str:
         if not isinstance(self.value, str) or not self.value.strip():
-            self._expected(what, "text")
+            self._expected(what, "text (with null or ~ in quotes)" if self.value is None else "text")
         return self.value.strip()
 
     def name(self, what: str) -> str:
@@ -94,7 +97,7 @@ class Node(Struct, frozen=True, gc=False):
     def path(self, what: str) -> Path:
         """Find a file, named from the folder of this one. Windows and macOS have their own spellings."""
         folder, text = Path(self.file).parent, self.text(what)
-        plain = text.replace("\\", "/")
+        plain = os.path.expanduser(text.replace("\\", "/").replace("\0", ""))  # noqa: PTH111 (never raises)
         spellings = (folder / each for each in (text, plain, unicodedata.normalize("NFD", plain)))
         if (path := next(filter(os.path.isfile, spellings), None)) is None:
             beside = filter(os.path.isfile, [folder / Path(plain).name])
@@ -124,6 +127,8 @@ class Node(Struct, frozen=True, gc=False):
                     key.fail(
                         f"YAML ends a value at a comma, before {name!r}; put the whole formula in quotes"
                     )
+                if name.partition(":")[0] in known:
+                    key.fail(f"put a space after the colon in {name[:40]!r}")
                 key.fail(f"unknown key {name!r} in {what}{suggest(name, known)}")
             fields[name] = value
         for name in required:
@@ -132,8 +137,15 @@ class Node(Struct, frozen=True, gc=False):
         return fields
 
     def open_fields(self, what: str, *required: str) -> dict[str, "Node"]:
-        """Read a mapping in another program's format, which may have keys that we do not know."""
-        fields = {key.text("a key"): value for key, value in self.entries(what)}
+        """Read a mapping in another program's format, which may have keys that we do not know.
+
+        Editors such as QGIS write every key, with null where there is nothing to say.
+        """
+        fields = {
+            name: value
+            for key, value in self.entries(what)
+            if (name := key.text("a key")) in required or not value.is_blank()
+        }
         for name in required:
             if name not in fields:
                 self.fail(f"{what} has no {name!r}; add it")

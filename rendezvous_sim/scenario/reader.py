@@ -4,7 +4,8 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
-from rendezvous_sim.scenario.document import read_document
+from rendezvous_sim.scenario.document import decode, parse_document, read_bytes
+from rendezvous_sim.scenario.maps.files import is_plainly_a_map
 from rendezvous_sim.scenario.model import (
     SCENARIO_VERSION,
     Scenario,
@@ -18,6 +19,7 @@ from robot_agent.brief import Patience, RecordLimits
 from robot_agent.errors import InputError, suggest
 
 EXAMPLES = {path.stem: path for path in sorted(Path(str(files(__package__))).glob("examples/*.yaml"))}
+_IS_A_MAP = "this is a map, not a scenario; write one for it with: rendezvous init"
 
 
 def load_scenario(source: str | PathLike[str]) -> Scenario:
@@ -26,12 +28,18 @@ def load_scenario(source: str | PathLike[str]) -> Scenario:
     >>> list(load_scenario("triangle").teams)
     ['t1', 't2', 't3']
     """
+    return read_scenario(scenario_document(source))
+
+
+def scenario_document(source: str | PathLike[str]) -> Node:
     path = Path(source)
     if not path.is_file() and str(source) in EXAMPLES:
         path = EXAMPLES[str(source)]
     if not path.exists():
         raise InputError(f"{source}: no such file or packaged example{suggest(str(source), EXAMPLES)}")
-    return read_scenario(read_document(path))
+    if is_plainly_a_map(data := read_bytes(path)):
+        raise InputError(f"{path}: {_IS_A_MAP} {path}")
+    return parse_document(decode(data, str(path)), str(path))
 
 
 def as_scenario(source: Scenario | str | PathLike[str]) -> Scenario:
@@ -43,7 +51,7 @@ def read_scenario(root: Node) -> Scenario:
         if key.value == "version":  # First, as a later version may have keys that this one does not know.
             value.check_version("scenarios", SCENARIO_VERSION)
         elif key.value in ("image", "features", "levels"):
-            key.fail(f"this is a map, not a scenario; write one for it with: rendezvous init {root.file}")
+            key.fail(f"{_IS_A_MAP} {root.file}")
     optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "sequence"]
     optional += ["stations", "orders", "records"]
     fields = root.fields("the scenario", ["robots", "map"], optional)

@@ -9,6 +9,7 @@ from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.site import SAME_PLACE, Site, read_robot_site
 from robot_agent.errors import InputError
 from robot_agent.logic import Formula, lint, parse
+from robot_agent.logic.tokens import UnknownNameError
 from robot_agent.planning.vocabulary import Action, Vocabulary
 
 
@@ -22,13 +23,15 @@ def read_robots(node: Node, shared: Site, warnings: list[str]) -> dict[str, Robo
     return robots
 
 
-def read_formula(node: Node, what: str, names: Collection[str], warnings: list[str]) -> Formula:
+def read_formula(node: Node, what: str, site: Site, names: Collection[str], warnings: list[str]) -> Formula:
     if isinstance(node.value, list | dict):
         node.fail(f"YAML does not read {what} as text; put the whole formula in quotes")
     text = node.text(what)
     try:
         formula = parse(text, names)
     except InputError as error:
+        if isinstance(error, UnknownNameError):
+            site.refuse_missing_cell(node, error.name)
         node.fail(f"in {what}: {error}")
     warnings += (f"{node.where}: in {what}: {warning}" for warning in lint(text, names))
     return formula
@@ -40,10 +43,10 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
     places = site.locations.keys() | site.labels.keys()
     modes = _read_modes(fields["modes"], places) if "modes" in fields else {}
     states = Vocabulary(site.labels, modes).names(site.locations)
-    actions = _read_actions(fields["actions"], modes, states, warnings) if "actions" in fields else {}
+    actions = _read_actions(fields["actions"], site, modes, states, warnings) if "actions" in fields else {}
     listed = fields["collects"].items("collects", example="[shed]") if "collects" in fields else []
     collects = [item.one_of(places, "location or label") for item in listed]
-    task = read_formula(fields["task"], f"the task of {name}", states.union(actions), warnings)
+    task = read_formula(fields["task"], f"the task of {name}", site, states.union(actions), warnings)
     if site is not shared:
         absent = (atom for atom in sorted(task.atoms()) if site.labels.get(atom) == ())
         warnings += (f"{fields['task'].where}: {atom!r} is not on the map of {name}" for atom in absent)
@@ -56,7 +59,7 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
                     f"but at {spell(shared.locations[place])} on the shared map; one name counts as one place"
                 )
     return RobotSpec(
-        start=site.location(fields["start"]),
+        start=site.location(fields["start"], shared),
         task=task,
         speed=fields["speed"].number("a speed", least=1e-6) if "speed" in fields else 1.0,
         site=site,
@@ -83,7 +86,7 @@ def _read_modes(node: Node, places: Collection[str]) -> dict[str, tuple[str, ...
 
 
 def _read_actions(
-    node: Node, modes: dict[str, tuple[str, ...]], states: Collection[str], warnings: list[str]
+    node: Node, site: Site, modes: dict[str, tuple[str, ...]], states: Collection[str], warnings: list[str]
 ) -> dict[str, Action]:
     actions = {}
     for key, value in node.entries("the actions"):
@@ -92,7 +95,7 @@ def _read_actions(
         fields = value.fields(f"action {name}", [], ["when", "set", "cost"])
         when = Formula("true")
         if "when" in fields:
-            when = read_formula(fields["when"], f"the 'when' of {name}", states, warnings)
+            when = read_formula(fields["when"], f"the 'when' of {name}", site, states, warnings)
             if _is_temporal(when):
                 fields["when"].fail(
                     f"the 'when' of {name} is about one instant; put X, F, G, U, W and R in the task"

@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rendezvous_sim.scenario.maps.draft import Draft, Picture, Point, distance, hint, read_location
+from rendezvous_sim.scenario.maps.draft import Draft, Picture, Point, distance, hint, read_location, read_name
 from rendezvous_sim.scenario.maps.labels import Regions, add_labels
 from rendezvous_sim.scenario.maps.packed import pack
-from rendezvous_sim.scenario.maps.places import Place
+from rendezvous_sim.scenario.maps.places import Place, offer_nearest
 from rendezvous_sim.scenario.maps.section import KEYS, SIZES, SOURCES, add_edges, read_section
 from rendezvous_sim.scenario.node import Node
 from robot_agent.planning.model import Map
@@ -54,18 +54,37 @@ class Site:
         edges = tuple((index[a], index[b], length) for (a, b), length in self.edges.items())
         return Map(tuple(index), edges, tuple(self.locations.values()))
 
-    def location(self, node: Node) -> str:
-        """Read the name of a location."""
-        name = node.text("the location")
+    def location(self, node: Node, shared: "Site | None" = None) -> str:
+        """Read the name of a location. `shared` knows where those lie that a robot's own map lacks."""
+        name = read_name(node)
         if self.labels.get(name):
             node.fail(f"{name!r} is a label; name one location, such as {self.labels[name][0]!r}")
         if name in self.labels:
-            node.fail(f"{name!r} is not on this robot's map: it is left out, or the robot does not fit there")
+            at = shared.locations.get(name) if shared else None
+            node.fail(
+                f"{name!r} is not on this robot's map: it is left out, or the robot does not fit there"
+                + (f"; {self._offer_nearest(at)}" if at else "")
+            )
+        self.refuse_missing_cell(node, name)
+        return read_location(node, self.locations, self.unnamed)
+
+    def refuse_missing_cell(self, node: Node, name: str) -> None:
+        """A name such as x3y4 says where it lies, which makes for a better hint than its spelling."""
         if name not in self.locations and (cell := _CELL.fullmatch(name)):
             at = tuple(map(float, cell.groups()))
             for place in (place for place in _places(self) if self.locations[place.name] == at):
                 node.fail(f"{name} is called {place.name!r} on this map")
-        return read_location(node, self.locations, self.unnamed)
+            if self.picture:
+                node.fail(
+                    f"unknown location {name!r}: the map has no free cell there; {self._offer_nearest(at)}"
+                )
+
+    def _offer_nearest(self, at: tuple[float, ...]) -> str:
+        return offer_nearest(self.graph, self.graph.main_part(), at)
+
+    @property
+    def graph(self) -> Draft:
+        return Draft(self.locations, self.edges)
 
     def as_document(self) -> dict[str, Any]:
         """Return a `map` section, needing no other file, that reads back as this site."""
@@ -86,14 +105,14 @@ class Site:
 
 
 def read_site(node: Node) -> Site:
-    fields = node.fields("the map", [], KEYS)
+    fields = _section(node, "the map", KEYS)
     return _finish(read_section(node, fields), fields)
 
 
 def read_robot_site(node: Node, shared: Site) -> Site:
     """Read the `map` of one robot. Locations of the same name are the same place in every map."""
     if (content := node.content()) not in shared.variants:
-        fields = node.fields("a robot's map", [], [*KEYS, "without"])
+        fields = _section(node, "a robot's map", [*KEYS, "without"])
         draft = (_read_whole if fields.keys() & SOURCES else _read_changes)(node, fields, shared)
         _borrow_labels(draft, shared)
         named = [place.name for place in _places(shared)]
@@ -110,6 +129,12 @@ def read_robot_site(node: Node, shared: Site) -> Site:
                 "give robots of one kind the same map, or use a larger cell"
             )
     return shared.variants[content]
+
+
+def _section(node: Node, what: str, keys: list[str]) -> dict[str, Node]:
+    if isinstance(node.value, str):
+        node.fail(f"{what} has keys; to read it from a file, write map: {{file: {node.value[:200]}}}")
+    return node.fields(what, [], keys)
 
 
 def _finish(draft: Draft, section: dict[str, Node]) -> Site:
@@ -181,5 +206,5 @@ def distinct(sites: Iterable[Site]) -> list[Site]:
 
 def location_on_any(node: Node, sites: Sequence[Site]) -> str:
     """Read the name of a location that any of the sites has. The first gives the hint."""
-    name = node.text("the location")
+    name = read_name(node)
     return name if any(name in site.locations for site in sites) else sites[0].location(node)

@@ -56,8 +56,10 @@ def _read_order(
         node.fail("an order has either a task or 'retire: true'")
     task = None
     if not retire:
-        names = robots[name].vocabulary.names(robots[name].site.locations)
-        if not is_satisfiable(task := read_formula(fields["task"], f"the order for {name}", names, warnings)):
+        site = robots[name].site
+        names = robots[name].vocabulary.names(site.locations)
+        task = read_formula(fields["task"], f"the order for {name}", site, names, warnings)
+        if not is_satisfiable(task):
             fields["task"].fail(f"the order for {name} contradicts itself, so no robot could do it")
     station = fields["station"].one_of(stations, "station") if "station" in fields else next(iter(stations))
     return OrderSpec(fields["at"].number("an order's time"), station, name, task, node.where)

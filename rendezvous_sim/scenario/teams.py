@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from rendezvous_sim.scenario.maps.draft import hint
+from rendezvous_sim.scenario.maps.draft import hint, read_name
 from rendezvous_sim.scenario.model import RobotSpec, TeamSpec, memberships, team_graph
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.proposals import Proposer
@@ -59,7 +59,7 @@ def _read_points(node: Node, sites: dict[str, Site], shared: Site) -> tuple[tupl
         node.fail("name at least one location or label, or remove 'points' to have some proposed")
     points: dict[str, tuple[str, ...]] = {}
     for item in items:
-        if (name := item.text("a point")) in points:
+        if (name := read_name(item)) in points:
             item.fail(f"point {name!r} is listed twice; remove one")
         labelled = [at for site in (shared, *sites.values()) for at in site.labels.get(name, ())]
         if not labelled:
@@ -74,11 +74,12 @@ def _read_points(node: Node, sites: dict[str, Site], shared: Site) -> tuple[tupl
 
 
 def _read_point(node: Node, sites: dict[str, Site], shared: Site) -> str:
-    name = node.text("a point")
+    name = read_name(node)
     if not any(name in site.locations for site in (shared, *sites.values())):
         known = [*shared.labels, *shared.locations]
         if name in known:
             node.fail(f"{name!r} is a label of {len(shared.labels[name])} locations; name a location here")
+        shared.refuse_missing_cell(node, name)
         node.fail(f"unknown location {name!r}{hint(name, known, shared.unnamed)}")
     for robot, site in sites.items():
         if name not in site.locations:

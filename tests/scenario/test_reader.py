@@ -80,6 +80,15 @@ def test_of_parallel_edges_the_shortest_counts_and_loops_are_ignored():
         ('"G F dock"', "!wet U dock", "test.yaml:5: .*put the whole formula in quotes"),
         ('"G F dock"', "! wet", "test.yaml:5: .*put the whole formula in quotes"),
         ('"G F dock"', "[] <> dock", "test.yaml:5: .*put the whole formula in quotes"),
+        ('"G F dock"', '"G F "dock""', "test.yaml:5: .*one kind of quotes and names in the other"),
+        ("name: yard", "when: !wet & dock", "test.yaml:2: .*put the whole formula in quotes"),
+        ("name: yard", r'file: "C:\maps"', "test.yaml:2: .*write the path with /"),
+        ("name: yard", "name: \x1b", "test.yaml:2: not a text file"),
+        ("name: yard", "name: null", "test.yaml:2: .*null or ~ in quotes"),
+        ("[0, 3]", "!!python/object:Point {}", "test.yaml:9: this is a Python object"),
+        ("start: dock", "start:dock", "test.yaml:4: put a space after the colon"),
+        ("start: dock", "start: [0, 0]", "test.yaml:4: .*name coordinates under the map's 'locations'"),
+        ("speed: 2", "map: air.yaml", "test.yaml:4: .*write map: {file: air.yaml}"),
         ("name: yard", "name: " + "[" * 100, "test.yaml:2: nested more than 32 deep"),
         ("name: yard", "name: *nothing", r"test.yaml:2: \*nothing refers to no anchor"),
         ("name: yard", "name:\xa0yard", "there is a non-breaking space here"),
@@ -131,6 +140,11 @@ def test_anchors_and_merges_work():
     assert (robots["r2"].start, robots["r2"].task, robots["r2"].speed) == ("gate", robots["r1"].task, 2)
 
 
+def test_the_tags_that_programs_write_change_nothing():
+    text = YARD.replace("[0, 3]", "!!python/tuple [!!int 0, !!float 3]")
+    assert scenario_from(text) == scenario_from(YARD)
+
+
 def test_names_that_yaml_would_take_for_something_else_stay_names():
     scenario = scenario_from(
         YARD.replace("r1", "1").replace("r2", "no").replace("shed", "007").replace("3.5", "1e3")
@@ -161,6 +175,8 @@ def test_json_with_tabs_and_escapes(tmp_path):
         (b"", "the file is empty"),
         ("name: caf\xe9".encode("latin-1"), ":1: .*save the file as UTF-8"),
         (b"ab\x01\x02", "not a text file"),
+        (b"type octile\n", "this is a map, not a scenario"),
+        (b'<?xml version="1.0"?>', "this is a map, not a scenario"),
         (b"a" * 300, "larger than the limit"),
     ],
 )

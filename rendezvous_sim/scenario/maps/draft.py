@@ -41,6 +41,8 @@ class Draft:
     unnamed: set[str] = field(default_factory=set)
     in_degrees: bool = False
     """The coordinates are longitude and latitude, so no length follows from them."""
+    in_levels: bool = False
+    """The third coordinate is the number of a floor."""
 
     def add(self, node: Node, name: str, at: tuple[float, ...], unnamed: bool) -> None:
         """Add a location of a map file, which `node` describes."""
@@ -101,8 +103,17 @@ def distance(here: tuple[float, ...], there: tuple[float, ...]) -> float:
     return math.dist(here, there) if len(here) == len(there) else math.dist((*here, 0)[:3], (*there, 0)[:3])
 
 
+def read_name(node: Node) -> str:
+    if isinstance(node.value, list):
+        node.fail(
+            "a location goes by its name here; name coordinates under the map's 'locations', "
+            "as in dock: [3, 4], or label them, as in {polygon: [[0, 0], [4, 0], [0, 3]]}"
+        )
+    return node.text("the location")
+
+
 def read_location(node: Node, names: Collection[str], unnamed: Collection[str]) -> str:
-    if (name := node.text("the location")) not in names:
+    if (name := read_name(node)) not in names:
         node.fail(f"unknown location {name!r}{hint(name, names, unnamed)}")
     return name
 

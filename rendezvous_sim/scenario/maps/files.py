@@ -40,6 +40,11 @@ def read_map_file(path: Path) -> Draft | Raster:
     return found
 
 
+def is_plainly_a_map(data: bytes) -> bool:
+    """Tell the kinds of map file that are not even YAML."""
+    return bool(_IMAGE.match(data) or re.match(rb"<\?xml|<graphml|type octile", data))
+
+
 def _read_text(text: str, file: str) -> Draft | Raster:
     if re.match(r"\s*<", text):
         return read_graphml(text, file)

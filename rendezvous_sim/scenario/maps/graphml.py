@@ -18,7 +18,7 @@ from robot_agent.errors import InputError
 MAX_TAGS = 4_000_000
 MAX_ELEMENTS = 1_000_000
 _USED = ("x", "y", "z", "length", "weight", "crs")
-_DEGREES = re.compile(r"epsg:4326|longlat|latlong", re.IGNORECASE)
+_DEGREES = re.compile(r"epsg:+(4326|4269|4258)\b|longlat|latlong|crs84|^wgs ?84$", re.IGNORECASE)
 
 
 def as_unicode(data: bytes) -> bytes:
@@ -103,8 +103,10 @@ class _Parser:
             element.at.fail(f"nested more than {MAX_DEPTH} deep")
         if element.tag == "hyperedge":
             element.at.fail("a robot cannot drive a hyperedge; replace it with edges")
-        if element.tag == "key" and (meaning := attributes.get("attr.name", "").lower()) in _USED:
-            self._names[attributes.get("id", "")] = meaning
+        if element.tag == "key":
+            key = attributes.get("id", "")
+            if (meaning := attributes.get("attr.name", key).lower()) in _USED:
+                self._names[key] = meaning
         if element.tag in self.elements:
             element.values.update(self._defaults[element.tag])
             self.elements[element.tag].append(element)
@@ -118,6 +120,8 @@ class _Parser:
         if element.tag not in ("data", "default"):
             return
         parent, value = self._open[-1], Node(self._file, element.at.line, "".join(self._text))
+        if value.is_blank():
+            return
         if element.tag == "data" and (meaning := self._names.get(element.attributes.get("key", ""))):
             parent.values[meaning] = value
         elif element.tag == "default" and (meaning := self._names.get(parent.attributes.get("id", ""))):

@@ -95,11 +95,12 @@ def _check_is_new(node: Node, name: str, old: str | None, draft: Draft, renamed:
 
 
 def _refuse(node: Node, place: Place, objection: str, draft: Draft, good: list[str]) -> NoReturn:
-    nearest, _ = _Finder(draft, good).nearest(place.at)
-    node.fail(
-        f"{place.name!r} at {spell(place.at)} {objection}; "
-        f"the nearest good place is {nearest}, at {spell(draft.locations[nearest])}"
-    )
+    node.fail(f"{place.name!r} at {spell(place.at)} {objection}; {offer_nearest(draft, good, place.at)}")
+
+
+def offer_nearest(draft: Draft, good: Collection[str], at: tuple[float, ...]) -> str:
+    nearest, _ = _Finder(draft, good).nearest(at)
+    return f"the nearest good place is {nearest}, at {spell(draft.locations[nearest])}"
 
 
 class _Finder:
@@ -110,6 +111,8 @@ class _Finder:
 
     def nearest(self, at: tuple[float, ...]) -> tuple[str, float]:
         offsets = (self._positions[:, : len(at)] - at) * self._scale[: len(at)]
+        if self._draft.in_levels:
+            offsets[:, 2:] *= 1e6  # However near a node of another floor is, it is not the one meant.
         distances = np.linalg.norm(offsets, axis=1)
         return self._names[distances.argmin()], float(distances.min())
 

@@ -13,7 +13,7 @@ from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 
 
 def read_navigation_graph(root: Node) -> Draft:
-    fields = root.open_fields("the navigation graph")
+    fields = root.open_fields("the navigation graph", "levels")
     levels = fields["levels"].entries("the levels")
     if "building_name" not in fields and fields.keys() & {"name", "coordinate_system"}:
         building = shlex.quote(root.file)
@@ -23,7 +23,7 @@ def read_navigation_graph(root: Node) -> Draft:
             "and name graphs/0.yaml instead"
         )
 
-    draft = Draft()
+    draft = Draft(in_levels=len(levels) > 1)
     holders: dict[str, dict[str, list[str]]] = {"name": defaultdict(list), "lift": defaultdict(list)}
     for floor, (key, value) in enumerate(levels):
         level = key.name("a level's name")
@@ -32,10 +32,10 @@ def read_navigation_graph(root: Node) -> Draft:
             x, y, *more = vertex.items("a vertex", counts=[2, 3], example="[x, y, {name: dock}]")
             at = tuple(each.number("a coordinate", least=-MAX_NUMBER) for each in (x, y))
             draft.add(
-                vertex, f"{level}.{number}", (*at, float(floor)) if len(levels) > 1 else at, unnamed=True
+                vertex, f"{level}.{number}", (*at, float(floor)) if draft.in_levels else at, unnamed=True
             )
             for option, setting in more[0].open_fields("a vertex's options").items() if more else []:
-                if option in holders and setting.value:
+                if option in holders:
                     holders[option][setting.name(f"a vertex's {option}")].append(f"{level}.{number}")
         for lane in parts["lanes"].items("the lanes"):
             ends = lane.items("a lane", counts=[2, 3], example="[0, 1, {}]")[:2]

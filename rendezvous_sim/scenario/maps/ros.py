@@ -25,6 +25,8 @@ def read_occupancy_map(root: Node) -> Raster:
     )
     size = fields["resolution"].number("the resolution", least=1e-4, most=1e4)
     origin = fields["origin"].items("the origin", counts=[3], example="[x, y, yaw]")
+    if str(origin[2].value).lower().lstrip("-.") == "nan":  # map_saver's yaw for a map with no orientation.
+        origin = [*origin[:2], Node(root.file, root.line, "0")]
     x, y, yaw = (item.number("each part of the origin", least=-1e9, most=1e9) for item in origin)
 
     grey, white, transparent = _read_image(fields["image"])

@@ -9,9 +9,12 @@ from random import Random
 import pytest
 
 from rendezvous_sim import InputError, load_scenario
+from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.scenario.maps import draft, packed
 from rendezvous_sim.scenario.maps.files import read_map_file
+from robot_agent.errors import RendezvousError
 from tests.scenario.maps.support import grid_text, route_graph, saved, site_from, two_rooms
+from tests.support import scenario_from
 
 GRID = grid_text(".G@.", "S.T.", ".W@.")
 ROUTES = route_graph(
@@ -74,6 +77,52 @@ def test_a_grid_has_diagonals_only_between_free_sides(read):
 
 def test_a_route_graph_is_one_way_and_keeps_only_fixed_costs(read):
     assert read(ROUTES).edges == {("1", "2"): 5, ("2", "3"): 7, ("3", "1"): 3, ("3", "4"): 6}
+
+
+def test_a_route_graph_from_a_table_has_nulls_and_ids_with_decimals(read):
+    blanks = [(1.0, 2.0, {"cost": None, "overridable": False}), (2, 1, {"cost": 1, "overridable": None})]
+    assert read(route_graph({1: [0, 0], 2: [3, 4]}, blanks)).edges == {("1", "2"): 5, ("2", "1"): 5}
+
+
+def test_a_place_stays_on_its_level(read):
+    assert read(RMF.replace("[3, 0,", "[3, 2,"), locations={"top": [3, 2, 1]}).locations["top"] == (3, 4, 1)
+
+
+def test_graphml_keys_may_go_by_their_id_and_values_be_blank(read):
+    text = GRAPHML.replace('id="b" for="node" attr.name="x"', 'id="x"').replace('key="b"', 'key="x"')
+    assert read(text.replace("10</data>", '10</data><data key="a"/>')) == read(GRAPHML)
+
+
+@pytest.mark.parametrize("crs", ["WGS84", "OGC:CRS84", "urn:ogc:def:crs:EPSG::4326"])
+def test_other_names_for_degrees(read, crs):
+    with pytest.raises(InputError, match="coordinates are degrees"):
+        read(GRAPHML.replace("epsg:4326", crs), edges=[["007", "Tür"]])
+
+
+def test_a_saved_yaw_of_nan_is_none_and_a_path_may_start_at_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    file = Path(two_rooms(tmp_path))
+    plain = site_from({"file": str(file)})
+    assert "- 0\nfree" in file.read_text()
+    file.write_text(file.read_text().replace("- 0\nfree", "- -nan\nfree"))
+    assert site_from({"file": "~/floor.yaml"}) == plain
+
+
+@pytest.mark.parametrize(
+    ("robot", "message"),
+    [
+        ({"start": "x2y0"}, "no free cell there; the nearest good place is x1y0"),
+        ({"task": "GFx2y1"}, "no free cell there; the nearest good place is x1y1"),
+        ({"task": "G !x3y0 & G F x3y1"}, "from 'dock' to 'x3y1' and back; for 'x3y1', .* is x1y1"),
+        ({"start": "x3y1"}, "from 'x3y1' to 'dock' and back; for 'x3y1', .* is x1y1"),
+        ({"map": {"without": ["dock", "x1y0"]}}, "not on this robot's map.*nearest good place is x0y1"),
+    ],
+)
+def test_a_bad_place_given_by_name_gets_the_nearest_good_one(tmp_path, robot, message):
+    map_ = {"file": saved(tmp_path, GRID), "locations": {"dock": [0, 0]}}
+    robots = {"r": {"start": "dock", "task": "G F dock"} | robot}
+    with pytest.raises(RendezvousError, match=message):
+        rehearse_setup(scenario_from({"robots": robots, "map": map_}))
 
 
 def test_a_lift_joins_levels_and_a_repeated_name_is_a_label(read):
