@@ -1,5 +1,6 @@
 """`rendezvous run`, `check` and `verify`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ from rendezvous_sim.cli import display
 from rendezvous_sim.cli.onlooker import Onlooker
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
 from rendezvous_sim.report import export
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.reader import scenario_document
+from rendezvous_sim.scenario.sketch import sketch_scenario
 from rendezvous_sim.trace import Entry
+from robot_agent.errors import RendezvousError
 
 
 @click.command()
@@ -66,11 +71,23 @@ def run(source: str, **options: Any) -> None:
 @click.option("--draw", metavar="FILE", type=PATH, help="Draw the map with its names, as .svg, .png or .pdf.")
 def check(source: str, draw: Path | None) -> None:
     """Validate a scenario and explain it. No robot moves."""
-    scenario = load(source)
+    if draw:
+        export.require_drawable(draw, export.STILLS)
+    try:
+        scenario = load(source)
+    except RendezvousError:
+        if draw:
+            with suppress(RendezvousError):  # The first error is the one to report.
+                _draw(sketch_scenario(scenario_document(source)), draw)
+        raise
     if draw:  # First, since a place in the wrong spot is often why a mission is impossible.
-        export.export_map(scenario, draw)
-        click.echo(f"map: {draw}")
+        _draw(scenario, draw)
     display.show_setup(api.rehearse_setup(scenario))
+
+
+def _draw(scenario: Scenario, file: Path) -> None:
+    export.export_map(scenario, file)
+    click.echo(f"map: {file}")
 
 
 @click.command()

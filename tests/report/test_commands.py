@@ -85,6 +85,25 @@ def test_check_draws_the_names_even_of_an_impossible_mission(command, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("places", "cause", "texts"),
+    [
+        ("{a: [0, 0]}", "found no teams", {"a (r1)", "(r2)"}),
+        ("{a: [1, 0]}", "inside a wall", {"a (r1)"}),
+    ],
+)
+def test_check_draws_what_it_can_of_a_refused_scenario(tmp_path, monkeypatch, places, cause, texts):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("rendezvous_sim.cli.STOP_SIGNALS", ())
+    (tmp_path / "m.map").write_text("type octile\nheight 1\nwidth 3\nmap\n.@.\n")
+    robots = "robots: {r1: {start: a, task: F a}, r2: {start: x2y0, task: F x2y0}}"
+    (tmp_path / "s.yaml").write_text(f"{robots}\nmap: {{file: m.map, locations: {places}}}")
+    result = CliRunner().invoke(main, ["check", "s.yaml", "--draw", "map.svg"], catch_exceptions=False)
+    assert result.exit_code == 2
+    assert cause in result.output
+    assert texts <= texts_in(tmp_path / "map.svg")
+
+
+@pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("report nowhere", "holds no trace.jsonl"),

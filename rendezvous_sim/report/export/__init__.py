@@ -23,7 +23,6 @@ def require_drawable(file: Path, suffixes: Sequence[str]) -> None:
 
 
 def export_map(scenario: Scenario, file: Path) -> None:
-    require_drawable(file, STILLS)
     from rendezvous_sim.report.export.chart import draw_chart
 
     with writing(file):

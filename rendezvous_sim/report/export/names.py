@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from rendezvous_sim.report.export.ground import coordinates
 from rendezvous_sim.report.stage import Place
 
 GAP = 4
@@ -12,7 +13,7 @@ LETTER_WIDTH = 0.6
 
 
 def write_names(axes: Axes, names: list[tuple[Place, str]], size: float) -> None:
-    spots = axes.transData.transform([(place.x, place.y) for place, _ in names]) * 72 / axes.figure.dpi
+    spots = axes.transData.transform(coordinates(place for place, _ in names)) * 72 / axes.figure.dpi
     taken = np.hstack([spots - 2, spots + 2])
     edge = axes.figure.bbox.width * 72 / axes.figure.dpi
     for (place, text), spot in zip(names, spots, strict=True):
