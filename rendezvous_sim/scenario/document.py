@@ -1,6 +1,7 @@
 """Read YAML or JSON, however it was saved, into a tree of nodes."""
 
 import codecs
+import gc
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -33,6 +34,7 @@ _FIXES = {
         "put the whole formula in one kind of quotes and names in the other, as in \"G F 'main hall'\""
     ),
     r'(file|image): *"[^"]*\\': "write the path with / in place of \\",
+    r"^```": "remove this line, which is Markdown",
     r"\t": "indent with spaces, not tabs",
 }
 """By what the line of a syntax error looks like."""
@@ -57,11 +59,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def parse_document(text: str, file: str) -> Node:
-    if _least_values(text) > MAX_NODES:  # Parsing up to the limit would take long.
+    if _count_values(text) > MAX_NODES:  # Parsing up to the limit would take long.
         raise InputError(f"{file}: more than {MAX_NODES:,} values")
     text = unicodedata.normalize("NFC", text)
     if text.lstrip().startswith(("{", "[")):
         text = _json_as_yaml(text)
+    collecting = gc.isenabled()
+    gc.disable()  # A tree has no cycles, and searching a large one for them takes a third of the time.
     try:
         parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)(text)
         return _build(file, iter(parser.get_event, None))
@@ -84,14 +88,19 @@ def parse_document(text: str, file: str) -> Node:
         odd = Reader.NON_PRINTABLE.search(text)
         where = text.count("\n", 0, odd.start() if odd else 0) + 1
         raise InputError(f"{file}:{where}: not a text file: {str(error).splitlines()[0]}") from error
+    finally:
+        if collecting:
+            gc.enable()
 
 
-def _least_values(text: str) -> int:
-    """Count values by their punctuation, which is a hundred times faster than parsing."""
+def _count_values(text: str) -> int:
+    """Count values by their punctuation, which is far quicker than parsing."""
     count = text.count
     keys = count(": ") + count(":\n") + count('":') - count('": ') - count('":\n')
     items = count("- ") + count("-\n") + count("[") - count("[]")
-    return keys + items + max(keys, count(",") + count("{") - count("{}"))
+    if (commas := count(",")) <= MAX_NODES:
+        commas = len(re.findall(r",(?![^,:\[\]{}]*+:)", text))  # Those before a key add nothing.
+    return 2 * keys + items + commas
 
 
 def decode(data: bytes, file: str) -> str:

@@ -41,9 +41,11 @@ class Node(Struct, frozen=True, gc=False):
         return self.value is None or (isinstance(self.value, str) and not self.value.strip())
 
     def text(self, what: str) -> str:
-        if not isinstance(self.value, str) or not self.value.strip():
-            self._expected(what, "text (with null or ~ in quotes)" if self.value is None else "text")
-        return self.value.strip()
+        if self.value is None:
+            self.fail(f"{what} must be text, but is empty; a bare null or ~ counts as empty")
+        if not isinstance(self.value, str) or not (text := self.value.strip()):
+            self._expected(what, "text")
+        return text
 
     def name(self, what: str) -> str:
         name = self.text(what)

@@ -84,7 +84,8 @@ def test_of_parallel_edges_the_shortest_counts_and_loops_are_ignored():
         ("name: yard", "when: !wet & dock", "test.yaml:2: .*put the whole formula in quotes"),
         ("name: yard", r'file: "C:\maps"', "test.yaml:2: .*write the path with /"),
         ("name: yard", "name: \x1b", "test.yaml:2: not a text file"),
-        ("name: yard", "name: null", "test.yaml:2: .*null or ~ in quotes"),
+        ("version: 1", "```yaml", "test.yaml:1: .*Markdown"),
+        ("name: yard", "name: null", "test.yaml:2: .*null or ~ counts as empty"),
         ("[0, 3]", "!!python/object:Point {}", "test.yaml:9: this is a Python object"),
         ("start: dock", "start:dock", "test.yaml:4: put a space after the colon"),
         ("start: dock", "start: [0, 0]", "test.yaml:4: .*name coordinates under the map's 'locations'"),
@@ -114,7 +115,15 @@ def test_an_alias_bomb_is_refused():
 
 
 @pytest.mark.parametrize(
-    "text", ["- [[], []]\n" * 30, "-\n" * 90, "k: v\n" * 45, '{"a":[' + '{"k":1},' * 30, "---\n" * 90]
+    "text",
+    [
+        "- [[], []]\n" * 30,
+        "-\n" * 90,
+        "k: v\n" * 45,
+        '{"a":[' + '{"k":1},' * 30,
+        "---\n" * 90,
+        "k: [0, 0]\n" * 21,
+    ],
 )
 def test_too_many_values_are_refused_without_parsing(monkeypatch, text):
     monkeypatch.setattr(document, "MAX_NODES", 80)
