@@ -1,5 +1,6 @@
 """The brief: all that one robot, or one station, is told before it starts."""
 
+from collections.abc import Collection
 from typing import Literal
 
 from msgspec import Struct, field
@@ -108,10 +109,20 @@ class StationBrief(Struct, frozen=True, omit_defaults=True, forbid_unknown_field
     orders: tuple[PlannedOrder, ...] = ()
     """In order of time."""
     records: RecordLimits | None = None
+    teams: tuple[tuple[str, ...], ...] = ()
+    """The members of each, so that it can warn of a retirement that splits the fleet."""
 
     @property
     def contacts(self) -> list[str]:
         return list(self.own_names)
+
+    def parts_without(self, gone: Collection[str]) -> list[set[str]]:
+        """The other robots, in the groups that teams still link."""
+        parts = [{robot} for robot in self.own_names if robot not in gone]
+        for team in self.teams:
+            if linked := [part for part in parts if not part.isdisjoint(team)]:
+                parts = [part for part in parts if part not in linked] + [set().union(*linked)]
+        return parts
 
 
 AnyBrief = Brief | StationBrief

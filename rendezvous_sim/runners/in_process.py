@@ -8,7 +8,6 @@ from weakref import finalize
 
 from rendezvous_sim.scenario.model import Scenario
 from robot_agent.brief import AnyBrief, Brief
-from robot_agent.errors import InputError
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.agent import Agent, BaseAgent
 from robot_agent.protocol.events import Command, Event, Save
@@ -24,10 +23,8 @@ def planners_for(scenario: Scenario, briefs: Mapping[str, AnyBrief]) -> dict[str
     planners = {}
     for robot, brief in briefs.items():
         if isinstance(brief, Brief):
-            try:
+            with scenario.robots[robot].blame_task(robot):
                 planners[robot] = brief.planner()
-            except InputError as error:
-                raise InputError(f"{scenario.robots[robot].where}: for robot {robot}, {error}") from error
     return planners
 
 

@@ -70,6 +70,7 @@ def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:
                 if each.station == name
             ),
             records=_limits(scenario),
+            teams=tuple(team.robots for team in scenario.teams.values()),
         )
         for name, station in scenario.stations.items()
     }

@@ -138,18 +138,26 @@ class Mailbox:
 
     def retire(self, robot: str) -> str:
         """At a station, hand in the order that retires a robot or another station for good. Return its id."""
-        self._station(robot, also=[each for each in self._brief.stations if each != self._brief.name])
-        return self._order(robot, None, comes_back=False)
+        brief = self._station(robot, also=[each for each in self._brief.stations if each != self._brief.name])
+        id_ = self._order(robot, None, comes_back=False)
+        retired = self._ledger()[0].news.retired
+        if len(parts := brief.parts_without(retired)) > len(brief.parts_without(retired - {robot})):
+            listed = " and ".join(f"[{', '.join(part)}]" for part in sorted(map(sorted, parts)))
+            log.warning("warning: without %s, no team links %s", robot, listed)
+        return id_
 
     def fleet(self) -> list[RobotState]:
         """What is known here of each robot. Only a fleet with a station keeps track."""
-        with self._visiting() as db:
-            db.execute("BEGIN")
-            data, born = read_ledger(db)
-            ledger, link = self._with_outbox(db, decode_ledger(data)), self._bundle.link
+        (ledger, born), link = self._ledger(), self._bundle.link
         now = self._simulated_time() if isinstance(link, LockstepLink) else (time.time() - born) * link.speed
         now = max(now, ledger.clock)
         return [state_of(robot, ledger, now) for robot in ledger.roster if robot not in self._brief.stations]
+
+    def _ledger(self) -> tuple[Ledger, float]:
+        with self._visiting() as db:
+            db.execute("BEGIN")
+            data, born = read_ledger(db)
+            return self._with_outbox(db, decode_ledger(data)), born
 
     def _simulated_time(self) -> float:
         try:

@@ -186,6 +186,13 @@ def test_news_grows_old_at_a_station_to_which_nobody_comes(tmp_path):
     assert all(700 <= state.age < 900 for state in Mailbox(tmp_path / "stations" / "base").fleet())
 
 
+def test_a_retirement_that_splits_the_fleet_gets_a_warning(tmp_path, caplog):
+    with started(tmp_path):
+        Mailbox(tmp_path).retire("ranger")
+        Mailbox(tmp_path).retire("scout")
+    assert caplog.messages == ["warning: without ranger, no team links [farmer, runner] and [scout]"]
+
+
 def test_one_station_can_retire_another_but_give_it_no_task(tmp_path):
     with started(tmp_path, stations={"base": {"at": "base"}, "hut": {"at": "lake"}}, orders=[]):
         assert "unknown robot 'hut'" in command(tmp_path, "order", "hut", "G F lake", status=2).stderr
