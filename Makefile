@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench campaign exhaustive arm64 install-check offline-base compose picture constraints clean
+.PHONY: demo test lint bench campaign exhaustive arm64 install-check offline-base base-image wheels compose picture constraints clean
 
 demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
@@ -36,8 +36,14 @@ install-check:
 
 # Upkeep
 
-offline-base: | $(BIN)/pip
-	deploy/offline-base.sh
+offline-base: base-image wheels
+
+base-image:
+	deploy/base-image.sh
+
+wheels: | $(BIN)/pip
+	$(BIN)/pip download --quiet --disable-pip-version-check --only-binary :all: --python-version 3.11 \
+		--dest wheels --requirement rendezvous_sim/deploy/files/requirements-operator.txt
 
 compose: .venv/.runtime
 	out=$$(mktemp -d) && $(BIN)/rendezvous deploy compose twelve-robots --out $$out > /dev/null \

@@ -1,8 +1,7 @@
 #!/bin/sh
-# Prepares an image build on a machine that can pull no image: a base made from Debian's packages, and the
-# wheels in wheels/. Afterwards:  RENDEZVOUS_BASE=robot-rendezvous-base:bookworm docker compose up
+# Makes a base image from Debian's packages, for a machine that can pull none.
+# After `make offline-base`:  RENDEZVOUS_BASE=robot-rendezvous-base:bookworm docker compose up
 set -eu
-cd "$(dirname "$0")/.."
 base=robot-rendezvous-base:bookworm
 
 if ! docker image inspect "$base" > /dev/null 2>&1; then
@@ -13,5 +12,3 @@ if ! docker image inspect "$base" > /dev/null 2>&1; then
         --dpkgopt='path-exclude=/usr/share/locale/*' bookworm "$archive"
     docker import "$archive" "$base"
 fi
-.venv/bin/pip download --quiet --disable-pip-version-check --only-binary :all: --python-version 3.11 \
-    --dest wheels --requirement rendezvous_sim/deploy/files/requirements-operator.txt
