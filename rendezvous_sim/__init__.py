@@ -1,29 +1,17 @@
-"""Everything that runs on the operator's machine. The names exported here are the public Python API."""
+"""Everything that runs on the operator's machine. The names that `_public` lists are the public Python API.
 
-from rendezvous_sim.analysis.summary import Result
-from rendezvous_sim.api import plan_lap, run
-from rendezvous_sim.campaigns.campaign import CampaignResult, campaign
-from rendezvous_sim.conclusion import verify
-from rendezvous_sim.runners.processes import RobotDiedError
-from rendezvous_sim.scenario.generator import generate_scenario
-from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.scenario.reader import load_scenario
-from robot_agent.errors import ImpossibleMissionError, InputError, RendezvousError
-from robot_agent.planning.plan import Lap
+They load at first use, so that the command has control before the libraries are imported.
+"""
 
-__all__ = [
-    "CampaignResult",
-    "ImpossibleMissionError",
-    "InputError",
-    "Lap",
-    "RendezvousError",
-    "Result",
-    "RobotDiedError",
-    "Scenario",
-    "campaign",
-    "generate_scenario",
-    "load_scenario",
-    "plan_lap",
-    "run",
-    "verify",
-]
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rendezvous_sim._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        return getattr(import_module("rendezvous_sim._public"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *__getattr__("__all__")]

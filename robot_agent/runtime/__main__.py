@@ -1,3 +1,11 @@
-from robot_agent.runtime.cli import main
+from robot_agent.startup import loading
 
-main(prog_name="robot-agent")
+
+def main() -> None:
+    with loading():
+        from robot_agent.runtime import cli
+    cli.main(prog_name="robot-agent")
+
+
+if __name__ == "__main__":
+    main()
