@@ -1,17 +1,21 @@
 """Helpers that several test files use."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
 import sys
 import textwrap
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
+from click.testing import CliRunner
 
+from rendezvous_sim import cli as operator_cli
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.summary import summarise
 from rendezvous_sim.campaigns.trial import Bench
@@ -20,6 +24,7 @@ from rendezvous_sim.scenario.faults import read_faults
 from rendezvous_sim.scenario.reader import load_scenario, read_scenario
 from rendezvous_sim.trace import read_trace
 from rendezvous_sim.world.world import Conditions
+from robot_agent.runtime import cli as agent_cli
 
 ROOT = Path(__file__).parent.parent
 RENDEZVOUS = [sys.executable, "-m", "rendezvous_sim"]
@@ -88,6 +93,26 @@ def trace_in(folder):
 
 
 def rendezvous(*arguments, status=0, **options):
+    return _invoke(operator_cli.main, arguments, status, **options)
+
+
+def robot_agent(*arguments, status=0, **options):
+    return _invoke(agent_cli.main, arguments, status, **options)
+
+
+def _invoke(command, arguments, status, cwd=".", **options):
+    """Run a command in this process, which saves a second of imports. Its warnings go to standard error."""
+    with (
+        chdir(cwd),
+        patch("signal.signal"),
+        patch.object(logging.root, "handlers", [*logging.root.handlers, logging.lastResort]),
+    ):
+        done = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False, **options)
+    assert done.exit_code == status, done.output
+    return done
+
+
+def rendezvous_process(*arguments, status=0, **options):
     done = subprocess.run(
         [*RENDEZVOUS, *map(str, arguments)],
         capture_output=True,
@@ -104,10 +129,12 @@ def rendezvous(*arguments, status=0, **options):
 def eventually(condition, seconds=180):
     """Wait for a condition and return its value. The limit only ends a hang; it does not measure speed."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while True:
+        began = time.thread_time()
+        if value := condition():
+            return value
         assert time.monotonic() < deadline, "still not so"
-        time.sleep(0.1)
-    return value
+        time.sleep(0.1 + 2 * (time.thread_time() - began))  # Leave the processor to what is awaited.
 
 
 def free_port():

@@ -3,14 +3,12 @@ import re
 import shlex
 
 import pytest
-from click.testing import CliRunner
 
 import rendezvous_sim
 from rendezvous_sim import load_scenario
 from rendezvous_sim.api import rehearse_setup
 from robot_agent import mail
-from robot_agent.runtime.cli import main as robot_agent
-from tests.support import ROOT, faults_from, rendezvous, scenario_from
+from tests.support import ROOT, faults_from, rendezvous, robot_agent, scenario_from
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -39,7 +37,7 @@ def test_the_records_page_runs_and_names_the_whole_api(tmp_path, monkeypatch, ca
     page = (ROOT / "docs" / "records.md").read_text()
     first, *others = map(shlex.split, re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines())
     rendezvous(*first[1:], "--in-process")
-    assert [CliRunner().invoke(robot_agent, words[1:]).exit_code for words in others] == [0, 0, 0]
+    assert [robot_agent(*words[1:]).exit_code for words in others] == [0, 0, 0]
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     assert (
         capsys.readouterr().out.count("scout/visit-") == len(list(tmp_path.glob("readings/lake/scout/*"))) > 0

@@ -3,19 +3,17 @@ import shlex
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from click.testing import CliRunner
 from distributed import LocalCluster
 
 from rendezvous_sim import campaign, generate_scenario, load_scenario
 from rendezvous_sim.campaigns import campaign as campaigns
 from rendezvous_sim.campaigns.trial import Bench
-from rendezvous_sim.cli import main
 from rendezvous_sim.scenario.faults import load_faults
 from robot_agent.protocol import agreement
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Send
 from robot_agent.protocol.meeting import Meeting
-from tests.support import rendezvous, scenario_from
+from tests.support import rendezvous, rendezvous_process, scenario_from
 
 TRIO = """
 robots:
@@ -112,14 +110,12 @@ def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant
         assert len(shrunk) <= 2
         assert shrunk != original
         replay = [*shlex.split(failure.replay)[1:], "--out", str(tmp_path / "replay")]
-        monkeypatch.setattr("signal.signal", lambda *_: None)
-        replayed = CliRunner().invoke(main, replay)
-        assert (replayed.exit_code, failure.broken[0] in replayed.stdout) == (1, True)
-    assert CliRunner().invoke(main, replay).exit_code == 0
+        assert failure.broken[0] in rendezvous(*replay, status=1).stdout
+    assert "verdict: ok" in rendezvous(*replay).stdout
 
 
 def test_all_cores_and_a_dask_cluster_give_the_same_figures(tmp_path):
-    printed = rendezvous("campaign", "five-ring", "--seeds", 4, "--out", tmp_path / "cores").stdout
+    printed = rendezvous_process("campaign", "five-ring", "--seeds", 4, "--out", tmp_path / "cores").stdout
     assert "recovery time" in printed
     with LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"

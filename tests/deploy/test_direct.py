@@ -21,6 +21,7 @@ from tests.support import (
     judge,
     processes,
     rendezvous,
+    robot_agent,
     simulate,
     trace_in,
     unavailable,
@@ -146,9 +147,8 @@ def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
     assert "{nowhere} is passed on as it is" in done.stderr
 
     def status(robot):
-        return subprocess.run(
-            [*ROBOT_AGENT, fleet / robot, "--status"], capture_output=True, text=True
-        ).stdout
+        started = (fleet / robot / FILE_NAME).exists()
+        return robot_agent(fleet / robot, "--status").stdout if started else ""
 
     settings = fleet / "r1" / "bundle.json"
     settings.write_text(settings.read_text().replace('"test"', '"true"'))

@@ -182,7 +182,9 @@ def test_plan_lap_names_what_is_wrong():
 def test_a_task_that_would_take_hours_to_plan_is_refused_with_a_way_out():
     document = load_scenario("twelve-robots").as_document()
     document["robots"]["r6"]["task"] = " & ".join(f"G F v1{n} & G (v1{n} -> F v5{n})" for n in range(5))
-    with pytest.raises(InputError, match=r"test.yaml:1: in the task of r6: the task is too large.*write G F b"):
+    with pytest.raises(
+        InputError, match=r"test.yaml:1: in the task of r6: the task is too large.*write G F b"
+    ):
         rehearse_setup(scenario_from(document))
 
 

@@ -4,13 +4,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from PIL import Image
 
-from rendezvous_sim.cli import main
 from rendezvous_sim.report.colours import robot_colour
 from tests.report.support import write_run
-from tests.support import PAIR, free_port, rendezvous, scenario_from, simulate
+from tests.support import PAIR, free_port, rendezvous, rendezvous_process, scenario_from, simulate
 
 ODD = "name: odd" + PAIR.replace("r2", "'_$x^$<b>'")
 
@@ -19,16 +17,10 @@ ODD = "name: odd" + PAIR.replace("r2", "'_$x^$<b>'")
 def command(tmp_path, monkeypatch):
     """Run `rendezvous` in this process, in a folder that holds the scenario `s.yaml` and its `run`."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("rendezvous_sim.cli.STOP_SIGNALS", ())
     (tmp_path / "s.yaml").write_text(ODD)
     write_run(tmp_path / "run", scenario_from(ODD), simulate(scenario_from(ODD), rounds=2)[1])
 
-    def command(line, status=0):
-        result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result.output
-
-    return command
+    return lambda line, status=0: rendezvous(*line.split(), status=status).output
 
 
 def texts_in(path):
@@ -37,7 +29,7 @@ def texts_in(path):
 
 def test_the_same_run_gives_the_same_report_in_any_process(command, tmp_path):
     command("run s.yaml --rounds 2 --in-process --out again")
-    rendezvous("report", "run", env=os.environ | {"PYTHONHASHSEED": "1"})
+    rendezvous_process("report", "run", env=os.environ | {"PYTHONHASHSEED": "1"})
     assert (tmp_path / "run/report.html").read_bytes() == (tmp_path / "again/report.html").read_bytes()
 
 
@@ -93,13 +85,10 @@ def test_check_draws_the_names_even_of_an_impossible_mission(command, tmp_path):
 )
 def test_check_draws_what_it_can_of_a_refused_scenario(tmp_path, monkeypatch, places, cause, texts):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("rendezvous_sim.cli.STOP_SIGNALS", ())
     (tmp_path / "m.map").write_text("type octile\nheight 1\nwidth 3\nmap\n.@.\n")
     robots = "robots: {r1: {start: a, task: F a}, r2: {start: x2y0, task: F x2y0}}"
     (tmp_path / "s.yaml").write_text(f"{robots}\nmap: {{file: m.map, locations: {places}}}")
-    result = CliRunner().invoke(main, ["check", "s.yaml", "--draw", "map.svg"], catch_exceptions=False)
-    assert result.exit_code == 2
-    assert cause in result.output
+    assert cause in rendezvous("check", "s.yaml", "--draw", "map.svg", status=2).stderr
     assert texts <= texts_in(tmp_path / "map.svg")
 
 

@@ -8,7 +8,16 @@ import pytest
 
 from rendezvous_sim import InputError, load_scenario, run, verify
 from rendezvous_sim.runners.folder import claim
-from tests.support import PAIR, RENDEZVOUS, events, eventually, rendezvous, trace_in
+from tests.support import (
+    PAIR,
+    RENDEZVOUS,
+    ROBOT_AGENT,
+    events,
+    eventually,
+    rendezvous,
+    rendezvous_process,
+    trace_in,
+)
 
 FAULTS = """
 - {fault: loss, rate: 0.3, until: 500}
@@ -50,7 +59,7 @@ def test_both_runners_write_the_same_bytes(tmp_path, scenario, faults):
         env = os.environ | {"PYTHONHASHSEED": hash_seed}
         assert (
             "verdict: ok"
-            in rendezvous("run", scenario, *options, *flags, "--out", tmp_path / name, env=env).stdout
+            in rendezvous_process("run", scenario, *options, *flags, "--out", tmp_path / name, env=env).stdout
         )
     for file in ("trace.jsonl", "summary.json"):
         assert (tmp_path / "processes" / file).read_bytes() == (tmp_path / "one" / file).read_bytes()
@@ -150,7 +159,7 @@ def test_a_folder_in_use_is_refused_and_an_earlier_run_is_kept(tmp_path):
 @pytest.mark.parametrize("flags", [[], ["--in-process"]])
 def test_an_impossible_mission_exits_with_2_before_any_robot_moves(tmp_path, flags):
     (tmp_path / "s.yaml").write_text(PAIR.replace("G F a", "G !near"))
-    done = rendezvous("run", tmp_path / "s.yaml", "--out", tmp_path, *flags, status=2)
+    done = rendezvous_process("run", tmp_path / "s.yaml", "--out", tmp_path, *flags, status=2)
     assert "s.yaml:6: no point of team t suits robot r1" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["s.yaml"]
 
@@ -173,7 +182,7 @@ def test_the_summary_has_the_keys_that_other_programs_read(tmp_path):
 def test_names_that_the_terminal_cannot_show_are_escaped(tmp_path):
     (tmp_path / "s.yaml").write_text(PAIR.replace("r1", "Zoë"), encoding="utf-8")
     env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    assert "Zo\\xeb" in rendezvous("check", tmp_path / "s.yaml", env=env).stdout
+    assert "Zo\\xeb" in rendezvous_process("check", tmp_path / "s.yaml", env=env).stdout
 
 
 def test_check_explains_and_writes_nothing(tmp_path):
@@ -204,3 +213,21 @@ def test_speed_paces_the_run_without_changing_it(tmp_path, monkeypatch):
     monkeypatch.setattr("time.sleep", naps.append)
     result = run(load_scenario("triangle"), rounds=2, speed=50, out=tmp_path, in_process=True)
     assert sum(naps) == pytest.approx(result.seconds / 50)
+
+
+LOST_INTERRUPT = """
+import time
+class Frame:
+    def __del__(self): raise KeyboardInterrupt
+Frame()
+time.sleep(60)
+"""
+
+
+@pytest.mark.parametrize("command", [RENDEZVOUS, ROBOT_AGENT], ids=["rendezvous", "robot-agent"])
+@pytest.mark.parametrize("library", ["raise KeyboardInterrupt", LOST_INTERRUPT], ids=["import", "destructor"])
+def test_an_interrupt_ends_a_command_quietly_wherever_it_lands(tmp_path, command, library):
+    (tmp_path / "click.py").write_text(library)
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(command, env=env, capture_output=True, check=False)
+    assert (done.returncode, done.stderr) == (130, b"")

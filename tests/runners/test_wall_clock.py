@@ -21,6 +21,7 @@ from tests.support import (
     free_port,
     processes,
     rendezvous,
+    robot_agent,
     trace_in,
 )
 
@@ -125,8 +126,7 @@ def test_status_injected_faults_and_a_second_agent(desk):
     eventually(lambda: any("damaged" in each["frames"] for each in events(trace_in(fleet.run), "dropped")))
 
     def status():
-        fleet.group.start("status", *ROBOT_AGENT, fleet.folder / "r1", "--status").wait(timeout=60)
-        return fleet.group.log("status")
+        return robot_agent(fleet.folder / "r1", "--status").stdout
 
     fleet.group.kill("r2")
     eventually(lambda: "at v10, waiting for r2 of team t1 since 2" in status())

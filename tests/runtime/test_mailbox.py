@@ -6,7 +6,6 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 from rendezvous_sim import run
 from rendezvous_sim.scenario.briefs import all_briefs
@@ -15,11 +14,10 @@ from robot_agent.protocol.events import Started, TimerFired
 from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
 from robot_agent.protocol.records import MAX_RECORD_BYTES
 from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
-from robot_agent.runtime.cli import main
 from robot_agent.runtime.export import export
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.sockets import KeyPair
-from tests.support import ROBOT_AGENT, events, example, notes_of, trace_in
+from tests.support import ROBOT_AGENT, events, example, notes_of, robot_agent, trace_in
 
 
 def started(folder, name="base", **changes):
@@ -33,12 +31,6 @@ def started(folder, name="base", **changes):
     host = Host(read_bundle(folder), folder)
     host.step(0.0, Started())
     return closing(host)
-
-
-def command(folder, *words, status=0, **options):
-    result = CliRunner().invoke(main, [str(folder), *map(str, words)], catch_exceptions=False, **options)
-    assert result.exit_code == status, result.output
-    return result
 
 
 @pytest.fixture(scope="module")
@@ -112,30 +104,30 @@ def test_bad_mail_is_refused_at_once_and_leaves_nothing(tmp_path, misuse, messag
 
 def test_orders_by_command(tmp_path):
     with started(tmp_path) as host:
-        assert command(tmp_path, "order", "scout", "patrol(lake)").stdout == "base/1\n"
-        assert command(tmp_path, "retire", "ranger").stdout == "base/2\n"
-        assert "has been retired" in command(tmp_path, "order", "ranger", "G F mill", status=2).stderr
-        assert "G F lake (on its way)" in command(tmp_path, "fleet").stdout
+        assert robot_agent(tmp_path, "order", "scout", "patrol(lake)").stdout == "base/1\n"
+        assert robot_agent(tmp_path, "retire", "ranger").stdout == "base/2\n"
+        assert "has been retired" in robot_agent(tmp_path, "order", "ranger", "G F mill", status=2).stderr
+        assert "G F lake (on its way)" in robot_agent(tmp_path, "fleet").stdout
         given = events(notes_of(host.step(1.0, TimerFired())), "order")
         assert [(each["robot"], each["task"]) for each in given] == [("scout", "G F lake"), ("ranger", None)]
-        assert "has been retired" in command(tmp_path, "retire", "ranger", status=2).stderr
-        assert "G F lake (on its way)" in command(tmp_path, "fleet").stdout
+        assert "has been retired" in robot_agent(tmp_path, "retire", "ranger", status=2).stderr
+        assert "G F lake (on its way)" in robot_agent(tmp_path, "fleet").stdout
 
 
 def test_a_robot_gives_no_orders_and_one_that_has_never_run_takes_no_records(tmp_path):
     with started(tmp_path, "scout"):
-        assert "handed in at a station" in command(tmp_path, "retire", "scout", status=2).stderr
-    wrong = command(tmp_path, "--state", tmp_path / "elsewhere", "publish", "t", "--text", "x", status=2)
+        assert "handed in at a station" in robot_agent(tmp_path, "retire", "scout", status=2).stderr
+    wrong = robot_agent(tmp_path, "--state", tmp_path / "elsewhere", "publish", "t", "--text", "x", status=2)
     assert "has not run yet, or keeps its state elsewhere" in wrong.stderr
 
 
 def test_publishing_by_command(tmp_path):
     (tmp_path / "scan.png").write_bytes(b"\x89PNG")
     with started(tmp_path) as host:
-        command(tmp_path, "publish", "maps", tmp_path / "scan.png", "--priority", 7)
-        command(tmp_path, "--state", tmp_path, "publish", "log", "-", input=b"\xff\x00")
-        command(tmp_path, "publish", "--text", "--status", "publish")
-        assert "either a FILE" in command(tmp_path, "publish", "log", status=2).stderr
+        robot_agent(tmp_path, "publish", "maps", tmp_path / "scan.png", "--priority", 7)
+        robot_agent(tmp_path, "--state", tmp_path, "publish", "log", "-", input=b"\xff\x00")
+        robot_agent(tmp_path, "publish", "--text", "--status", "publish")
+        assert "either a FILE" in robot_agent(tmp_path, "publish", "log", status=2).stderr
         host.step(1.0, TimerFired())
         pieces = host.store.piece("7/base", 0), host.store.piece("0/base", 0), host.store.piece("0/base", 130)
     assert [(each.topic, each.name, each.data) for each in pieces] == [
@@ -147,21 +139,21 @@ def test_publishing_by_command(tmp_path):
 
 def test_the_user_lists_reads_and_exports_what_reached_the_station(surveyed, tmp_path):
     result, station = surveyed
-    listed = [json.loads(line) for line in command(station, "records", "--json").stdout.splitlines()]
+    listed = [json.loads(line) for line in robot_agent(station, "records", "--json").stdout.splitlines()]
     assert [each["number"] for each in listed] == list(range(1, result.latency["to_station"]["records"] + 1))
     ridge = list(Mailbox(station).records(topic="ridge", after=3))
     assert [each.id for each in ridge] == [each["id"] for each in listed[3:] if each["topic"] == "ridge"]
-    assert json.loads(command(station, "read", "scout/visit-1").stdout) == {
+    assert json.loads(robot_agent(station, "read", "scout/visit-1").stdout) == {
         "robot": "scout",
         "at": "ridge",
         "round": 1,
     }
-    assert f": {len(listed)}; there already: 0" in command(station, "export", tmp_path).stdout
-    assert f": 0; there already: {len(listed)}" in command(station, "export", tmp_path).stdout
-    assert (tmp_path / "ridge" / "scout" / "visit-1").read_bytes() == command(
+    assert f": {len(listed)}; there already: 0" in robot_agent(station, "export", tmp_path).stdout
+    assert f": 0; there already: {len(listed)}" in robot_agent(station, "export", tmp_path).stdout
+    assert (tmp_path / "ridge" / "scout" / "visit-1").read_bytes() == robot_agent(
         station, "read", "scout/visit-1"
     ).stdout_bytes
-    assert "no record 'x' is here" in command(station, "read", "x", status=2).stderr
+    assert "no record 'x' is here" in robot_agent(station, "read", "x", status=2).stderr
 
 
 def test_the_user_sees_each_robot_with_the_age_of_the_news(surveyed):
@@ -195,13 +187,13 @@ def test_a_retirement_that_splits_the_fleet_gets_a_warning(tmp_path, caplog):
 
 def test_one_station_can_retire_another_but_give_it_no_task(tmp_path):
     with started(tmp_path, stations={"base": {"at": "base"}, "hut": {"at": "lake"}}, orders=[]):
-        assert "unknown robot 'hut'" in command(tmp_path, "order", "hut", "G F lake", status=2).stderr
-        assert command(tmp_path, "retire", "hut").stdout == "base/1\n"
+        assert "unknown robot 'hut'" in robot_agent(tmp_path, "order", "hut", "G F lake", status=2).stderr
+        assert robot_agent(tmp_path, "retire", "hut").stdout == "base/1\n"
 
 
 def test_exported_records_can_be_removed_and_a_risky_order_gets_a_warning(surveyed, tmp_path, caplog):
     station = shutil.copytree(surveyed[1], tmp_path / "base")
-    command(station, "export", tmp_path / "out", "--topic", "ridge", "--remove")
+    robot_agent(station, "export", tmp_path / "out", "--topic", "ridge", "--remove")
     assert {each.topic for each in Mailbox(station).records()} == {"orchard", "meadow", "lake"}
     Mailbox(station).order("runner", "patrol(base, ford)")
     assert not caplog.text
