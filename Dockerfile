@@ -4,13 +4,14 @@ ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS libraries
 COPY rendezvous_sim/deploy/files/requirements-*.txt wheel[s] /install/
-# The image does without pip and the libraries' own tests.
+# The image does without pip and the libraries' own tests. Importing compiles the modules that a fleet uses.
 RUN python3 -m venv /tmp/pip && python3 -m venv --without-pip /opt/venv \
  && if ls /install/*.whl > /dev/null 2>&1; then export PIP_NO_INDEX=1; fi \
  && /tmp/pip/bin/pip --python /opt/venv/bin/python install --no-cache-dir --no-compile --only-binary :all: \
       --disable-pip-version-check --find-links /install --requirement /install/requirements-operator.txt \
  && find /opt/venv -type d -name tests -prune -exec rm -r {} + && rm -r /tmp/pip \
- && python3 -m compileall -q -j 0 /opt/venv \
+ && /opt/venv/bin/python -c 'import click, msgpack, msgspec, networkx, PIL.Image, rich.progress, yaml' \
+ && /opt/venv/bin/python -c 'import scipy.sparse.csgraph, zmq.asyncio, zmq.utils.monitor' \
  && printf '#!/bin/sh\nexec python3 -m rendezvous_sim "$@"\n' > /opt/venv/bin/rendezvous \
  && printf '#!/bin/sh\nexec python3 -m robot_agent.runtime "$@"\n' > /opt/venv/bin/robot-agent \
  && chmod 755 /opt/venv/bin/rendezvous /opt/venv/bin/robot-agent
