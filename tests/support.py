@@ -56,6 +56,12 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def seeds(quick, total):
+    """Run a test with that many seeds: the first few on every change, and the rest in `make exhaustive`."""
+    cases = [pytest.param(seed, marks=[pytest.mark.long] * (seed >= quick)) for seed in range(total)]
+    return pytest.mark.parametrize("seed", cases)
+
+
 def scenario_from(source):
     text = textwrap.dedent(source).lstrip("\n") if isinstance(source, str) else json.dumps(source)
     return read_scenario(parse_document(text, "test.yaml"))

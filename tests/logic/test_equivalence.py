@@ -8,7 +8,7 @@ import pytest
 
 from robot_agent.logic import is_satisfiable, parse, spot_backend, translate
 from tests.logic.support import all_letters, from_spot, places, random_formula, same_language, to_spot
-from tests.support import shared
+from tests.support import seeds, shared
 
 if not spot_backend.is_available():
     pytest.skip("Spot is not installed", allow_module_level=True)
@@ -33,7 +33,7 @@ def assert_equivalent(formula, reference):
         assert same_language(automaton, letters, reference), f"{translator}: {formula}"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeds(3, 12)
 def test_a_hundred_random_formulas(seed):
     rng = random.Random(seed)
     formulas = set()
@@ -43,7 +43,9 @@ def test_a_hundred_random_formulas(seed):
         assert_equivalent(formula, to_spot(formula))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    "family", [pytest.param(each, marks=[pytest.mark.long] * (each == "lily-patterns")) for each in FAMILIES]
+)
 def test_patterns(family):
     number = FAMILIES[family]
     for size in range(1, (spot.gen.ltl_pattern_max(number) or SMALLER.get(family, 3)) + 1):

@@ -11,7 +11,7 @@ from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.scenario.briefs import task_of
 from robot_agent.planning import legs, product
 from robot_agent.planning.planner import Planner
-from tests.support import scenario_from, shared
+from tests.support import scenario_from, seeds, shared
 
 PLACES = ["a", "b", "c", "d"]
 CLAUSES = [
@@ -103,9 +103,9 @@ def brute_force(scenario, points):
     return math.inf
 
 
-@pytest.mark.parametrize("batch", range(3))
-def test_laps_match_brute_force_on_small_random_maps(translator, batch):
-    random, compared = Random(batch), 0
+@seeds(1, 3)
+def test_laps_match_brute_force_on_small_random_maps(translator, seed):
+    random, compared = Random(seed), 0
     for _ in range(50):
         pairs = random.sample(list(itertools.permutations(PLACES, 2)), random.randint(5, 7))
         task = " & ".join(f"({each.format(*random.sample(PLACES, 3))})" for each in random.sample(CLAUSES, 2))

@@ -4,7 +4,7 @@ from rendezvous_sim import generate_scenario
 from rendezvous_sim.campaigns.trial import Bench
 from robot_agent.protocol.state import decode_state
 from tests.protocol.test_records import RELAY, Tapped
-from tests.support import events, scenario_from, simulate
+from tests.support import events, scenario_from, seeds, simulate
 
 YARD = """
 robots:
@@ -70,7 +70,7 @@ def test_a_team_whose_point_is_cut_off_meets_at_the_next_on_its_list_and_moves_t
     assert (result.verdict, result.incomplete_meetings) == ("ok", 0)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@seeds(2, 5)
 def test_a_team_finds_a_member_that_alone_is_cut_off_and_whose_first_fallback_is_no_use(seed):
     """r2 can reach north and south, r1 only hub and south, and neither can tell the other."""
     scenario = scenario_from(
@@ -148,13 +148,13 @@ def test_a_crash_at_the_instant_of_a_block_loses_nothing(after):
 @pytest.mark.long
 def test_a_slice_of_the_campaign_with_points_cut_off_for_good():
     bench = Bench(generate_scenario(5, seed=1))
-    seeds = [
+    cutting = [
         seed
         for seed in range(120)
         if any(type(each).__name__ == "Block" and each.until is None for each in bench.random_faults(seed))
     ]
     trials = [
-        bench.trial(bench.random_faults(seed), seed, bench.healthy_round_time())[0] for seed in seeds[:2]
+        bench.trial(bench.random_faults(seed), seed, bench.healthy_round_time())[0] for seed in cutting[:2]
     ]
     assert [(trial.broken, trial.blocked_for_good) for trial in trials] == [([], True)] * 2
 

@@ -13,7 +13,7 @@ from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.world.world import Conditions
 from robot_agent.protocol.events import Received
 from robot_agent.protocol.messages import MAX_FRAME_BYTES, BadFrameError, Envelope, decode, encode
-from tests.support import judge
+from tests.support import judge, seeds
 
 SCENARIO = load_scenario("triangle")
 BRIEFS = write_briefs(SCENARIO, seed=0)
@@ -153,10 +153,11 @@ def test_replaying_every_earlier_frame_changes_nothing():
     assert result.dropped_frames["replayed"] > 100
 
 
-def test_well_sealed_nonsense_never_crashes_an_agent():
+@seeds(1, 4)
+def test_well_sealed_nonsense_never_crashes_an_agent(seed):
     """A teammate that lies can ruin a mission. It must not be able to raise an exception."""
-    for seed in range(400):
-        random, fleet = Random(seed), InProcessFleet(BRIEFS, PLANNERS)
+    for case in range(100 * seed, 100 * seed + 100):
+        random, fleet = Random(case), InProcessFleet(BRIEFS, PLANNERS)
         honest_step, lies = fleet.step, []
 
         def step(robot, now, event, random=random, honest_step=honest_step, lies=lies):

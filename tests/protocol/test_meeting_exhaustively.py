@@ -185,7 +185,7 @@ KEEPS, DOUBTS, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1
 @pytest.mark.parametrize(
     ("size", "rounds", "depth"),
     [
-        (3, 1, 7),
+        (3, 1, 6),
         *(pytest.param(*case, marks=pytest.mark.long) for case in [(2, 3, None), (3, 1, 9), (3, 2, 7)]),
     ],
 )

@@ -3,7 +3,7 @@ import pytest
 from rendezvous_sim import load_scenario
 from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.campaigns.trial import Bench
-from tests.support import events, example, faults_from, scenario_from, simulate
+from tests.support import events, example, faults_from, scenario_from, seeds, simulate
 
 LINE = """
 robots:
@@ -145,7 +145,7 @@ def test_a_fleet_that_is_retired_altogether_comes_to_an_end():
     assert (result.verdict, len(events(trace, "retire")), trace[-1]["reason"]) == ("ok", 3, "no robots")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeds(4, 12)
 def test_a_retirement_in_the_middle_of_decisions_never_splits_a_team(seed):
     scenario = line(
         "{at: 0, robot: r2, task: G F far}",

@@ -16,7 +16,7 @@ from robot_agent.protocol.events import Ordered, Published, Received, Send
 from robot_agent.protocol.ledger import OVERHEAD, decode_ledger
 from robot_agent.protocol.messages import Trade, decode
 from tests.protocol.test_frames import mutated, sealed
-from tests.support import PAIR, events, example, faults_from, judge, scenario_from, simulate
+from tests.support import PAIR, events, example, faults_from, judge, scenario_from, seeds, simulate
 
 SURVEY = load_scenario("survey")
 QUIET = {
@@ -114,7 +114,7 @@ def test_a_large_record_does_not_hold_up_small_ones_from_others():
     assert [each["id"] for each in events(fleet.trace, "deliver", to="base")] == ["ranger/1"]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@seeds(2, 6)
 def test_pieces_survive_loss_noise_and_crashes_in_the_middle_of_a_trade(seed):
     random, arrived = Random(seed), {}
     crashes = [

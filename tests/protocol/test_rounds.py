@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from rendezvous_sim import generate_scenario, load_scenario
-from tests.support import PAIR, events, scenario_from, simulate
+from tests.support import PAIR, events, scenario_from, seeds, simulate
 
 LINE = "map: {locations: {a: [0, 0], b: [3, 0], c: [7, 0]}, edges: [[a, b], [b, c]]}"
 
@@ -24,7 +24,7 @@ def test_twelve_robots_reach_the_papers_figures():
     assert max(early) - min(early) > 0.1
 
 
-@pytest.mark.parametrize("seed", range(6))
+@seeds(2, 6)
 def test_no_meeting_is_missed_and_cost_never_rises_with_speeds_that_differ_tenfold(seed):
     result, _ = simulate(generate_scenario(4 + 3 * seed, seed, speed_ratio=10), rounds=12, seed=seed)
     assert (result.verdict, result.incomplete_meetings) == ("ok", 0)

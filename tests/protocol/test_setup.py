@@ -6,7 +6,7 @@ import pytest
 from rendezvous_sim import ImpossibleMissionError, load_scenario
 from rendezvous_sim.api import rehearse_setup
 from robot_agent.protocol.first_points import NoPointError, first_points
-from tests.support import events, scenario_from, simulate
+from tests.support import events, scenario_from, seeds, simulate
 
 
 def hub_fleet(teams, speeds=None, **extra):
@@ -47,9 +47,9 @@ def assert_sound(scenario, result, trace, rounds):
     assert all(any(slot) for slot in zip(*result.schedules.values(), strict=True))
 
 
-@pytest.mark.parametrize("batch", range(4))
-def test_random_team_graphs_have_no_clash_no_deadlock_and_no_miss(batch):
-    random = Random(batch)
+@seeds(1, 4)
+def test_random_team_graphs_have_no_clash_no_deadlock_and_no_miss(seed):
+    random = Random(seed)
     for _ in range(25):
         teams = random_teams(random)
         scenario = hub_fleet(teams, {f"r{n}": random.choice([1, 10]) for n in range(9)})
