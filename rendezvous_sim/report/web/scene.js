@@ -164,13 +164,13 @@ export class Scene {
     const roomy = roomPerPlace(viewport, run.stage) >= 60;
     const sparse = (viewport.width * viewport.height) / Math.max(inView.length, 1) > 90 ** 2;
 
+    for (const robot of inView) labels.keepClear(spots.get(robot), size / 2);
     for (const station of run.stations) {
       labels.keepClear(this.#mast(station), size * 0.7);
       const got = rowAt(station.receipts, time);
       const text = shorten(station.name, 16) + (got ? `: ${count(got.total, "record")}` : "");
       labels.write(text, this.#mast(station), { colour: BLUE, gap: size * 0.8, weight: 700 });
     }
-    for (const robot of inView) labels.keepClear(spots.get(robot), size / 2);
     for (const robot of new Set([selected ?? [], sparse ? inView : []].flat())) {
       labels.write(robot.name, spots.get(robot), { colour: INK, gap, size: 12, weight: 700 });
     }
