@@ -107,7 +107,9 @@ class Courier:
         share = SHARE_OF_PATIENCE * self._state.patience if self._state.teams else STAY[1]
         if share <= stayed < STAY[0] and self._trader.has_records_to_pass:
             # The fleet's patience is too short for this radio. Spread word of that before staying longer.
-            return need_longer_waits(robot, timing_for_patience(robot, STAY[0] / SHARE_OF_PATIENCE))
+            need_longer_waits(robot, timing_for_patience(robot, STAY[0] / SHARE_OF_PATIENCE))
+            self.hang_up()
+            return True
         return stayed >= min(max(share, STAY[0]), STAY[1])
 
     def hang_up(self) -> None:

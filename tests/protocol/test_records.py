@@ -306,3 +306,15 @@ def test_a_retired_robot_stays_to_carry_a_large_record_for_a_neighbour_that_reti
     result = fleet.run([(90, "scout", record(1, 12_000_000))], delay(0.5), until=1200.0)
     assert (result.verdict, result.records["everywhere"]) == ("ok", 1)
     assert result.remarks == ["retired: ranger, scout"]
+
+
+def test_the_first_long_transfer_breaks_off_to_take_word_ahead():
+    fleet = Tapped(scenario_from(RELAY))
+    fleet.run([(5, "scout", record(1, 5_000_000))], delay(0.5), rounds=5)
+    stays = [
+        next(each for each in events(fleet.trace, "depart", robot="scout") if each["t"] >= met["t"])["t"]
+        - met["t"]
+        for met in events(fleet.trace, "meet", robot="scout")[:-1]
+    ]
+    first, second, *_ = (stay for stay in stays if stay > 2)
+    assert (first, second) == pytest.approx((17.5 / 8, 125.5 / 8), abs=0.15)  # Each an eighth of patience.
