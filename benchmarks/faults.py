@@ -1,6 +1,6 @@
 """The fault figures of docs/figures.md. Name the parts to run: random, loss, dead. By default, all.
 
-With --eighth, an eighth of the seeds with random faults, and half of those with a dead robot.
+With --quarter, a quarter of the seeds of the larger fleets.
 """
 
 import json
@@ -17,7 +17,7 @@ from rendezvous_sim.campaigns.trial import Trial
 from rendezvous_sim.cli.campaigns import show_figures
 
 OUT = Path("runs/fault-figures")
-SHARE = 1 / 8 if "--eighth" in sys.argv else 1
+SHARE = 1 / 4 if "--quarter" in sys.argv else 1
 SIZES = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 25, 30, 35, 40, 45, 50]
 
 
@@ -49,7 +49,7 @@ def report(title: str, found: list[Trial]) -> list[Trial]:
 
 def random_faults(pool: Executor) -> list[Trial]:
     fleets = [generate_scenario(size, seed=n, speed_ratio=10 if n % 2 else 1) for n, size in enumerate(SIZES)]
-    found = report("five-ring", trials(pool, load_scenario("five-ring"), round(1000 * SHARE)))
+    found = report("five-ring", trials(pool, load_scenario("five-ring"), 1000))
     found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), round(500 * SHARE)))
     # More seeds for the small fleets, whose runs cost less.
     runs = [
@@ -80,7 +80,7 @@ def dead_robot(pool: Executor) -> list[Trial]:
 
 if __name__ == "__main__":
     parts = {"random": random_faults, "loss": steady_loss, "dead": dead_robot}
-    chosen = [word for word in sys.argv[1:] if word != "--eighth"]
+    chosen = [word for word in sys.argv[1:] if word != "--quarter"]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
         everything = [trial for part in chosen or parts for trial in parts[part](workers)]
     sys.exit(any(trial.broken for trial in everything))
