@@ -10,6 +10,7 @@ from rendezvous_sim.scenario.faults import Fault
 from robot_agent.errors import InputError
 
 TRACE_VERSION = 1
+BAD_LINE = msgspec.DecodeError, UnicodeDecodeError, RecursionError
 
 Entry = dict[str, Any]
 Log = Callable[[Entry], None]
@@ -108,6 +109,11 @@ def encode_entry(entry: Entry) -> bytes:
     return msgspec.json.encode(entry) + b"\n"
 
 
+def decode_entry(line: bytes) -> Entry:
+    """Raise one of `BAD_LINE` unless the line holds an entry."""
+    return check_entry(msgspec.json.decode(line))
+
+
 def read_trace(path: Path) -> Iterator[Entry]:
     """Yield the entries. A last line that a kill has cut short is left out."""
     try:
@@ -119,8 +125,8 @@ def read_trace(path: Path) -> Iterator[Entry]:
             if not line.strip():
                 continue
             try:
-                entry = check_entry(msgspec.json.decode(line))
-            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+                entry = decode_entry(line)
+            except BAD_LINE as error:
                 if not line.endswith(b"\n") and not isinstance(error, msgspec.ValidationError):
                     return
                 raise InputError(f"{path}:{number}: not an entry of a trace: {error}") from error

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-import msgspec
-
 from rendezvous_sim.analysis.summary import summarise
 from rendezvous_sim.report.recording import Recording
 from rendezvous_sim.report.replay import Replay, encode, replay_of
 from rendezvous_sim.report.stage import Stage
 from rendezvous_sim.runners.folder import SCENARIO, TRACE
 from rendezvous_sim.scenario.reader import load_scenario
-from rendezvous_sim.trace import check_entry
+from rendezvous_sim.trace import BAD_LINE, decode_entry
 from robot_agent.errors import InputError
 
 REST = 9
@@ -79,8 +77,8 @@ class _Reader:
                 return
             if line.strip():
                 try:
-                    entry = check_entry(msgspec.json.decode(line))
-                except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+                    entry = decode_entry(line)
+                except BAD_LINE as error:
                     raise InputError(f"{file.name}: a line is not an entry of a trace: {error}") from error
                 self.recording.add(entry)
             self.position += len(line)

@@ -14,6 +14,8 @@ from robot_agent.protocol.robot import Robot
 
 LISTEN = 2.0
 """Seconds. A robot that waits for nobody still listens for this long."""
+MARGIN = 1.5
+"""Full patience lasts this many of the slowest rounds."""
 SEEKING_ROUNDS = 8
 NEWS_ROUNDS = 4
 PROBE_EVERY = 64
@@ -38,13 +40,13 @@ DISPLACED = Wait(3.0, 4.0, 3.0, most_of_patience=1 / 5)
 
 
 def full_patience(slots: int, timing: Timing) -> float:
-    """One and a half rounds in which every slot takes the fleet's longest leg, plus the longest start."""
-    return 1.5 * slots * (timing.longest_leg + 1) + timing.longest_first_leg
+    """Rounds in which every slot takes the fleet's longest leg, plus the longest start."""
+    return MARGIN * slots * (timing.longest_leg + 1) + timing.longest_first_leg
 
 
 def timing_for_patience(robot: Robot, patience: float) -> Timing:
     """A timing from which `full_patience` is at least that."""
-    return Timing(longest_leg=patience / (1.5 * len(robot.state.schedule or ())))
+    return Timing(longest_leg=patience / (MARGIN * len(robot.state.schedule or ())))
 
 
 def set_waits(robot: Robot) -> None:
