@@ -3,17 +3,16 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rendezvous_sim.scenario.maps.draft import Draft, spell
 from rendezvous_sim.scenario.node import Node
+from robot_agent.planning.geometry import ON_THE_LINE, in_polygon
 from robot_agent.planning.graph import Floats
 
 MAX_CORNERS = 1_000
 MAX_WORK = 200_000_000
 """Locations times corners, over all the regions of a map. That many take a few seconds."""
 MAX_LABELLED = 5_000_000
-_ON_THE_LINE = 1e-9
 
 
 def add_labels(draft: Draft, node: Node) -> None:
@@ -45,9 +44,9 @@ class Regions:
         self._work += len(points) * len(corners)
         if self._work > MAX_WORK or self._labelled > MAX_LABELLED:
             node.fail("the regions are too many or too intricate for a map this large; use a larger cell")
-        low, high = corners.min(axis=0) - _ON_THE_LINE, corners.max(axis=0) + _ON_THE_LINE
+        low, high = corners.min(axis=0) - ON_THE_LINE, corners.max(axis=0) + ON_THE_LINE
         near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
-        found = near[_in_polygon(points[near], corners)]
+        found = near[in_polygon(points[near], corners)]
         self._labelled += len(found)
         return tuple(self._names[index] for index in found.tolist())
 
@@ -72,17 +71,3 @@ def _read_corners(node: Node) -> Floats:
         f"a polygon, of 3 to {MAX_CORNERS:,} corners,", range(3, MAX_CORNERS + 1), "[[0, 0], [4, 0], [0, 3]]"
     )
     return np.array([corner.coordinates("a corner", [2]) for corner in corners])
-
-
-def _in_polygon(points: Floats, corners: Floats) -> NDArray[np.bool_]:
-    """A point is inside if a ray from it to the right crosses an odd number of sides."""
-    odd, on_outline = np.zeros((2, len(points)), np.bool_)
-    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
-        (x, y), (across, up) = (points - start).T, end - start
-        length = np.hypot(across, up)
-        left, along = across * y - up * x, across * x + up * y
-        odd ^= ((points[:, 1] < start[1]) != (points[:, 1] < end[1])) & (left * up > 0)
-        slack = _ON_THE_LINE * length
-        on_outline |= (np.abs(left) < slack) & (along > -slack) & (along < length**2 + slack)
-        on_outline |= np.hypot(x, y) <= _ON_THE_LINE
-    return odd | on_outline

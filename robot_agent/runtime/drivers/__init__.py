@@ -1,0 +1,33 @@
+"""Motion drivers: how a robot with no simulator gets from place to place, and does its actions.
+
+`docs/python.md` says which of these names are public.
+"""
+
+from robot_agent.runtime.drivers.interface import (
+    BlockedError,
+    Drive,
+    Driver,
+    NotReadyError,
+    Stretch,
+    StretchDriver,
+    Waypoint,
+    Work,
+)
+from robot_agent.runtime.drivers.programs import PLACEHOLDERS, CommandDriver
+from robot_agent.runtime.drivers.settings import DriverSettings
+from robot_agent.runtime.drivers.timed import TimedDriver
+
+__all__ = [
+    "PLACEHOLDERS",
+    "BlockedError",
+    "CommandDriver",
+    "Drive",
+    "Driver",
+    "DriverSettings",
+    "NotReadyError",
+    "Stretch",
+    "StretchDriver",
+    "TimedDriver",
+    "Waypoint",
+    "Work",
+]
