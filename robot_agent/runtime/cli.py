@@ -4,8 +4,9 @@ import io
 import logging
 import signal
 import sys
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import click
@@ -16,13 +17,16 @@ from robot_agent.runtime import mail_commands
 from robot_agent.runtime.bundle import Bundle, DirectLink, LockstepLink, read_bundle
 from robot_agent.runtime.direct import DirectSurroundings
 from robot_agent.runtime.host import Host
+from robot_agent.runtime.last_stop import Signalled, recording_stop
 from robot_agent.runtime.lockstep import run_in_lockstep
 from robot_agent.runtime.mailbox import Mailbox
 from robot_agent.runtime.shell import Surroundings, run_by_wall_clock
 from robot_agent.runtime.simulated import SimulatedSurroundings
 from robot_agent.runtime.sockets import Caller
-from robot_agent.runtime.status import PULSE_FILE, LastWarning, describe_status
+from robot_agent.runtime.status import PULSE_FILE, LastWarning, describe_last_stop, describe_status
 from robot_agent.runtime.store import look_into
+
+BUNDLE_FILES = "bundle.json", "brief.json", "robot.key"
 
 
 class _Commands(click.Group):
@@ -47,7 +51,9 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, commands=mail_commands.COMMANDS, invoke_without_command=True)
 @click.argument("folder", metavar="BUNDLE", type=click.Path(path_type=Path))
 @click.option("--state", type=click.Path(path_type=Path), help="Folder of the store. [default: BUNDLE]")
-@click.option("--status", is_flag=True, help="Say where the robot is, whom it waits for and since when.")
+@click.option(
+    "--status", is_flag=True, help="Say where the robot is, whom it waits for, and why it last stopped."
+)
 @click.version_option(__version__)
 @click.pass_context
 def main(context: click.Context, folder: Path, state: Path | None, status: bool) -> None:
@@ -59,13 +65,36 @@ def main(context: click.Context, folder: Path, state: Path | None, status: bool)
     if context.invoked_subcommand:
         context.obj = lambda: Mailbox(folder, state)
         return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        signal.signal(signal.SIGHUP, _interrupt)
     with suppress(KeyboardInterrupt):
-        bundle = read_bundle(folder)
         if status:
-            click.echo(describe_status(bundle.brief, look_into(state, bundle.digest), state))
+            _show_status(folder, state)
         else:
-            _run(bundle, state)
+            with recording_stop(state) if _is_bundle(folder) else nullcontext():
+                _run(read_bundle(folder), state)
+
+
+def _is_bundle(folder: Path) -> bool:
+    """Even a damaged one. A mistyped path must get no file of ours."""
+    try:
+        return any((folder / name).exists() for name in BUNDLE_FILES)
+    except OSError:
+        return False
+
+
+def _interrupt(number: int, _frame: FrameType | None) -> None:
+    raise Signalled(signal.Signals(number).name)
+
+
+def _show_status(folder: Path, state_folder: Path) -> None:
+    try:
+        bundle = read_bundle(folder)
+        click.echo(describe_status(bundle.brief, look_into(state_folder, bundle.digest), state_folder))
+    finally:  # The last stop matters most when the bundle or the store cannot be read.
+        if last_stop := describe_last_stop(state_folder):
+            click.echo(last_stop)
 
 
 def _run(bundle: Bundle, state_folder: Path) -> None:

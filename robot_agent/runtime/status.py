@@ -1,4 +1,4 @@
-"""Say where a robot is, whom it waits for and since when."""
+"""Say where a robot is, whom it waits for and since when, and why it last stopped."""
 
 import logging
 import time
@@ -8,23 +8,28 @@ from pathlib import Path
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.planning.plan import Act
 from robot_agent.protocol.state import State, decode_state
+from robot_agent.runtime.last_stop import read_last_stop
 from robot_agent.runtime.simulated import PULSE_SECONDS
 from robot_agent.runtime.store import Snapshot
 
 WARNING_FILE = "last-warning.txt"
 PULSE_FILE = "pulse"
+FILE_CLOCK_SECONDS = 0.02
+"""A file's time may lag the clock by a tick of the kernel."""
 
 
 class LastWarning(logging.Handler):
-    """Keeps the latest warning beside the store, where `--status` finds it."""
+    """Keeps the latest warning of this run beside the store, where `--status` finds it."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(logging.WARNING)
         self._path = folder / WARNING_FILE
+        with suppress(OSError):
+            self._path.unlink()
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):
-            self._path.write_text(record.getMessage(), encoding="utf-8")
+            self._path.write_text(record.getMessage(), encoding="utf-8", errors="backslashreplace")
 
 
 def describe_status(brief: AnyBrief, snapshot: Snapshot, folder: Path) -> str:
@@ -37,12 +42,30 @@ def describe_status(brief: AnyBrief, snapshot: Snapshot, folder: Path) -> str:
         ]
     else:
         lines = [f"{running}, a station at {brief.start}"]
-    pulse, warning = folder / PULSE_FILE, folder / WARNING_FILE
+    pulse = folder / PULSE_FILE
     if snapshot.running and pulse.exists() and time.time() - pulse.stat().st_mtime > 2 * PULSE_SECONDS:
         lines.append(f"no word from the simulator since {_when(pulse.stat().st_mtime)}")
-    if warning.exists():
-        lines.append(f"last warning, at {_when(warning.stat().st_mtime)}: {warning.read_text('utf-8')}")
+    if warning := _describe_warning(folder / WARNING_FILE, snapshot.since):
+        lines.append(warning)
     return "\n".join(lines)
+
+
+def describe_last_stop(folder: Path) -> str | None:
+    stop = read_last_stop(folder)
+    if stop is None:
+        return None
+    repeats = f", {stop.repeats} times in a row" if stop.repeats > 1 else ""
+    return f"last stopped at {_when(stop.time)}{repeats}: {stop.reason}"
+
+
+def _describe_warning(path: Path, moved_on_at: float) -> str | None:
+    try:
+        warned_at, text = path.stat().st_mtime, path.read_text("utf-8", errors="replace")
+    except OSError:
+        return None
+    if warned_at + FILE_CLOCK_SECONDS < moved_on_at:
+        return f"it has moved on since its last warning, at {_when(warned_at)}: {text}"
+    return f"last warning, at {_when(warned_at)}: {text}"
 
 
 def _when(then: float) -> str:

@@ -50,7 +50,7 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = (folder / LOCK_NAME).open("a")
             try:
-                _take_lock(self._lock, self._path)
+                take_lock(self._lock, self._path)
                 if not self._path.exists():
                     create(self._path, brief_digest)
                 self._db = sqlite3.connect(self._path, BUSY_SECONDS)
@@ -140,7 +140,7 @@ def try_lock(file: TextIO, mode: int) -> bool:
     return True
 
 
-def _take_lock(file: TextIO, path: Path) -> None:
+def take_lock(file: TextIO, path: Path) -> None:
     for _ in range(10):  # `look_into` holds it for an instant.
         if try_lock(file, fcntl.LOCK_EX):
             return
