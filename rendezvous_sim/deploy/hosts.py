@@ -83,6 +83,7 @@ def _add_installers(deployment: Deployment, out: Path) -> None:
         (folder / "requirements.txt").write_bytes((FILES / "requirements-robot.txt").read_bytes())
         for template, file in {
             "install.sh": "install.sh",
+            "agent.env": "agent.env",
             "agent.service": f"robot-agent-{name}.service",
         }.items():
             (folder / file).write_text((FILES / template).read_text().replace("@NAME@", name))
