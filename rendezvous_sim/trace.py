@@ -41,8 +41,8 @@ STATION_NOTES: dict[str, dict[str, Any]] = {
 
 _OPTIONAL: dict[str, dict[str, Any]] = {
     "plan": {"actions": dict[Literal["route", "lap"], list[tuple[int, str]]]},
-    "meet": {"without": list[str]},
-    "miss": {"without": list[str]},
+    "meet": {"without": list[str], "spot": str},
+    "miss": {"without": list[str], "spot": str},
 }
 
 _WORLD_EVENTS: dict[str, dict[str, Any]] = {
@@ -54,6 +54,7 @@ _WORLD_EVENTS: dict[str, dict[str, Any]] = {
     "work": {"robot": str, "action": str, "at": str},
     "act": {"robot": str, "action": str, "at": str},
     "refused": {"robot": str, "to": str},
+    "trespass": {"robot": str, "area": str, "x": float, "y": float},
     "frame": {"from": str, "to": str},
     "fault": {"spec": Fault},
     "crash": {},

@@ -5,7 +5,8 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from robot_agent.planning.model import Map, Task
+from robot_agent.logic import Formula
+from robot_agent.planning.model import Lattice, Map, Task
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary
 
@@ -35,6 +36,24 @@ class RecordLimits(Struct, frozen=True):
     """Seconds after which a record is given up."""
 
 
+class Area(Struct, frozen=True):
+    """A polygon that the robot must never enter."""
+
+    name: str
+    corners: tuple[tuple[float, float], ...]
+    location: str | None = None
+    """One of the locations in it, if it is the task that forbids it. A new task may allow it."""
+
+
+class Floor(Struct, frozen=True, omit_defaults=True):
+    """What a real driver needs to know of the map beyond its graph."""
+
+    lattice: Lattice | None = None
+    headings: dict[str, float] = field(default_factory=dict)
+    """To arrive with, in radians."""
+    keep_out: tuple[Area, ...] = ()
+
+
 class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     """A robot's saved state is tied to the bytes of its brief, so fields added later need defaults."""
 
@@ -60,6 +79,11 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     collects: tuple[str, ...] = ()
     """The locations at which it publishes a record on each arrival."""
     records: RecordLimits | None = None
+    spots: dict[str, str] = field(default_factory=dict)
+    """For a robot with a body: the location at which it waits, for each point and each station's place."""
+    closed_edges: tuple[int, ...] = ()
+    """Those of `map.edges` that lead too near the spots of others, or an area that it must keep out of."""
+    floor: Floor = Floor()
 
     @property
     def name(self) -> str:
@@ -85,7 +109,20 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
         return length * self.seconds_per_length + edges * sum(self.seconds_per_edge) / 2
 
     def planner(self) -> Planner:
-        return Planner(self.map, self.task, self.start, self.points, self.alpha)
+        map_ = self.map.without_edges(self.closed_edges)
+        return Planner(map_, self.task, self.start, self.points, self.alpha, spots=self.spots)
+
+    def with_station_calls(self, task: Formula, planner: Planner) -> Formula:
+        """Add the robot's spot at each station to which `task`, as `planner` has it, keeps bringing it."""
+        places = dict.fromkeys(self.stations.values())
+        spots = [
+            self.spots[place]
+            for place in places
+            if self.spots.get(place, place) != place and planner.must_visit(place)
+        ]
+        calls = [Formula("G", (Formula("F", (Formula("atom", name=spot),)),)) for spot in spots]
+        clauses = task.args if task.op == "&" else (task,)
+        return Formula("&", (*clauses, *calls)) if calls else task
 
 
 class PlannedOrder(Struct, frozen=True):

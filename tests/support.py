@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -182,3 +183,14 @@ def processes(folder):
 def example(name, **changes):
     """A packaged example with some of its top-level keys replaced."""
     return scenario_from(load_scenario(name).as_document() | changes)
+
+
+def tutorial_blocks(language="sh"):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
+
+
+def write_tutorial(folder):
+    """Write the tutorial's map and scenario, and return the path of the scenario."""
+    writing = [block for block in tutorial_blocks() if "<<'END'" in block]
+    subprocess.run(["sh", "-ec", "".join(writing)], cwd=folder, check=True)
+    return folder / "fleet.yaml"

@@ -1,7 +1,7 @@
 """Whether one robot keeps to its plan and its task, for as long as that task is in force."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ class Pose(NamedTuple):
 
 
 class Conduct:
-    def __init__(self, name: str, spec: RobotSpec) -> None:
+    def __init__(self, name: str, spec: RobotSpec, spots: Mapping[str, str]) -> None:
+        self._spots = spots
         self._name, self._spec, self.task = name, spec, spec.task
         self._word = [Pose(spec.start, tuple(values[0] for values in spec.modes.values()))]
         self._poses: dict[Pose, Pose] = {}
@@ -74,7 +75,8 @@ class Conduct:
         if not math.isclose(length, plan["cost"], rel_tol=1e-6):
             yield f"the final lap of {robot} is not as long as it claims"
         remaining = iter(plan["lap"])
-        if not all(point in remaining for point, _ in groupby(plan["points"].get(team) for team in teams)):
+        points = [point for point, _ in groupby(plan["points"].get(team) for team in teams)]
+        if not all(self._spots.get(point, point) in remaining for point in points):
             yield f"the final lap of {robot} does not pass its meeting points in schedule order"
         word, loop = self._word + ahead[1:], lap[1:] or [lap[0]._replace(action=None)]
         for clause in self.task.args if self.task.op == "&" else [self.task]:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import msgspec
 
+from rendezvous_sim.analysis.bodies import BodyChecks
 from rendezvous_sim.analysis.conduct import Conduct, Deed
 from rendezvous_sim.analysis.post import Post
 from rendezvous_sim.analysis.track import Call, Track
@@ -22,7 +23,8 @@ class History:
     def __init__(self, scenario: Scenario, entries: Iterable[Entry] = ()) -> None:
         self.scenario = scenario
         self.tracks = {
-            name: Track(robot.start, Conduct(name, robot)) for name, robot in scenario.robots.items()
+            name: Track(robot.start, Conduct(name, robot, scenario.spots_of(name)))
+            for name, robot in scenario.robots.items()
         }
         self.calls: list[Call] = []
         self.post = Post(scenario.records.lifetime)
@@ -32,6 +34,12 @@ class History:
         self._stations_at: dict[str, list[str]] = defaultdict(list)
         for name, station in scenario.stations.items():
             self._stations_at[station.at].append(name)
+        self._points_at = {
+            (robot, spot): point
+            for robot in scenario.robots
+            for point, spot in scenario.spots_of(robot).items()
+        }
+        self._bodies = BodyChecks(scenario, self.tracks) if scenario.bodies else None
         self.patience = 0.0
         self.warnings: list[str] = []
         self.faults: list[Fault] = []
@@ -90,6 +98,11 @@ class History:
     def place_of(self, party: str) -> str | None:
         return self.tracks[party].standing_at if party in self.tracks else self.scenario.stations[party].at
 
+    def point_of(self, party: str) -> str | None:
+        """Like `place_of`, but a robot at one of its spots is at the point of that spot."""
+        place = self.place_of(party)
+        return place and self._points_at.get((party, place), place)
+
     def _violation(self, *whats: str) -> None:
         self.violations += (f"at {self.now:g} s, {what}" for what in whats)
 
@@ -109,10 +122,10 @@ class History:
             (self.stations_down.add if down else self.stations_down.discard)(party)
 
     def _check_source(self, party: str, id_: str) -> None:
-        place, journey = self.place_of(party), self.post.records.get(id_)
+        place, journey = self.point_of(party), self.post.records.get(id_)
         holders = journey.held_since if journey else {}
         # The giver may set out in the very instant in which its last frame is heard.
-        if holders and not (place and any(self._was_at(holder, place, self.now) for holder in holders)):
+        if holders and not (place and any(self._was_near(holder, place) for holder in holders)):
             self._violation(f"{party} gets the record {id_} where nobody who has it stands")
 
     def _world_event(self, entry: Entry) -> None:
@@ -143,6 +156,8 @@ class History:
                 self._violation(*track.conduct.step(entry["at"]))
                 track.at, track.heading, track.arrived = entry["at"], None, self.now
                 self._visit(robot, track)
+                if self._bodies:
+                    self._violation(*self._bodies.arrival(robot))
             case "act":
                 if entry["at"] != track.at or track.heading not in (None, track.at):
                     self._violation(f"{robot} does {entry['action']} at {entry['at']}, but is not there")
@@ -164,6 +179,11 @@ class History:
                 track.stranded = entry
             case "retire":
                 track.retired = True
+            case "trespass":
+                self._violation(
+                    f"{robot} is driven into {entry['area']}, at ({entry['x']:g}, {entry['y']:g}), "
+                    "which it must never enter"
+                )
             case "refused":
                 self._violation(f"{robot} tries to drive from {track.at} to {entry['to']}, which it cannot")
 
@@ -189,15 +209,17 @@ class History:
 
     def _retask(self, robot: str, track: Track, entry: Entry) -> None:
         self._violation(*track.conduct.violations(track.teams, track.round))
-        self.patience = max(self.patience, entry["patience"])
+        self.patience, track.retasked = max(self.patience, entry["patience"]), True
         try:
             track.conduct.retask(self.scenario.robots[robot].read(entry["task"]))
         except InputError:
             self._violation(f"{robot} takes up something that is not a task: {entry['task']}")
 
     def _visit(self, robot: str, track: Track) -> None:
-        for station in self._stations_at.get(track.at, ()):
-            self.visits[station].append((self.now, robot))
+        point = self._points_at.get((robot, track.at), track.at)
+        if track.at == self.scenario.spot(robot, point):
+            for station in self._stations_at.get(point, ()):
+                self.visits[station].append((self.now, robot))
 
     def _frame(self, sender: str, receiver: str) -> None:
         teams = (self.scenario.teams[name] for name in self.scenario.teams_of.get(sender, ()))
@@ -209,18 +231,20 @@ class History:
             self._violation(f"a frame passes from {sender} to {receiver}, who share no team")
         elif self.deployed:
             here, there = self.place_of(sender), self.place_of(receiver)
-            if here != there or here not in points:
-                self._violation(
-                    f"a frame passes from {sender} at {here or 'no location'} to {receiver} at "
-                    f"{there or 'no location'}, which is not one meeting point of theirs"
-                )
+            what = f"a frame passes from {sender} at {here or 'no location'} "
+            what += f"to {receiver} at {there or 'no location'}"
+            both_at_points = {self.point_of(sender), self.point_of(receiver)} <= points
+            if not (here and there and both_at_points and (self._bodies or here == there)):
+                self._violation(f"{what}, which is not one meeting point of theirs")
+            elif self._bodies and not self._bodies.in_range(sender, here, receiver, there):
+                self._violation(f"{what}, which is out of range")
 
     def _call(self, robot: str, track: Track, entry: Entry) -> None:
         name, place, round_ = entry["team"], entry["at"], entry["round"]
         team = self.scenario.teams.get(name)
         if team is None or name not in track.teams:
             return self._violation(f"{robot} meets team {name}, which is not on its schedule")
-        if place != track.standing_at or place not in team.points:
+        if self.scenario.spot(robot, place) != track.standing_at or place not in team.points:
             self._violation(
                 f"{robot} meets team {name} at {place}, but is not there or it is not their point"
             )
@@ -238,16 +262,24 @@ class History:
         track.stranded = None
         self._in_step &= complete
         for other in met:
-            if other == robot or other not in team.robots or not self._was_at(other, place, track.arrived):
+            spot = self.scenario.spot(other, place)
+            if other == robot or other not in team.robots or not self._was_at(other, spot, track.arrived):
                 self._violation(
                     f"{robot} claims to have met {other} of team {name} at {place}, who was not there"
                 )
+            elif self._bodies:
+                self._violation(*self._bodies.meeting(robot, other, spot))
         track.calls_this_round, track.round, track.value = (
             position + 1,
             round_,
             entry.get("value", track.value),
         )
         return self.calls.append(Call(self.now, robot, name, round_, place, met, complete, entry["next"]))
+
+    def _was_near(self, party: str, point: str) -> bool:
+        return any(
+            self._was_at(party, place, self.now) for place in (point, self.scenario.spot(party, point))
+        )
 
     def _was_at(self, robot: str, place: str, since: float) -> bool:
         left = self.tracks[robot].left if robot in self.tracks else {}

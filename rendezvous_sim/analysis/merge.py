@@ -32,7 +32,7 @@ def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[E
         else [signed(note, name, is_station=True) for note in log]
         for name, log in logs.items()
     }
-    left_out = _trim(entries)
+    left_out = _trim(scenario, entries)
     follows = _ties(entries)
     yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
     done = {}
@@ -77,7 +77,7 @@ def _with_departures(robot: str, at: str, log: list[Note]) -> Iterator[Entry]:
         yield signed(note, robot, is_station=False)
 
 
-def _trim(entries: Mapping[str, list[Entry]]) -> int:
+def _trim(scenario: Scenario, entries: Mapping[str, list[Entry]]) -> int:
     """Cut each log at its first meeting that a partner's log does not reach, and count what that removes.
 
     Robots are never stopped or copied at the same instant. Each cut may call for more.
@@ -88,14 +88,15 @@ def _trim(entries: Mapping[str, list[Entry]]) -> int:
         last_place: dict[str, str | None] = {}
         for robot, log in entries.items():
             for entry in log:
-                last_place[robot] = entry.get("at", last_place.get(robot))
+                last_place[robot] = entry.get("spot", entry.get("at", last_place.get(robot)))
                 if entry["event"] in ("meet", "miss"):
                     reached[robot, entry["team"]] = entry["round"]
         for log in entries.values():
             for index, entry in enumerate(log):
                 others = entry.get("with", ())
                 if any(
-                    reached[each, entry["team"]] < entry["round"] and last_place.get(each) != entry["at"]
+                    reached[each, entry["team"]] < entry["round"]
+                    and last_place.get(each) != scenario.spot(each, entry["at"])
                     for each in others
                 ):
                     del log[index:]

@@ -66,7 +66,8 @@ def _on_records_and_orders(history: History) -> Iterator[str]:
         reached = (each.held_since[name] for each in post.records.values() if name in each.held_since)
         last = max([0.0, *(time for time, _ in visits[-1:]), *reached])
         standing = any(
-            track.active and track.standing_at == history.place_of(name) for track in history.tracks.values()
+            track.active and history.point_of(robot) == history.place_of(name)
+            for robot, track in history.tracks.items()
         )
         awaited = history.now and not standing and name not in post.dismissed
         if awaited and (not last or history.now - last > 2 * history.patience > 0):

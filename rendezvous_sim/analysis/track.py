@@ -35,6 +35,7 @@ class Track:
     """When it last left each location."""
     down: bool = False
     retired: bool = False
+    retasked: bool = False
     stranded: Entry | None = None
     """Its last report that it has no way left, unless it has got anywhere since."""
     waited: float = 0.0

@@ -45,9 +45,9 @@ def who_waits(history: History) -> Iterator[str]:
         if robot not in gone and track.stranded:
             yield why_stranded(robot, track.stranded)
         elif robot not in gone and track.standing_at and track.calls_this_round < len(track.teams):
-            team, place = track.teams[track.calls_this_round], track.standing_at
+            team, place = track.teams[track.calls_this_round], history.point_of(robot)
             others = [other for other in history.scenario.teams[team].robots if other != robot]
-            absent = [other for other in others if other in gone or tracks[other].standing_at != place]
+            absent = [other for other in others if other in gone or history.point_of(other) != place]
             names = ", ".join(other + " (out of action)" * (other in gone) for other in absent or others)
             yield f"{robot} waits at {place} for {names} of team {team}"
 

@@ -14,8 +14,12 @@ class Terrain:
         self.points = sorted({point for plan in plans for point in plan["points"].values()})
 
     def edges_at(self, point: str) -> list[tuple[str, str]]:
-        sites = self._scenario.sites
-        return sorted({(min(edge), max(edge)) for site in sites for edge in site.edges if point in edge})
+        """Those that lead to the point, or to any spot of it."""
+        scenario = self._scenario
+        members = (robot for team in scenario.teams.values() if point in team.points for robot in team.robots)
+        spots = {scenario.spot(robot, point) for robot in members}
+        edges = (edge for site in scenario.sites for edge in site.edges if not spots.isdisjoint(edge))
+        return sorted({(min(edge), max(edge)) for edge in edges})
 
     def can_do_without(self, point: str) -> bool:
         """Whether, with the point cut off, each team has another that all its members can reach."""

@@ -1,8 +1,6 @@
 """The commands for fleets that run by the wall clock."""
 
 import logging
-import shlex
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 import click
 
 from rendezvous_sim.cli import display
+from rendezvous_sim.cli.drivers import Decorated, driver_options, driver_settings
 from rendezvous_sim.cli.onlooker import leave_report
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
 from rendezvous_sim.conclusion import conclude
@@ -19,10 +18,8 @@ from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment, read_simulat
 from rendezvous_sim.deploy.logs import merge_stores
 from rendezvous_sim.runners import inbox, wall_clock
 from rendezvous_sim.world.world import Conditions
-from robot_agent.errors import InputError, suggest
-from robot_agent.runtime.drivers import PLACEHOLDERS, DriverSettings
-
-Decorated = Callable[..., Any]
+from robot_agent.errors import InputError
+from robot_agent.runtime.drivers import DriverSettings
 
 
 def deployment_options(command: Decorated) -> Decorated:
@@ -77,10 +74,7 @@ def volumes(source: str, out: Path, seed: int, speed: float) -> None:
     multiple=True,
     help="For direct links, once a robot or station.",
 )
-@click.option("--drive-command", metavar="WORDS", help="Program for each move, such as 'goto {x} {y}'.")
-@click.option("--act-command", metavar="WORDS", help="Program for each action, such as 'arm {action}'.")
-@click.option("--driver", metavar="MODULE:NAME", help="A Python driver in place of a program.")
-@click.option("--drive-timeout", type=POSITIVE, help="Seconds after which a move is taken to hang.")
+@driver_options
 def hosts(
     source: str,
     out: Path,
@@ -88,30 +82,16 @@ def hosts(
     speed: float,
     simulator: str | None,
     robots: tuple[str, ...],
-    drive_command: str | None,
-    act_command: str | None,
-    driver: str | None,
-    drive_timeout: float | None,
+    **options: Any,
 ) -> None:
     """A folder for each robot's own machine, linked through a simulator or, given addresses, directly."""
-    try:
-        drive, act = (tuple(shlex.split(words or "")) for words in (drive_command, act_command))
-        settings = DriverSettings(drive, driver, drive_timeout, act)
-    except ValueError as error:
-        raise InputError(f"--drive-command or --act-command: {error}") from error
-    if act and not drive:
-        raise InputError("--act-command goes with --drive-command; a Python driver has a method act")
-    if (robots and simulator) or (drive_command and driver):
-        raise InputError(
-            "give --robot or --simulator, and --drive-command or --driver, but not both of a pair"
-        )
+    settings = driver_settings(**options)
+    if robots and simulator:
+        raise InputError("give --robot or --simulator, but not both")
     if settings != DriverSettings() and not robots:
         raise InputError(
             "a simulator moves the robots itself; for a driver, give each robot's address with --robot"
         )
-    for word in settings.unknown_placeholders():
-        option = "--drive-command" if word in (drive_command or "") else "--act-command"
-        click.echo(f"warning: {option}: {word} is passed on as it is{suggest(word, PLACEHOLDERS)}", err=True)
     deployment = Deployment(load(source), seed, speed)
     if robots:
         if wrong := [each for each in robots if "=" not in each]:

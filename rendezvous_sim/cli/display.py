@@ -15,6 +15,7 @@ from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.remarks import remarks
 from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.runners.folder import REPORT
+from rendezvous_sim.scenario.maps.draft import spell
 from rendezvous_sim.scenario.model import Scenario
 
 MOST_ROWS = 24
@@ -160,6 +161,16 @@ def show_setup(history: History) -> None:
         ),
         most=None,
     )
+    if scenario.bodies:
+        table(
+            ["point", "robot", "waits at", "coordinates"],
+            (
+                [point, robot, spot, spell(scenario.robots[robot].site.locations[spot])]
+                for point, spots in scenario.bodies.spots.items()
+                for robot, spot in spots.items()
+            ),
+            most=None,
+        )
     if any(team.proposed for team in scenario.teams.values()):
         click.echo("to pin what was proposed, put this in the scenario:\n\nteams:")
         for name, team in scenario.teams.items():

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
+from rendezvous_sim.scenario.bodies.clearance import closed_edges
+from rendezvous_sim.scenario.bodies.keep_out import keep_out_areas
 from rendezvous_sim.scenario.model import Scenario, team_graph
-from robot_agent.brief import AnyBrief, Brief, PlannedOrder, RecordLimits, StationBrief, Team
+from robot_agent.brief import AnyBrief, Brief, Floor, PlannedOrder, RecordLimits, StationBrief, Team
 from robot_agent.planning.model import Task
 from robot_agent.planning.vocabulary import Vocabulary, compile_task
 
@@ -19,7 +21,8 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
         for name, team in scenario.teams.items()
     }
     fleet = fleet_id(scenario)
-    return {
+    closed = closed_edges(scenario)
+    briefs = {
         name: Brief(
             fleet=fleet,
             robot=name,
@@ -37,9 +40,26 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
             vocabulary=_vocabulary(scenario, name),
             collects=robot.collects,
             records=_limits(scenario),
+            spots=scenario.spots_of(name),
+            closed_edges=closed.get(name, ()),
         )
         for name, robot in scenario.robots.items()
     }
+    return {name: _with_station_calls(scenario, brief) for name, brief in briefs.items()}
+
+
+def _with_station_calls(scenario: Scenario, brief: Brief) -> Brief:
+    if brief.spots.keys().isdisjoint(brief.stations.values()):
+        return brief
+    robot = scenario.robots[brief.robot]
+    with robot.blame_task(brief.robot):
+        task = brief.with_station_calls(robot.task, brief.planner())
+        return replace(brief, task=compile_task(task, brief.map, robot.vocabulary))
+
+
+def floor_of(scenario: Scenario, name: str, task: Task) -> Floor:
+    robot, geometry = scenario.robots[name], scenario.robots[name].site.geometry
+    return Floor(geometry.lattice, geometry.headings, tuple(keep_out_areas(robot, task)))
 
 
 def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:

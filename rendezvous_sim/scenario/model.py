@@ -33,6 +33,10 @@ class RobotSpec:
     actions: dict[str, Action] = field(default_factory=dict)
 
     @property
+    def radius(self) -> float:
+        return self.site.geometry.radius
+
+    @property
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.site.labels, self.modes, self.actions)
 
@@ -76,6 +80,18 @@ class TeamSpec:
 
 
 @dataclass(frozen=True)
+class Bodies:
+    """What a scenario with `radio.range` adds. Each robot's radius is that of its map."""
+
+    range: float
+    tolerance: float
+    """How far from a location a driver may stop."""
+    where: str = field(compare=False)
+    spots: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each point and each station's place, the location at which each robot waits."""
+
+
+@dataclass(frozen=True)
 class Scenario:
     """A fleet, its tasks, its teams and its map. Get one from `load_scenario`."""
 
@@ -92,6 +108,21 @@ class Scenario:
     stations: dict[str, StationSpec] = field(default_factory=dict)
     orders: tuple[OrderSpec, ...] = ()
     records: RecordLimits = field(default_factory=RecordLimits)
+    bodies: Bodies | None = None
+    """Without them, robots are points, and meet at the very same location."""
+
+    def spot(self, party: str, point: str) -> str:
+        """Where a robot or station stands when it is at a team's point or a station's place."""
+        return self.bodies.spots.get(point, {}).get(party, point) if self.bodies else point
+
+    def spots_of(self, robot: str) -> dict[str, str]:
+        spots = self.bodies.spots if self.bodies else {}
+        return {point: at_point[robot] for point, at_point in spots.items() if robot in at_point}
+
+    def position(self, party: str, location: str) -> tuple[float, float, float]:
+        """On the robot's own map. For anyone else, on the first map that has the location."""
+        sites = [self.robots[party].site] if party in self.robots else self.sites
+        return next((site for site in sites if location in site.locations), self.site).position(location)
 
     @cached_property
     def teams_of(self) -> dict[str, list[str]]:
@@ -137,6 +168,15 @@ class Scenario:
             },
             "sequence": self.sequence,
             "map": self.site.as_document(),
+            **(
+                {
+                    "radio": {"range": self.bodies.range},
+                    "tolerance": self.bodies.tolerance,
+                    "spots": self.bodies.spots,
+                }
+                if self.bodies
+                else {}
+            ),
         } | _given(
             stations={name: {"at": station.at} for name, station in self.stations.items()},
             orders=[

@@ -4,6 +4,7 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
+from rendezvous_sim.scenario.bodies.section import read_bodies
 from rendezvous_sim.scenario.document import decode, parse_document, read_bytes
 from rendezvous_sim.scenario.maps.files import is_plainly_a_map
 from rendezvous_sim.scenario.model import (
@@ -53,7 +54,7 @@ def read_scenario(root: Node) -> Scenario:
         elif key.value in ("image", "features", "levels"):
             key.fail(f"{_IS_A_MAP} {root.file}")
     optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "sequence"]
-    optional += ["stations", "orders", "records"]
+    optional += ["stations", "orders", "records", "radio", "tolerance", "spots"]
     fields = root.fields("the scenario", ["robots", "map"], optional)
     site = read_site(fields["map"])
     warnings: list[str] = []
@@ -69,7 +70,7 @@ def read_scenario(root: Node) -> Scenario:
             warnings.append(
                 f"{node.where}: travel_time holds for every robot, so their speeds have no effect"
             )
-    return Scenario(
+    scenario = Scenario(
         name=fields["name"].name("the name") if "name" in fields else Path(root.file).stem,
         site=site,
         robots=robots,
@@ -83,6 +84,7 @@ def read_scenario(root: Node) -> Scenario:
         orders=orders,
         records=read_limits(fields["records"]) if "records" in fields else RecordLimits(),
     )
+    return read_bodies(fields, scenario)
 
 
 def _read_patience(node: Node) -> Patience:

@@ -7,12 +7,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rendezvous_sim.scenario.maps.draft import Draft, Picture, Point, distance, hint, read_location, read_name
+from rendezvous_sim.scenario.maps.draft import (
+    DEFAULT_RADIUS,
+    Draft,
+    Geometry,
+    Picture,
+    Point,
+    distance,
+    hint,
+    read_location,
+    read_name,
+)
 from rendezvous_sim.scenario.maps.labels import Regions, add_labels
 from rendezvous_sim.scenario.maps.packed import pack
 from rendezvous_sim.scenario.maps.places import Place, offer_nearest
-from rendezvous_sim.scenario.maps.section import KEYS, SIZES, SOURCES, add_edges, read_section
+from rendezvous_sim.scenario.maps.section import KEYS, SIZES, SOURCES, add_edges, add_headings, read_section
 from rendezvous_sim.scenario.node import Node
+from robot_agent.brief import Area
 from robot_agent.planning.model import Map
 
 __all__ = [
@@ -30,6 +41,7 @@ MAX_OWN_SIZE = 5_000_000
 """Locations and edges, over all the different maps of robots."""
 SAME_PLACE = 0.02
 """Made-up names that two files share are one place if they lie this close."""
+BETWEEN_FLOORS = 1e6
 _CELL = re.compile(r"x(-?\d+(?:\.\d+)?)y(-?\d+(?:\.\d+)?)")
 
 
@@ -43,6 +55,7 @@ class Site:
     picture: Picture | None = None
     unnamed: frozenset[str] = frozenset()
     """Locations whose names we made up, such as the cells of a grid. Drawings leave those names out."""
+    geometry: Geometry = field(default_factory=Geometry, compare=False, repr=False)
     section: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
     """What the scenario says of this map, from which a robot's variant of it is made."""
     variants: dict[Hashable, "Site"] = field(default_factory=dict, init=False, compare=False, repr=False)
@@ -50,9 +63,18 @@ class Site:
 
     @cached_property
     def map(self) -> Map:
-        index = {name: position for position, name in enumerate(self.locations)}
+        index = self.index
         edges = tuple((index[a], index[b], length) for (a, b), length in self.edges.items())
         return Map(tuple(index), edges, tuple(self.locations.values()))
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.locations)}
+
+    def position(self, location: str) -> tuple[float, float, float]:
+        """For distances between bodies. Different floors count as very far apart."""
+        x, y, z = (*self.locations[location], 0.0)[:3]
+        return x, y, z * BETWEEN_FLOORS if self.geometry.in_levels else z
 
     def location(self, node: Node, shared: "Site | None" = None) -> str:
         """Read the name of a location. `shared` knows where those lie that a robot's own map lacks."""
@@ -88,7 +110,8 @@ class Site:
 
     def as_document(self) -> dict[str, Any]:
         """Return a `map` section, needing no other file, that reads back as this site."""
-        if self.picture or self.unnamed:
+        geometry = self.geometry
+        if self.picture or self.unnamed or geometry.in_levels:
             return {"packed": self._packed}
         edges = self.edges
         two_way = {(a, b) for (a, b), length in edges.items() if edges.get((b, a)) == length}
@@ -97,11 +120,15 @@ class Site:
             "edges": [[a, b, length] for (a, b), length in edges.items() if (a, b) in two_way and a < b],
             "one_way": [[a, b, length] for (a, b), length in edges.items() if (a, b) not in two_way],
             "labels": self.labels,
+            **({} if geometry.radius == DEFAULT_RADIUS else {"radius": geometry.radius}),
+            **({"headings": geometry.headings} if geometry.headings else {}),
         }
 
     @cached_property
     def _packed(self) -> str:
-        return pack(Draft(self.locations, self.edges, self.labels, self.picture, set(self.unnamed)))
+        return pack(
+            Draft(self.locations, self.edges, self.labels, self.picture, set(self.unnamed), self.geometry)
+        )
 
 
 def read_site(node: Node) -> Site:
@@ -119,6 +146,8 @@ def read_robot_site(node: Node, shared: Site) -> Site:
         if "without" in fields:
             named += (name for name in draft.locations if name not in draft.unnamed)
             _leave_out(draft, fields["without"], named)
+        headings = shared.geometry.headings | draft.geometry.headings
+        draft.geometry.headings = {name: yaw for name, yaw in headings.items() if name in draft.locations}
         for name in named:  # So that its task may still name them, as in G !pond.
             if name not in draft.locations:
                 draft.labels.setdefault(name, ())
@@ -138,7 +167,15 @@ def _section(node: Node, what: str, keys: list[str]) -> dict[str, Node]:
 
 
 def _finish(draft: Draft, section: dict[str, Node]) -> Site:
-    return Site(draft.locations, draft.edges, draft.labels, draft.picture, frozenset(draft.unnamed), section)
+    return Site(
+        draft.locations,
+        draft.edges,
+        draft.labels,
+        draft.picture,
+        frozenset(draft.unnamed),
+        draft.geometry,
+        section,
+    )
 
 
 def _places(site: Site) -> list[Place]:
@@ -171,6 +208,7 @@ def _read_changes(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
     add_edges(draft, fields)
     if "labels" in fields:
         add_labels(draft, fields["labels"])
+    add_headings(draft, fields)
     return draft
 
 
@@ -182,7 +220,7 @@ def _borrow_labels(draft: Draft, shared: Site) -> None:
         if label in draft.labels or label in draft.locations:
             continue
         if label in written and isinstance(written[label].value, dict):
-            draft.labels[label] = regions.inside(written[label])
+            regions.add(label, written[label])
         else:
             draft.labels[label] = tuple(name for name in held if name in draft.locations)
 
@@ -190,10 +228,16 @@ def _borrow_labels(draft: Draft, shared: Site) -> None:
 def _leave_out(draft: Draft, node: Node, named: list[str]) -> None:
     known = dict.fromkeys([*draft.labels, *named, *draft.locations])
     closed: set[str] = set()
+    geometry = draft.geometry
     for item in node.items("'without'", example="[stairs, pond]"):
         if (name := item.text("a location or label")) not in known:
             item.fail(f"unknown location or label {name!r}{hint(name, known, draft.unnamed)}")
-        closed.update(draft.labels.get(name, [name]))
+        closed.update(held := draft.labels.get(name, [name]))
+        if outline := geometry.outlines.get(name):
+            geometry.left_out.append(Area(name, outline))
+        else:
+            present = (draft.locations[each] for each in held if each in draft.locations)
+            geometry.left_out += (Area(name, geometry.square_around(at)) for at in present)
     draft.remove(closed)
     if not draft.locations:
         node.fail("this leaves the robot no location at all")

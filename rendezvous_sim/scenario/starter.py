@@ -4,20 +4,33 @@ import json
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import count, cycle, islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
+from rendezvous_sim.scenario.bodies.placement import with_spots
+from rendezvous_sim.scenario.bodies.section import DEFAULT_TOLERANCE
+from rendezvous_sim.scenario.document import parse_document
 from rendezvous_sim.scenario.maps.draft import Draft, spell
 from rendezvous_sim.scenario.maps.files import read_map_file
 from rendezvous_sim.scenario.maps.grid import Grid
-from rendezvous_sim.scenario.model import SCENARIO_VERSION
+from rendezvous_sim.scenario.model import SCENARIO_VERSION, Bodies
 from rendezvous_sim.scenario.node import Node
-from robot_agent.errors import InputError
+from rendezvous_sim.scenario.reader import read_scenario
+from robot_agent.errors import InputError, RendezvousError
 from robot_agent.logic import Formula
 
 PLACES = "dock", "shelf", "gate", "desk"
+RANGES = 3, 5, 10, 20, 50, 100
+"""Metres. Robots on a graph wait at its nodes, which may lie far apart."""
+
+_RADIO = """\
+# How far, in metres, robots hear each other. With it they have bodies, and wait side by side.
+"""
 
 _TYPED_MAP = """\
   # Or read a map that you have: rendezvous init MAP
@@ -34,7 +47,7 @@ robots:
   # patrol(a, b): visit them again and again.  visit(a): once.  avoid(a): never enter it.
 {robots}
 
-# Robots talk only when their team meets at one of its points. Without teams, some are
+{radio}# Robots talk only when their team meets at one of its points. Without teams, some are
 # proposed, and `rendezvous check` prints them. To choose your own:
 # teams:
 #   t1: {{robots: [r1, r2], points: [{first}]}}
@@ -73,7 +86,22 @@ def starter(map_file: Path | None, folder: Path) -> str:
         if name != old:
             lines.append(f"  {name}: {_scalar(old) if draft is source else spell(draft.locations[old])}")
     corners = [draft.locations[name][:2] for name in (chosen[0], chosen[len(chosen) // 2])]
-    return _fill(names.values(), "\n".join(f"  {line}" for line in lines), corners)
+    fill = partial(_fill, names.values(), "\n".join(f"  {line}" for line in lines), corners)
+    in_metres = not draft.geometry.in_degrees and (draft is source or not grid.raster.whole_pixels)
+    return fill(_radio(fill(), folder)) if in_metres else fill()
+
+
+def _radio(text: str, folder: Path) -> str:
+    """The section for the least of some ranges at which every team of the scenario in `text` has room."""
+    with suppress(RendezvousError):  # `check` and `run` say what is wrong.
+        scenario = read_scenario(parse_document(text, str(folder / "scenario.yaml")))
+        for metres in RANGES:
+            with suppress(InputError):
+                with_spots(replace(scenario, bodies=Bodies(metres, DEFAULT_TOLERANCE, "")))
+                return f"{_RADIO}radio: {{range: {metres}}}\n\n"
+    return (
+        f"{_RADIO}# These robots found no room to wait side by side on this map.\n# radio: {{range: 3}}\n\n"
+    )
 
 
 def _fresh_names() -> Iterable[str]:
@@ -95,7 +123,7 @@ def _far_apart(draft: Draft) -> list[str]:
     return chosen
 
 
-def _fill(places: Iterable[str], map_: str, corners: list[tuple[float, ...]]) -> str:
+def _fill(places: Iterable[str], map_: str, corners: list[tuple[float, ...]], radio: str = "") -> str:
     stops = list(islice(cycle(places), 4))
     robots = []
     for number, goals in enumerate(pairwise(stops), start=1):
@@ -106,6 +134,7 @@ def _fill(places: Iterable[str], map_: str, corners: list[tuple[float, ...]]) ->
         version=SCENARIO_VERSION,
         robots="\n".join(robots),
         first=_scalar(stops[1]),
+        radio=radio,
         map=map_,
         low=low,
         high=high,

@@ -1,5 +1,9 @@
-"""The radio: it carries opaque frames between teammates at one meeting point, and to and from a station."""
+"""The radio: it carries opaque frames between teammates at one meeting point, and to and from a station.
 
+Robots with bodies stand at their spots there, and hear each other only within range.
+"""
+
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import permutations
@@ -25,6 +29,7 @@ class Radio:
         deliver: Callable[[str, str, bytes], None],
     ) -> None:
         self.gated = False
+        self._scenario = scenario
         self._faults, self._clock, self._motion, self._deliver = faults, clock, motion, deliver
         self._random = Random(f"{seed}/radio")
         self._points: dict[tuple[str, str], set[str]] = defaultdict(set)
@@ -67,8 +72,18 @@ class Radio:
         points = self._points.get((sender, receiver))
         if points is None or not self.gated:
             return points is not None
-        place = self._motion.standing_at(sender)
-        return place in points and place == self._motion.standing_at(receiver)
+        here, there = self._motion.standing_at(sender), self._motion.standing_at(receiver)
+        scenario = self._scenario
+        if scenario.bodies is None:
+            return here in points and here == there
+        positions = []
+        for party, location in ((sender, here), (receiver, there)):
+            spots = {scenario.spot(party, point) for point in points}
+            at_a_station = location in points and not scenario.stations.keys().isdisjoint((sender, receiver))
+            if location is None or not (location in spots or at_a_station):
+                return False
+            positions.append(scenario.position(party, location))
+        return math.dist(*positions) <= scenario.bodies.range
 
     def _spells(self, sender: str, receiver: str) -> list[Spell]:
         now = self._clock.now

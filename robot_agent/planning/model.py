@@ -1,5 +1,7 @@
 """What the planner is given: a map, and a task compiled for that map."""
 
+from collections.abc import Collection
+
 from msgspec import Struct
 
 from robot_agent.logic import Automaton
@@ -16,6 +18,22 @@ class Map(Struct, frozen=True):
     edges: tuple[tuple[int, int, float], ...]
     coordinates: tuple[tuple[float, ...], ...] = ()
     """Of each location, for motion drivers. Planning does not use them."""
+
+    def without_edges(self, closed: Collection[int]) -> "Map":
+        """`closed` are positions in `edges`."""
+        if not (shut := set(closed)):
+            return self
+        edges = tuple(edge for number, edge in enumerate(self.edges) if number not in shut)
+        return Map(self.locations, edges, self.coordinates)
+
+
+class Lattice(Struct, frozen=True):
+    """Where the cells of a grid lie. No obstacle of that map is small enough to hide between its edges."""
+
+    origin: tuple[float, float]
+    """Any cell."""
+    step: tuple[float, float]
+    """From a cell to the next along either axis."""
 
 
 class Condition(Struct, frozen=True, array_like=True):
@@ -41,3 +59,18 @@ class Task(Struct, frozen=True, omit_defaults=True):
     conditions: tuple[Condition, ...] = (Condition(None, 0),)
     acts: tuple[tuple[int, int, float], ...] = ()
     """The actions that can be done, as (node before, node after, cost)."""
+    blank: int | None = None
+    """Of the `location_letters`, that of locations which the task does not name."""
+
+    @property
+    def location_letters(self) -> tuple[int, ...]:
+        """For each location a letter, the same for those that the task cannot tell apart."""
+        return self.letters[:: len(self.conditions)]
+
+    def forbids(self) -> list[bool]:
+        """For each location, whether the task never lets the robot be there, in any condition."""
+        read = {letter for _, letter, _, _ in self.automaton.transitions}
+        width = len(self.conditions)
+        return [
+            read.isdisjoint(self.letters[node : node + width]) for node in range(0, len(self.letters), width)
+        ]

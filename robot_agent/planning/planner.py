@@ -1,6 +1,6 @@
 """One robot's planner: what the protocol asks of planning, in terms of location names."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -34,19 +34,31 @@ class Option(NamedTuple):
 
 
 class Planner:
-    """Plans laps whose meeting points are drawn from `places`. Answers depend on the arguments alone."""
+    """Plans laps whose meeting points are drawn from `places`. Answers depend on the arguments alone.
+
+    A lap passes a point at the location that `spots` gives for it, or else at the point itself.
+    """
 
     def __init__(
-        self, map_: Map, task: Task, start: str, places: Collection[str], alpha: float, condition: int = 0
+        self,
+        map_: Map,
+        task: Task,
+        start: str,
+        places: Collection[str],
+        alpha: float,
+        condition: int = 0,
+        spots: Mapping[str, str] | None = None,
     ) -> None:
-        self._names = map_.locations
+        self.map, self.task = map_, task
+        self._names, self._spots = map_.locations, spots or {}
         self._index = {name: index for index, name in enumerate(map_.locations)}
-        self._task, self._alpha, self._places = task, alpha, self._indices(places)
+        self._alpha, self._places = alpha, self._stops(places)
         self._product = build_product(map_, task, self._index[start], condition)
         self.components = [
             Component(self._product, states, self._places) for states in self._product.accepting_components()
         ]
         self.plan = lru_cache(maxsize=64)(self._plan)
+        self.must_visit = lru_cache(maxsize=64)(self._must_visit)
         self._component_of = lru_cache(maxsize=64)(self._find_component)
         self._detours = lru_cache(maxsize=3)(self._find_detours)
 
@@ -59,12 +71,12 @@ class Planner:
 
     def lap_length(self, points: Sequence[str], anchor: Anchor, blocked: Edges = frozenset()) -> float:
         """The shortest lap through `points` for a robot that has been at `anchor`; infinite if none."""
-        return self._open_part(anchor, blocked).lap_length(self._indices(points))
+        return self._open_part(anchor, blocked).lap_length(self._stops(points))
 
     def reaches(self, point: str, anchor: Anchor, blocked: Edges = frozenset()) -> bool:
-        return self._open_part(anchor, blocked).reaches(self._index[point])
+        return self._open_part(anchor, blocked).reaches(self._stop(point))
 
-    def must_visit(self, location: str) -> bool:
+    def _must_visit(self, location: str) -> bool:
         """Whether every way of doing the task on this map passes the location again and again."""
         graph, product = self._product.graph, self._product
         elsewhere = graph.with_edges(graph.target // product.width != self._index.get(location, -1))
@@ -79,7 +91,7 @@ class Planner:
         return Position(driven[-1][-1], leg, plan.collected | self._marks_on(driven))
 
     def condition(self, state: int) -> int:
-        return state % self._product.width // max(self._task.automaton.states, 1)
+        return state % self._product.width // max(self.task.automaton.states, 1)
 
     def reroute(
         self, position: Position, anchor: Anchor, choices: Sequence[Sequence[str]], blocked: Edges
@@ -90,14 +102,14 @@ class Planner:
         """
         ways = []
         for piece, way in self._detours(self._component_of(anchor), blocked).ways_from(position.state):
-            usable = [[point for point in team if piece.reaches(self._index[point])] for team in choices]
+            usable = [[point for point in team if piece.reaches(self._stop(point))] for team in choices]
             if all(usable):
                 given_up = sum(left[0] != team[0] for left, team in zip(usable, choices, strict=True))
                 ways.append((given_up, piece, way, tuple(left[0] for left in usable)))
         if not ways:
             return None
         _, piece, way, points = min(ways, key=lambda each: each[0])
-        stops = self._indices(points) or _turning_point(piece)
+        stops = self._stops(points) or _turning_point(piece)
         route, lap = piece.plan(stops, way[-1], position.leg, position.collected)
         legs = [*[[position.state]] * position.leg, way[:-1] + route.legs[0], *route.legs[1:]]
         return self._as_plan(Walk(legs, route.length), lap, position.collected), points
@@ -115,14 +127,15 @@ class Planner:
                 self._choices(points), key=lambda each: each[0].score(each[1], self._alpha)
             )
             return self._as_plan(*component.plan(stops, None))
-        component, stops = self._component_of(anchor), self._indices(points or [anchor.location])
+        component = self._component_of(anchor)
+        stops = self._stops(points) or (self._index[anchor.location],)
         if not points and not component.reaches(stops[0]):  # A detour ended here.
             stops = _turning_point(component)
         return self._as_plan(*component.plan(stops, self._state(anchor)))
 
     def _choices(self, points: Sequence[str]) -> Iterator[tuple[Component, tuple[int, ...]]]:
         """The components that hold all the points. Without points, each place where a lap can be anchored."""
-        stops = self._indices(points)
+        stops = self._stops(points)
         for component in self.components:
             if not points:
                 yield from ((component, (place,)) for place in list(component.stops_at))
@@ -130,7 +143,7 @@ class Planner:
                 yield component, stops
 
     def _solo_laps(self, component: Component, points: Sequence[str]) -> dict[str, float]:
-        stops = {point: self._index[point] for point in points}
+        stops = {point: self._stop(point) for point in points}
         return {
             point: component.lap_length((stop,)) for point, stop in stops.items() if component.reaches(stop)
         }
@@ -140,7 +153,7 @@ class Planner:
         if not all(option.points):
             return float("inf")
         favourites = [min(team, key=team.__getitem__) for team in option.points]
-        return option.component.score(self._indices(favourites), self._alpha)
+        return option.component.score(self._stops(favourites), self._alpha)
 
     def _find_component(self, anchor: Anchor) -> Component:
         return next(component for component in self.components if self._state(anchor) in component)
@@ -165,8 +178,11 @@ class Planner:
     def _state(self, anchor: Anchor) -> int:
         return self._index[anchor.location] * self._product.width + anchor.progress
 
-    def _indices(self, names: Collection[str]) -> tuple[int, ...]:
-        return tuple(self._index[name] for name in names)
+    def _stop(self, point: str) -> int:
+        return self._index[self._spots.get(point, point)]
+
+    def _stops(self, points: Collection[str]) -> tuple[int, ...]:
+        return tuple(map(self._stop, points))
 
     def _as_plan(self, route: Walk, lap: Walk, collected: int = 0) -> Plan:
         location, progress = divmod(route.legs[-1][-1], self._product.width)
@@ -186,7 +202,7 @@ class Planner:
             if before // width != after // width:
                 yield self._names[after // width]
             else:
-                action = self._task.conditions[self.condition(after)].action
+                action = self.task.conditions[self.condition(after)].action
                 yield None if action is None else Act(action)
 
 

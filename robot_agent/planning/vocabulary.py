@@ -60,10 +60,11 @@ def compile_task(
     if not isinstance(translator, Automaton):
         translator = translate(formula, list(alphabet), translator)
     essentials = str(formula), translator, letters, not formula.uses_next()
+    blank = alphabet.get(true_when[0])
     if len(conditions) == 1:
-        return Task(*essentials)
+        return Task(*essentials, blank=blank)
     numbered = tuple(Condition(how.action, conditions[_How(how.modes, None)]) for how in conditions)
-    return Task(*essentials, numbered, tuple(_acts(map_, vocabulary, conditions)))
+    return Task(*essentials, numbered, tuple(_acts(map_, vocabulary, conditions)), blank)
 
 
 def _conditions(vocabulary: Vocabulary, locations: int) -> dict[_How, int]:

@@ -24,6 +24,7 @@ from robot_agent.protocol.events import (
     TimerFired,
 )
 from robot_agent.protocol.ledger import Shelf
+from robot_agent.protocol.lookahead import Lookahead
 from robot_agent.protocol.messages import BadFrameError, Hello, Message, Trade, decode
 from robot_agent.protocol.party import Party
 from robot_agent.protocol.robot import Robot
@@ -122,6 +123,7 @@ class Agent(BaseAgent):
         )
         orders.resume_task(self._robot)
         super().__init__(brief, self._robot, saved)
+        self.lookahead = Lookahead(self._robot)
 
     def _take(self, event: Event) -> None:
         robot = self._robot

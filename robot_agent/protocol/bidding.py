@@ -20,7 +20,7 @@ def bid_for(robot: Robot, team: str) -> Bid:
     }
     laps = (
         planner.lap_length(list((points | {team: point}).values()), anchor, blocked)
-        if point == state.at or planner.reaches(point, anchor, suspected)
+        if point == robot.point or planner.reaches(point, anchor, suspected)
         else inf
         for point in robot.brief.teams[team].points
     )

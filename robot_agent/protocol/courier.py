@@ -30,6 +30,12 @@ def may_take_leave(robot: Robot) -> bool:
     return robot.retiring and (not _owed(robot) or state.calls_in_vain > LAST_ROUNDS * len(state.teams) > 0)
 
 
+def call_places(robot: Robot, place: str) -> set[str]:
+    """Where the robot calls a station that stands at `place`. If its laps take in its spot, only there."""
+    spot = robot.brief.spots.get(place, place)
+    return {spot} if spot == place or robot.planner.must_visit(spot) else {spot, place}
+
+
 def _owed(robot: Robot) -> int:
     """Its own records may go to anyone. Those of a teammate that retires too it must take and pass on."""
     owed, retires = 0, robot.news.retires
@@ -62,7 +68,7 @@ class Courier:
     def trade_with(self, teammates: list[str]) -> None:
         """And with any station here."""
         robot, state = self._robot, self._state
-        stations = [name for name, place in robot.brief.stations.items() if place == state.at]
+        stations = self._stations_here()
         if not robot.ledger.roster or not (teammates or stations):
             return
         if robot.brief.stations:
@@ -79,7 +85,7 @@ class Courier:
     def keep_in_touch(self, present: Callable[[], list[str]]) -> None:
         """During a long wait, trade once a round with any who may lack, or have, an order that ends it."""
         robot = self._robot
-        if self._state.at in robot.brief.stations.values() or (robot.news.orders and robot.news.retired):
+        if self._stations_here() or (robot.news.orders and robot.news.retired):
             if robot.now >= self._called_at + self._state.round_time:
                 self.hang_up()
                 self.trade_with(present())
@@ -118,6 +124,14 @@ class Courier:
 
     def may_park(self) -> bool:
         return may_take_leave(self._robot) and set(self._state.farewells) == set(self._state.teams)
+
+    def _stations_here(self) -> list[str]:
+        robot = self._robot
+        return [
+            name
+            for name, place in robot.brief.stations.items()
+            if self._state.at in call_places(robot, place)
+        ]
 
     def _collect(self) -> None:
         robot, place = self._robot, self._state.at

@@ -48,7 +48,7 @@ def place_to_search(robot: Robot, team: str, bids: Mapping[str, Bid]) -> str | N
     open_points = [
         point
         for number, point in enumerate(robot.brief.teams[team].points)
-        if point not in (state.at, state.teams[team].point)
+        if point not in (robot.point, state.teams[team].point)
         and all(bid.laps and bid.laps[number] is not None for bid in bids.values())
     ]
     chance = 2 * robot.draw("searched point", team, state.round) - 1

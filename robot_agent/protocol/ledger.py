@@ -45,6 +45,8 @@ class AdoptedTask(Struct, frozen=True):
     automaton: Automaton
     start: str
     condition: int
+    all_edges: bool = False
+    """It cannot be done without the edges that the brief closes."""
 
 
 class Ledger(Struct):

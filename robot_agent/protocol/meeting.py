@@ -67,7 +67,7 @@ class Meeting:
 
     def hear(self, sender: str, hello: Hello) -> None:
         state = self._state
-        if (hello.team, hello.at) != (self._name, state.at):
+        if (hello.team, hello.at) != (self._name, self._robot.point):
             return  # Another team's meeting at the same point.
         laps = hello.bid.laps
         fits = laps is None or len(laps) == len(self._team.points)
@@ -160,7 +160,7 @@ class Meeting:
         return Hello(
             team=self._name,
             round=state.round,
-            at=state.at,
+            at=self._robot.point,
             bid=state.bids[self._robot.name],
             heard=tuple(sorted(state.bids)),
             waiting=waiting,
@@ -181,7 +181,9 @@ class Meeting:
         for _ in range(FAREWELLS if staying else 0):
             robot.send(staying, farewell)
         state.value = fmean(bid.value for bid in state.bids.values())
-        where: dict[str, object] = {"team": self._name, "round": state.round, "at": state.at}
+        where: dict[str, object] = {"team": self._name, "round": state.round, "at": robot.point}
+        if robot.brief.spots:
+            where["spot"] = state.at
         point = None if self._known.doubt else self._known.point
         if self._known.without:
             where["without"] = self._known.without

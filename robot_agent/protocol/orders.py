@@ -5,8 +5,11 @@ at a meeting, to which the robot has to come. A task with longer legs than the f
 is announced one round ahead. That news then spreads exactly one round before the delay that it explains.
 """
 
+from contextlib import suppress
+from typing import Literal
+
 from robot_agent.errors import InputError
-from robot_agent.logic import Automaton, parse
+from robot_agent.logic import Automaton, Formula, parse
 from robot_agent.planning.model import Task
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary, compile_task
@@ -20,7 +23,7 @@ from robot_agent.protocol.timing import timing_of
 
 def resume_task(robot: Robot) -> None:
     if adopted := robot.ledger.task:
-        _, robot.planner = _prepare(robot, adopted.text, adopted.start, adopted.condition, adopted.automaton)
+        robot.planner = _planner_for(robot, adopted, _compile(robot, adopted.text, adopted.automaton))
 
 
 def unanswered(party: Party) -> Order | None:
@@ -45,8 +48,7 @@ def take_new_task(robot: Robot) -> bool:
     old = robot.planner
     condition = old.condition(old.position(state.plan, state.leg, state.step).state) if state.plan else 0
     try:
-        task, planner = _prepare(robot, order.task, state.at, condition)
-        _check_points(robot, planner)
+        adopted, planner = _fit(robot, order.task, condition)
     except InputError as error:
         robot.note("decline", order=order.id, reason=str(error))
         answer(robot, order, str(error))
@@ -54,22 +56,53 @@ def take_new_task(robot: Robot) -> bool:
 
     if need_longer_waits(robot, timing_of(robot.brief, planner)):
         return False
-    robot.ledger.task = AdoptedTask(order.task, task.automaton, state.at, condition)
+    robot.ledger.task = adopted
     robot.planner, state.plan = planner, None
     for known in state.teams.values():
         known.search = None
-    robot.note("retask", task=task.text, order=order.id, patience=state.patience)
+    robot.note("retask", task=str(_parse(robot, order.task)), order=order.id, patience=state.patience)
     answer(robot, order)
     return True
 
 
-def _prepare(
-    robot: Robot, text: str, start: str, condition: int, automaton: Automaton | None = None
-) -> tuple[Task, Planner]:
-    brief, vocabulary = robot.brief, robot.brief.vocabulary or Vocabulary()
-    formula = parse(text, vocabulary.names(brief.map.locations))
-    task = compile_task(formula, brief.map, vocabulary, automaton or "builtin")
-    return task, Planner(brief.map, task, start, brief.points, brief.alpha, condition)
+def _fit(robot: Robot, text: str, condition: int) -> tuple[AdoptedTask, Planner]:
+    """Plan for a task so that the robot stays out of the way of others, as far as the task allows."""
+    brief = robot.brief
+    try:
+        adopted, planner = _try_out(robot, text, condition, all_edges=False)
+    except InputError:
+        if not brief.closed_edges:
+            raise
+        adopted, planner = _try_out(robot, text, condition, all_edges=True)
+    task = _parse(robot, text)
+    if (calling := brief.with_station_calls(task, planner)) != task:
+        with suppress(InputError):  # It then calls at the station's own place.
+            return _try_out(robot, str(calling), condition, adopted.all_edges)
+    return adopted, planner
+
+
+def _try_out(robot: Robot, text: str, condition: int, all_edges: bool) -> tuple[AdoptedTask, Planner]:
+    task = _compile(robot, text, "builtin")
+    adopted = AdoptedTask(text, task.automaton, robot.state.at, condition, all_edges)
+    planner = _planner_for(robot, adopted, task)
+    _check_points(robot, planner)
+    return adopted, planner
+
+
+def _parse(robot: Robot, text: str) -> Formula:
+    vocabulary = robot.brief.vocabulary or Vocabulary()
+    return parse(text, vocabulary.names(robot.brief.map.locations))
+
+
+def _compile(robot: Robot, text: str, translator: Automaton | Literal["builtin"]) -> Task:
+    brief = robot.brief
+    return compile_task(_parse(robot, text), brief.map, brief.vocabulary or Vocabulary(), translator)
+
+
+def _planner_for(robot: Robot, adopted: AdoptedTask, task: Task) -> Planner:
+    brief = robot.brief
+    map_ = brief.map if adopted.all_edges else brief.map.without_edges(brief.closed_edges)
+    return Planner(map_, task, adopted.start, brief.points, brief.alpha, adopted.condition, brief.spots)
 
 
 def _check_points(robot: Robot, planner: Planner) -> None:

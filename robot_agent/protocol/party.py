@@ -40,6 +40,11 @@ class Party:
         self.ledger_changed = False
 
     @property
+    def point(self) -> str:
+        """Where it stands, by the name that others who stand with it use too."""
+        return self.state.at
+
+    @property
     def clock(self) -> float:
         """Unlike `now`, this goes on from one life to the next. It agrees with no other party's."""
         return self.epoch + self.now

@@ -154,7 +154,7 @@ class Patience:
     def _is_displaced(self, team: str) -> bool:
         """It cannot get to the team's point, so it must wait elsewhere for those who come searching."""
         robot, state, known = self._robot, self._state, self._state.teams[team]
-        if state.at in (known.point, known.doubt and known.doubt.point):
+        if robot.point in (known.point, known.doubt and known.doubt.point):
             return False
         laps = state.bids[robot.name].laps
         return laps is None or laps[robot.brief.teams[team].points.index(known.point)] is None

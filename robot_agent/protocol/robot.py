@@ -13,6 +13,11 @@ class Robot(Party):
     def __init__(self, brief: Brief, planner: Planner, state: State, shelf: Shelf | None) -> None:
         super().__init__(brief, state, shelf)
         self.brief, self.planner = brief, planner
+        self._point_at = {spot: point for point, spot in brief.spots.items()}
+
+    @property
+    def point(self) -> str:
+        return self._point_at.get(self.state.at, self.state.at)
 
     @property
     def retiring(self) -> bool:

@@ -47,7 +47,7 @@ class Rounds:
         if isinstance(message, Hello):
             if self._meeting is not None:
                 self._meeting.hear(sender, message)
-            elif self._state.rerouting and message.at == self._state.at:  # An order may free the robot.
+            elif self._state.rerouting and message.at == self._robot.point:  # An order may free it.
                 self._courier.trade_with([sender])
         elif self._doing is None and self._state.deployed:
             self._courier.hear(sender, message)

@@ -69,7 +69,7 @@ class Trader:
 
     def hear(self, sender: str, trade: Trade) -> None:
         party = self._party
-        if trade.at != party.state.at or sender not in party.ledger.roster:
+        if trade.at != party.point or sender not in party.ledger.roster:
             return
         if not all(
             is_lane(lane, party.ledger.roster) for lane in (*trade.held, *(p.lane for p in trade.pieces))
@@ -155,7 +155,7 @@ class Trader:
             echo, news = last.stamp if last else 0, None if informed else party.news
             party.send(
                 (name,),
-                Trade(party.state.at, party.stamp, echo, busy, held, hungry, room, parcel, news, party.clock),
+                Trade(party.point, party.stamp, echo, busy, held, hungry, room, parcel, news, party.clock),
             )
             partner.said, partner.repeat_at = say, party.now + REPEAT
         if busy:

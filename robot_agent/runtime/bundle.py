@@ -19,7 +19,7 @@ from robot_agent.errors import InputError
 from robot_agent.runtime.drivers import DriverSettings
 from robot_agent.runtime.sockets import KeyPair
 
-BUNDLE_VERSION = 2
+BUNDLE_VERSION = 3
 COPY_AGAIN = "copy the folder again from the deployment"
 
 T = TypeVar("T")

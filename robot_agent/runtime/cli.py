@@ -107,7 +107,7 @@ def _run(bundle: Bundle, state_folder: Path) -> None:
         logging.getLogger().addHandler(LastWarning(state_folder))
         surroundings: Surroundings
         if isinstance(link, DirectLink):
-            surroundings = DirectSurroundings(brief, link, bundle.keys, host.store)
+            surroundings = DirectSurroundings(brief, link, bundle.keys, host)
         else:
             simulator = Caller("the simulator", link.simulator.address, bundle.keys, link.simulator.key)
             if isinstance(link, LockstepLink):

@@ -95,6 +95,8 @@ def describe(note: Note) -> str | None:
         case "stranded":
             edges = ", ".join(" - ".join(edge) for edge in note["edges"])
             return f"waiting at {note['at']}: with {edges} blocked, the task or a team is out of reach"
+        case "trespass":
+            return f"the driver has taken the robot into {note['area']}, at ({note['x']}, {note['y']})"
         case "full":
             return f"refused a record on {note['topic']}: undelivered records have used up the quota"
         case "expire":

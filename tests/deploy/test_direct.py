@@ -156,7 +156,7 @@ def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
         for robot in ("r1", "r2"):
             group.start(robot, *ROBOT_AGENT, fleet / robot)
         eventually(lambda: "move from near to far failed" in status("r2"))
-        assert "driving from near to far" in status("r2")
+        eventually(lambda: "waiting for far - near to open" in status("r2"))
         group.kill("r2")
         (fleet / "r2" / FILE_NAME).unlink()
         group.start("r2", *ROBOT_AGENT, fleet / "r2")

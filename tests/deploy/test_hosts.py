@@ -93,7 +93,7 @@ def test_an_earlier_deployment_is_never_overwritten(deployed):
         ("brief.json", None, "cannot be read: No such file"),
         ("robot.key", lambda text: text[:20], "does not hold a key"),
         ("bundle.json", lambda text: text.replace("speed", "sped"), "unknown field `sped`"),
-        ("bundle.json", lambda text: text.replace('"version": 2', '"version": 3'), "version 3; upgrade"),
+        ("bundle.json", lambda text: text.replace('"version": 3', '"version": 4'), "version 4; upgrade"),
     ],
 )
 def test_a_spoilt_bundle_is_named(deployed, tmp_path, file, change, message):

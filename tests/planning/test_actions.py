@@ -103,7 +103,7 @@ def accepted(scenario, prefix, lap, cost):
         ]
 
     (route, route_actions), (path, lap_actions) = split(prefix), split(lap)
-    conduct = Conduct("r", scenario.robots["r"])
+    conduct = Conduct("r", scenario.robots["r"], {})
     conduct.plan(
         {
             "route": route,

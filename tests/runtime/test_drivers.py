@@ -1,60 +1,78 @@
 import json
-import select
 import shutil
 import subprocess
 import sys
-import threading
-from contextlib import closing
 
 import pytest
 
 from robot_agent.errors import InputError
-from robot_agent.runtime import wheels
-from robot_agent.runtime.drivers import Drive, DriverSettings, TimedDriver
-from robot_agent.runtime.wheels import Wheels
+from robot_agent.runtime.drivers import (
+    BlockedError,
+    Drive,
+    DriverSettings,
+    NotReadyError,
+    Stretch,
+    TimedDriver,
+    Waypoint,
+)
+from robot_agent.runtime.drivers.interface import Progress
 from tests.support import eventually
 
-DRIVE = Drive("dock", "gate {x}; rm -rf $HOME", (4.0, 2.5), 5.0, 0.01)
+DRIVE = Drive("dock", "gate {x}; rm -rf $HOME", (4.0, 2.5), 5.0, 0.01, 1.5)
+CORNERS = (Waypoint("a", 0, 0, 0, 0), Waypoint("b", 4, 0, 0, 0), Waypoint("c", 4, 3, 0, 1.5))
 
 
-@pytest.fixture(autouse=True)
-def quick_retries(monkeypatch):
-    monkeypatch.setattr(wheels, "FIRST_RETRY", 0.01)
+def stretch(on_progress=lambda _: None):
+    return Stretch(CORNERS[0], CORNERS[1:], 7.0, 14.0, False, on_progress)
 
 
-def arrives(driver, timeout=None):
-    with closing(Wheels(driver, timeout)) as moving:
-        moving.drive(DRIVE)
-        return bool(select.select([moving.descriptor], [], [], 120)[0])
-
-
-def test_the_timed_driver_is_the_default_and_arrives():
+def test_the_timed_driver_is_the_default():
     assert isinstance(DriverSettings().build(), TimedDriver)
-    assert arrives(TimedDriver())
 
 
-def test_a_program_gets_its_arguments_untouched_and_is_retried_until_it_succeeds(tmp_path, caplog):
-    script = """if True:
-        import json, pathlib, sys, time
-        log = pathlib.Path(sys.argv[1])
-        with log.open("a") as file:
-            print(json.dumps(sys.argv[2:]), file=file)
-        sys.exit(3 if len(log.read_text().splitlines()) < 3 else 0)
-    """
-    command = sys.executable, "-c", script, str(tmp_path / "log"), "{from}", "{to}", "{x},{y},{z}", "{length}"
-    assert arrives(DriverSettings(command).build())
-    calls = [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()]
-    assert calls == [["dock", DRIVE.target, "4.0,2.5,0.0", "5.0"]] * 3
-    assert caplog.text.count("ended with status 3; trying again") == 2
+def test_a_program_gets_its_arguments_untouched(tmp_path):
+    script = 'log=$1; shift; printf "%s\\n" "$@" > "$log"'
+    words = "{from}", "{to}", "{x},{y},{z}", "{length}", "{yaw}"
+    DriverSettings(("sh", "-c", script, "sh", str(tmp_path / "log"), *words)).build().move(DRIVE)
+    assert (tmp_path / "log").read_text().splitlines() == ["dock", DRIVE.target, "4.0,2.5,0.0", "5.0", "1.5"]
 
 
-def test_a_program_that_hangs_is_stopped_and_its_late_success_is_no_arrival(tmp_path, caplog):
+def test_a_route_program_reads_the_stretch_and_its_progress_is_passed_on(tmp_path, caplog):
     script = (
-        'if [ -e "$1" ]; then echo second > "$1"; else trap "exit 0" TERM; touch "$1"; sleep 100 & wait; fi'
+        """cat > "$1"; echo '{"passed": 1}'; echo hello; echo '{"x": 4, "y": 1.5}'; echo '{"x": "far"}'"""
     )
-    assert arrives(DriverSettings(("sh", "-c", script, "sh", str(tmp_path / "flag"))).build(), timeout=1)
-    assert (tmp_path / "flag").read_text() == "second\n"
-    assert "no answer within 1 s" in caplog.text
+    heard = []
+    caplog.set_level("INFO")
+    driver = DriverSettings(route_command=("sh", "-c", script, "sh", str(tmp_path / "{to}"))).build()
+    driver.drive_stretch(stretch(heard.append))
+    assert json.loads((tmp_path / "c").read_text()) == {
+        "start": {"name": "a", "x": 0, "y": 0, "z": 0, "yaw": 0},
+        "waypoints": [
+            {"name": "b", "x": 4, "y": 0, "z": 0, "yaw": 0},
+            {"name": "c", "x": 4, "y": 3, "z": 0, "yaw": 1.5},
+        ],
+        "length": 7.0,
+        "seconds": 14.0,
+        "resumed": False,
+    }
+    assert heard == [Progress(1, None), Progress(None, (4, 1.5))]
+    assert caplog.messages == ["hello", '{"x": "far"}']
+
+
+@pytest.mark.parametrize(
+    ("status", "error"), [(1, ChildProcessError), (86, BlockedError), (87, NotReadyError)]
+)
+def test_exit_statuses_mean_the_same_for_both_kinds_of_program(status, error):
+    command = "sh", "-c", f"exit {status}"
+    with pytest.raises(error, match=f"status {status}"):
+        DriverSettings(command).build().move(DRIVE)
+    with pytest.raises(error, match=f"status {status}"):
+        DriverSettings(route_command=command).build().drive_stretch(stretch())
+
+
+@pytest.mark.parametrize(("position", "passed"), [((-1, 0), 0), ((3, 0.2), 0), ((4.1, 1), 1), ((4, 9), 1)])
+def test_a_driver_can_ask_which_waypoints_are_behind_it(position, passed):
+    assert stretch().passed_at(*position) == passed
 
 
 @pytest.mark.skipif(not shutil.which("setpriv"), reason="needs setpriv, from util-linux")
@@ -71,35 +89,15 @@ def test_a_program_is_told_to_stop_when_the_agent_is_killed(tmp_path):
     assert eventually((tmp_path / "stopped").exists, seconds=60)
 
 
-class Moody:
-    """Raises, then hangs and ignores `stop`, then works."""
-
-    def __init__(self):
-        self.calls, self.release = [], threading.Event()
-
-    def move(self, drive):
-        self.calls.append("move")
-        if self.calls.count("move") == 1:
-            raise SystemExit("a wheel is stuck")
-        if self.calls.count("move") == 2:
-            self.release.wait(100)
-
-    def stop(self):
-        self.calls.append("stop")
-
-
-def test_a_python_driver_that_fails_or_hangs_is_reported_and_retried(caplog):
-    driver = DriverSettings(factory=f"{__name__}:Moody").build()
-    assert arrives(driver, timeout=1)
-    driver.release.set()
-    assert driver.calls[:5] == ["move", "stop", "move", "stop", "move"]
-    assert "a wheel is stuck" in caplog.text
-
-
 @pytest.mark.parametrize(
-    ("factory", "message"),
-    [("nowhere:Driver", "cannot make the driver"), ("builtins:dict", "needs the methods")],
+    ("settings", "message"),
+    [
+        (DriverSettings(factory="nowhere:Driver"), "cannot make the driver"),
+        (DriverSettings(factory="builtins:dict"), "needs the methods"),
+        (DriverSettings(route_command=("no-such-program",)), "is not a program that can be run"),
+        (DriverSettings(("true",), route_command=("true",)), "both a command and a route_command"),
+    ],
 )
-def test_a_wrong_factory_is_named(factory, message):
+def test_wrong_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
-        DriverSettings(factory=factory).build()
+        settings.build()

@@ -9,15 +9,21 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from rendezvous_sim.scenario.node import Node
+from robot_agent.brief import Area
 from robot_agent.errors import suggest
 from robot_agent.planning.graph import Floats, adjacency
+from robot_agent.planning.model import Lattice
 
 MAX_LOCATIONS = 300_000
 """From a file. The largest of the usual benchmark grids, 512 by 512, fits."""
 MAX_HINTS = 2_000
 """Names among which a misspelt one is looked for."""
 
+DEFAULT_RADIUS = 0.2
+"""Metres: a TurtleBot."""
+
 Point = tuple[float, float]
+Outline = tuple[Point, ...]
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,29 @@ class Picture:
 
 
 @dataclass
+class Geometry:
+    """What only robots with bodies, and real drivers, need to know of a map."""
+
+    radius: float = DEFAULT_RADIUS
+    lattice: Lattice | None = None
+    headings: dict[str, float] = field(default_factory=dict)
+    outlines: dict[str, Outline] = field(default_factory=dict)
+    """Of the labels that are regions."""
+    left_out: list[Area] = field(default_factory=list)
+    """What `without` has taken off a robot's map."""
+    in_degrees: bool = False
+    """The coordinates are longitude and latitude, so no length follows from them."""
+    in_levels: bool = False
+    """The third coordinate is the number of a floor."""
+
+    def square_around(self, at: tuple[float, ...]) -> Outline:
+        """The ground that a location stands for: its cell on a grid, and else the room that a robot takes."""
+        across, up = self.lattice.step if self.lattice else (2 * max(self.radius, DEFAULT_RADIUS / 2), 0.0)
+        halves = (-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)
+        return tuple((at[0] + i * across - j * up, at[1] + i * up + j * across) for i, j in halves)
+
+
+@dataclass
 class Draft:
     """The fields that a `Site` has too mean the same."""
 
@@ -39,10 +68,7 @@ class Draft:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     picture: Picture | None = None
     unnamed: set[str] = field(default_factory=set)
-    in_degrees: bool = False
-    """The coordinates are longitude and latitude, so no length follows from them."""
-    in_levels: bool = False
-    """The third coordinate is the number of a floor."""
+    geometry: Geometry = field(default_factory=Geometry)
 
     def add(self, node: Node, name: str, at: tuple[float, ...], unnamed: bool) -> None:
         """Add a location of a map file, which `node` describes."""
@@ -57,7 +83,7 @@ class Draft:
     def connect(self, node: Node, source: str, target: str, length: float | None, two_way: bool) -> None:
         """Add an edge, by default a straight one. The shortest of parallel edges counts, and no loop."""
         if length is None:
-            if self.in_degrees:
+            if self.geometry.in_degrees:
                 node.fail("this edge needs a length, as the map's coordinates are degrees")
             length = distance(self.locations[source], self.locations[target])
         for pair in [(source, target), (target, source)] if two_way else [(source, target)]:

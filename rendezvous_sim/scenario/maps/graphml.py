@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from rendezvous_sim.scenario.document import MAX_DEPTH
-from rendezvous_sim.scenario.maps.draft import Draft
+from rendezvous_sim.scenario.maps.draft import Draft, Geometry
 from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 from robot_agent.errors import InputError
 
@@ -49,7 +49,8 @@ def read_graphml(text: str, file: str) -> Draft:
     if len(found["graph"]) != 1:
         raise InputError(f"{file}: there must be one <graph>, but there are {len(found['graph'])}")
     graph = found["graph"][0]
-    draft = Draft(in_degrees="crs" in graph.values and bool(_DEGREES.search(str(graph.values["crs"].value))))
+    in_degrees = "crs" in graph.values and bool(_DEGREES.search(str(graph.values["crs"].value)))
+    draft = Draft(geometry=Geometry(in_degrees=in_degrees))
     for node in found["node"]:
         name = node.attribute("id").name("a node's id")
         if not node.values.keys() >= {"x", "y"}:

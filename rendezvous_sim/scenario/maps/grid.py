@@ -11,9 +11,13 @@ from itertools import product
 
 import numpy as np
 
-from rendezvous_sim.scenario.maps.draft import MAX_LOCATIONS, Draft, Point
+from rendezvous_sim.scenario.maps.draft import MAX_LOCATIONS, Draft, Geometry, Point
 from rendezvous_sim.scenario.maps.raster import FREE, WALL, Raster
 from rendezvous_sim.scenario.node import Node
+from robot_agent.planning.model import Lattice
+
+WIDEST_SAFE_CELL = 4.8
+"""In radii. The largest disc that fits between the sides and diagonals of a square has 0.207 of its side."""
 
 
 class Grid:
@@ -46,7 +50,8 @@ class Grid:
         locations: dict[str, tuple[float, ...]] = {
             name: self.raster.to_map(*pixel) for pixel, name in self._names.items()
         }
-        draft = Draft(locations, picture=self.raster.picture(), unnamed=set(locations))
+        geometry = Geometry(self._radius, self._lattice())
+        draft = Draft(locations, picture=self.raster.picture(), unnamed=set(locations), geometry=geometry)
         cells, clear = np.array(list(self._names)), self._clear
         for down, across in (0, 1), (1, -1), (1, 0), (1, 1):
             ends = cells + np.array([down, across]) * self._step
@@ -94,6 +99,13 @@ class Grid:
         )
         around = (cell for cell in product(rows, columns) if cell in self._names)
         return [self._names[cell] for cell in around if self._can_drive(pixel, cell)]
+
+    def _lattice(self) -> Lattice | None:
+        """None if an obstacle could lie within a square of cells without touching any of its edges."""
+        if self._step > 1 and self.cell > WIDEST_SAFE_CELL * self._radius:
+            return None
+        x, y = self.raster.across
+        return Lattice(self.raster.to_map(*next(iter(self._names))), (x * self._step, y * self._step))
 
     def _can_drive(self, start: Point, end: Point) -> bool:
         top, left = (math.floor(min(pair)) for pair in zip(start, end, strict=True))

@@ -22,9 +22,8 @@ def add_labels(draft: Draft, node: Node) -> None:
             key.fail(f"{label!r} is both a label and a location; rename one")
         if not isinstance(value.value, dict):
             draft.labels[label] = tuple(dict.fromkeys(map(draft.location, value.items(f"label {label!r}"))))
-        elif inside := regions.inside(value):
-            draft.labels[label] = inside
-        else:
+            draft.geometry.outlines.pop(label, None)
+        elif not regions.add(label, value):
             nearest = regions.nearest(value)
             value.fail(
                 f"the region of {label!r} holds no location; the nearest is {nearest}, "
@@ -39,7 +38,8 @@ class Regions:
         self._draft, self._names = draft, list(draft.locations)
         self._work = self._labelled = 0
 
-    def inside(self, node: Node) -> tuple[str, ...]:
+    def add(self, label: str, node: Node) -> tuple[str, ...]:
+        """Label the locations in the region that `node` describes, and return them."""
         corners, points = _read_corners(node), self._points
         self._work += len(points) * len(corners)
         if self._work > MAX_WORK or self._labelled > MAX_LABELLED:
@@ -48,7 +48,9 @@ class Regions:
         near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
         found = near[in_polygon(points[near], corners)]
         self._labelled += len(found)
-        return tuple(self._names[index] for index in found.tolist())
+        self._draft.geometry.outlines[label] = tuple(map(tuple, corners.tolist()))
+        self._draft.labels[label] = tuple(self._names[index] for index in found.tolist())
+        return self._draft.labels[label]
 
     def nearest(self, node: Node) -> str:
         distances = np.linalg.norm(self._points - _read_corners(node).mean(axis=0), axis=1)

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rendezvous_sim.scenario.maps.draft import Draft, Picture
+from rendezvous_sim.scenario.maps.draft import Draft, Geometry, Picture
 from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 
 MAX_UNPACKED = 96 << 20
@@ -34,6 +34,7 @@ class _Columns(msgspec.Struct):
     lengths: bytes
     labels: dict[str, bytes]
     picture: Picture | None
+    geometry: Geometry = msgspec.field(default_factory=Geometry)
 
 
 def pack(draft: Draft) -> str:
@@ -48,6 +49,7 @@ def pack(draft: Draft) -> str:
         lengths=np.fromiter(draft.edges.values(), "<f8").tobytes(),
         labels={label: _integers([index[at] for at in held]) for label, held in draft.labels.items()},
         picture=draft.picture,
+        geometry=draft.geometry,
     )
     return base64.b64encode(zlib.compress(msgspec.msgpack.encode(columns))).decode()
 
@@ -85,6 +87,7 @@ def _as_draft(columns: _Columns) -> Draft:
         labels={label: tuple(names[np.frombuffer(held, "<i4")]) for label, held in columns.labels.items()},
         picture=columns.picture,
         unnamed=set(names[np.frombuffer(columns.unnamed, "<i4") > 0]),
+        geometry=columns.geometry,
     )
 
 

@@ -111,7 +111,7 @@ class _Finder:
 
     def nearest(self, at: tuple[float, ...]) -> tuple[str, float]:
         offsets = (self._positions[:, : len(at)] - at) * self._scale[: len(at)]
-        if self._draft.in_levels:
+        if self._draft.geometry.in_levels:
             offsets[:, 2:] *= 1e6  # However near a node of another floor is, it is not the one meant.
         distances = np.linalg.norm(offsets, axis=1)
         return self._names[distances.argmin()], float(distances.min())
@@ -127,7 +127,7 @@ class _Finder:
     def _scale(self) -> Floats:
         """A degree of longitude is shorter than one of latitude."""
         return np.array(
-            [math.cos(math.radians(self._positions[0, 1])) if self._draft.in_degrees else 1, 1, 1]
+            [math.cos(math.radians(self._positions[0, 1])) if self._draft.geometry.in_degrees else 1, 1, 1]
         )
 
     @cached_property

@@ -8,7 +8,7 @@ import shlex
 from collections import defaultdict
 from itertools import pairwise
 
-from rendezvous_sim.scenario.maps.draft import Draft
+from rendezvous_sim.scenario.maps.draft import Draft, Geometry
 from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 
 
@@ -23,7 +23,7 @@ def read_navigation_graph(root: Node) -> Draft:
             "and name graphs/0.yaml instead"
         )
 
-    draft = Draft(in_levels=len(levels) > 1)
+    draft = Draft(geometry=Geometry(in_levels=len(levels) > 1))
     holders: dict[str, dict[str, list[str]]] = {"name": defaultdict(list), "lift": defaultdict(list)}
     for floor, (key, value) in enumerate(levels):
         level = key.name("a level's name")
@@ -32,7 +32,7 @@ def read_navigation_graph(root: Node) -> Draft:
             x, y, *more = vertex.items("a vertex", counts=[2, 3], example="[x, y, {name: dock}]")
             at = tuple(each.number("a coordinate", least=-MAX_NUMBER) for each in (x, y))
             draft.add(
-                vertex, f"{level}.{number}", (*at, float(floor)) if draft.in_levels else at, unnamed=True
+                vertex, f"{level}.{number}", (*at, float(floor)) if len(levels) > 1 else at, unnamed=True
             )
             for option, setting in more[0].open_fields("a vertex's options").items() if more else []:
                 if option in holders:

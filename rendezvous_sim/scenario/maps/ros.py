@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
 from rendezvous_sim.scenario.document import read_bytes
+from rendezvous_sim.scenario.maps.draft import DEFAULT_RADIUS
 from rendezvous_sim.scenario.maps.raster import FREE, UNKNOWN, WALL, Raster, check_size
 from rendezvous_sim.scenario.node import Node
 
 CELL = 0.25
-"""Metres. With `RADIUS`, a row of cells passes through any straight door of 0.7 m."""
-RADIUS = 0.2
+"""Metres. With the default radius, a row of cells passes through any straight door of 0.7 m."""
 CELLS = 50_000
 """On a large map the default cell grows, to keep to about this many."""
 
@@ -37,7 +37,7 @@ def read_occupancy_map(root: Node) -> Raster:
     down = across[1], -across[0]
     corner = x - len(pixels) * down[0], y - len(pixels) * down[1]
     cell = max(CELL, size * math.sqrt(np.count_nonzero(pixels == FREE) / CELLS))
-    return Raster(pixels, corner, across, down, cell, RADIUS)
+    return Raster(pixels, corner, across, down, cell, DEFAULT_RADIUS)
 
 
 def _meanings(fields: dict[str, Node], white: int) -> NDArray[np.uint8]:

@@ -1,6 +1,10 @@
 """The keys of a `map` section, and the map that they describe."""
 
+import math
+import re
 from collections.abc import Sequence
+
+from msgspec.structs import replace
 
 from rendezvous_sim.scenario.maps.draft import Draft
 from rendezvous_sim.scenario.maps.files import read_map_file
@@ -9,11 +13,11 @@ from rendezvous_sim.scenario.maps.labels import add_labels
 from rendezvous_sim.scenario.maps.packed import unpack
 from rendezvous_sim.scenario.maps.places import Place, add_places, check_reachable, read_places
 from rendezvous_sim.scenario.maps.raster import Raster
-from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 
 SOURCES = ["locations", "file", "packed"]
 SIZES = ["cell", "radius"]
-KEYS = [*SOURCES, *SIZES, "edges", "one_way", "labels"]
+KEYS = [*SOURCES, *SIZES, "edges", "one_way", "labels", "headings"]
 
 
 def read_section(node: Node, fields: dict[str, Node], borrowed: Sequence[Place] = ()) -> Draft:
@@ -29,7 +33,23 @@ def read_section(node: Node, fields: dict[str, Node], borrowed: Sequence[Place] 
     check_reachable(draft, places, " (a narrow door needs a smaller cell or radius)" if narrow else "")
     if "labels" in fields:
         add_labels(draft, fields["labels"])
+    add_headings(draft, fields)
     return draft
+
+
+def add_headings(draft: Draft, fields: dict[str, Node]) -> None:
+    for place, value in fields["headings"].entries("the headings") if "headings" in fields else []:
+        draft.geometry.headings[draft.location(place)] = _read_angle(value)
+
+
+def _read_angle(node: Node) -> float:
+    """Return radians from -pi to pi."""
+    found = re.fullmatch(r"(.*?) *(deg(?:rees?)?|°)?", node.text("a heading"), re.IGNORECASE | re.DOTALL)
+    assert found is not None
+    number = replace(node, value=found[1]).number("a heading, in radians or with deg,", least=-MAX_NUMBER)
+    if not found[2] and abs(number) > math.tau + 0.01:
+        node.fail(f"a heading is in radians, so {number:g} is more than a full turn; write {number:g} deg")
+    return math.remainder(math.radians(number) if found[2] else number, math.tau)
 
 
 def add_edges(draft: Draft, fields: dict[str, Node], where_possible: bool = False) -> None:
@@ -59,7 +79,9 @@ def _read_source(node: Node, fields: dict[str, Node]) -> tuple[Draft, Grid | Non
     sizes = {key: fields[key] for key in SIZES if key in fields}
     if isinstance(source, Draft):
         for key, value in sizes.items():
-            value.fail(f"{key!r} is for the file of an occupancy map or a grid, but this map is a graph")
+            if key == "cell" or source.picture:
+                value.fail(f"{key!r} is for the file of an occupancy map or a grid, but this map is a graph")
+            source.geometry.radius = value.number("the radius")
         return source, None
     cell = sizes["cell"].number("the cell size", least=1e-4) if "cell" in sizes else source.cell
     radius = sizes["radius"].number("the radius") if "radius" in sizes else source.radius

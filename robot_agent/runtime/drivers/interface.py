@@ -56,7 +56,9 @@ class Stretch:
 
     def report(self, *, passed: int | None = None, position: tuple[float, float] | None = None) -> None:
         """Say how many of the waypoints are behind the robot, or where it is. Any thread may call this."""
-        self._on_progress(Progress(passed, position))
+        count = None if passed is None else int(passed)
+        where = None if position is None else (float(position[0]), float(position[1]))
+        self._on_progress(Progress(count, where))
 
     def passed_at(self, x: float, y: float) -> int:
         """How many waypoints a robot at (x, y) has behind it, going by the nearest line."""

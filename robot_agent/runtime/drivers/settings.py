@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from robot_agent.errors import InputError
 from robot_agent.runtime.drivers.interface import Driver, StretchDriver
 from robot_agent.runtime.drivers.nav2 import Nav2Settings
-from robot_agent.runtime.drivers.programs import BRACED, PLACEHOLDERS, CommandDriver, RouteCommandDriver
+from robot_agent.runtime.drivers.programs import CommandDriver, RouteCommandDriver
 from robot_agent.runtime.drivers.timed import TimedDriver
 
 
@@ -28,10 +28,6 @@ class DriverSettings(Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
     def kinds(self) -> list[str]:
         """The keys that say how the robot moves."""
         return [key for key in ("command", "route_command", "nav2", "factory") if getattr(self, key)]
-
-    def unknown_placeholders(self) -> list[str]:
-        words = " ".join(self.command + self.route_command + self.act_command)
-        return [word for word in BRACED.findall(words) if word not in PLACEHOLDERS]
 
     def build(self, with_actions: bool = False) -> Driver | StretchDriver:
         if len(self.kinds) > 1:

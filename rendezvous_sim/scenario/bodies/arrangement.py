@@ -1,0 +1,196 @@
+"""Find a spot for each of a few robots at one point, given the spots that are taken.
+
+Each robot has a list of candidates near the point, the best first. A depth-first search takes one from each,
+such that all are apart, in range and in sight. Those are then tried on the map. A candidate that would cut
+some robot off is struck from its list, and the search begins again.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from rendezvous_sim.scenario.bodies.access import Access
+from rendezvous_sim.scenario.bodies.ground import Mask
+from rendezvous_sim.scenario.bodies.layout import Layout, Spot
+from rendezvous_sim.scenario.bodies.sight import Sight
+from rendezvous_sim.scenario.maps.draft import Picture
+from rendezvous_sim.scenario.model import Scenario
+from robot_agent.planning.graph import Floats, Ints, adjacency
+
+MOST_CANDIDATES = 600
+"""For one robot at one point. At the default cell size, those within 3.5 m."""
+MOST_STEPS = 20_000
+MOST_STRUCK = 300
+"""Steps of the search, and candidates struck, before a point is said to have no room."""
+MOST_GOALS = 8
+"""Of a robot's goals, those from which the way to a candidate is measured."""
+WEIGHT_OF_THE_WAY = 0.5
+"""Of the way from the robot's goals, against the distance from the point. Each then waits on its own side."""
+
+Candidates = dict[str, Ints]
+
+
+class Arranger:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._sight = cache(Sight)
+        self._way = cache(self._way_from_goals)
+        self._near_keep_out = cache(self._find_near_keep_out)
+        self._steps = 0
+
+    def arrange(self, layout: Layout, point: str, robots: Sequence[str], in_passages: bool) -> Layout | None:
+        """Return the layout with spots for the `robots`, all in touch. None if there is no room.
+
+        With `in_passages`, a spot may fill a door or an aisle, provided that the others have another way.
+        """
+        pictures = self._pictures(robots)
+        placed = [spot for robot in robots if (spot := layout.find(robot, point))]
+        candidates = {
+            robot: self._candidates(layout, point, robot, pictures)
+            for robot in robots
+            if not layout.find(robot, point)
+        }
+        for spot in placed:
+            candidates = self._in_touch(layout, spot, candidates)
+            others = {each.robot: np.array([each.location]) for each in placed if each != spot}
+            if not all(map(len, self._in_touch(layout, spot, others).values())):
+                return None
+            if not all(self._in_sight(layout, spot, other, pictures) for other in placed):
+                return None
+        self._steps = 0
+        for _ in range(MOST_STRUCK):
+            if (spots := self._search(layout, point, candidates, placed, pictures)) is None:
+                return None
+            result = _try_on_the_map(layout, spots, in_passages)
+            if isinstance(result, Layout):
+                return result
+            left = candidates[result.robot]
+            candidates[result.robot] = left[left != result.location]
+        return None
+
+    def _candidates(self, layout: Layout, point: str, robot: str, pictures: Sequence[Picture]) -> Ints:
+        access, spacing = layout.access[robot], layout.spacing
+        ground, centre = access.ground, np.array(self._scenario.position("", point))
+        distance = ground.distances(centre)
+        is_station = any(station.at == point for station in self._scenario.stations.values())
+        reach = spacing.to_station if is_station else spacing.range
+        found = np.flatnonzero((distance <= reach) & _may_wait(access, point))
+        for position, least in self._to_keep_clear_of(layout, point, robot):
+            found = found[np.linalg.norm(ground.positions[found] - position, axis=1) >= least]
+        cost = distance[found] + WEIGHT_OF_THE_WAY * self._way(access, robot)[found]
+        found = found[np.lexsort((cost.round(6), self._near_keep_out(access, robot)[found]))][
+            :MOST_CANDIDATES
+        ]
+        for picture in pictures:
+            found = found[self._sight(picture).sees(centre, ground.positions[found])]
+        return found
+
+    def _to_keep_clear_of(self, layout: Layout, point: str, robot: str) -> list[tuple[Floats, float]]:
+        """Positions, each with the least distance from it. A robot's own spots must only differ."""
+        spacing, scenario = layout.spacing, self._scenario
+        only_differ = np.finfo(np.float64).tiny
+        taken = [
+            (
+                layout.position(spot),
+                only_differ if spot.robot == robot else spacing.standing(robot, spot.robot),
+            )
+            for spot in layout.spots
+        ]
+        goals = [
+            (access.ground.positions[goal], spacing.standing(robot, other))
+            for other, access in layout.access.items()
+            if other != robot
+            for goal in access.goals
+        ]
+        stations = [
+            (np.array(scenario.position(name, station.at)), only_differ)
+            for name, station in scenario.stations.items()
+            if station.at != point
+        ]
+        return taken + goals + stations
+
+    def _search(
+        self,
+        layout: Layout,
+        point: str,
+        candidates: Candidates,
+        chosen: list[Spot],
+        pictures: Sequence[Picture],
+    ) -> list[Spot] | None:
+        """Return a spot for each robot of `candidates`. The one with the fewest left chooses first."""
+        if not candidates:
+            return []
+        robot = min(candidates, key=lambda each: len(candidates[each]))
+        others = {other: left for other, left in candidates.items() if other != robot}
+        for location in candidates[robot].tolist():
+            self._steps += 1
+            if self._steps > MOST_STEPS:
+                return None
+            spot = Spot(robot, point, location)
+            if all(self._in_sight(layout, spot, other, pictures) for other in chosen):
+                narrowed = self._in_touch(layout, spot, others)
+                if (rest := self._search(layout, point, narrowed, [*chosen, spot], pictures)) is not None:
+                    return [spot, *rest]
+        return None
+
+    def _in_touch(self, layout: Layout, spot: Spot, candidates: Candidates) -> Candidates:
+        """Keep those that are in range of the spot, and not too near it."""
+        kept = {}
+        for robot, locations in candidates.items():
+            gaps = np.linalg.norm(
+                layout.access[robot].ground.positions[locations] - layout.position(spot), axis=1
+            )
+            apart = gaps >= layout.spacing.standing(robot, spot.robot)
+            kept[robot] = locations[apart & (gaps <= layout.spacing.to_teammate)]
+        return kept
+
+    def _in_sight(self, layout: Layout, spot: Spot, other: Spot, pictures: Sequence[Picture]) -> bool:
+        here, there = layout.position(spot), layout.position(other)[None]
+        return all(self._sight(picture).sees(here, there)[0] for picture in pictures)
+
+    def _pictures(self, robots: Sequence[str]) -> list[Picture]:
+        pictures = (self._scenario.robots[robot].site.picture for robot in robots)
+        return list(dict.fromkeys(filter(None, pictures)))
+
+    def _way_from_goals(self, access: Access, robot: str) -> Floats:
+        """For each location, the mean way to it from the robot's goals, or else from its start."""
+        ground = access.ground
+        origins = access.goals[:MOST_GOALS] or [ground.site.index[self._scenario.robots[robot].start]]
+        usable = ~access.margin
+        matrix = adjacency(
+            len(ground.names), ground.sources[usable], ground.targets[usable], ground.lengths[usable]
+        )
+        ways = dijkstra(matrix, indices=origins)
+        return np.asarray(np.where(np.isfinite(ways), ways, ground.lengths.sum()).mean(axis=0))
+
+    def _find_near_keep_out(self, access: Access, robot: str) -> Mask:
+        """Where a driver's tolerance could leave part of the robot in an area that it must keep out of."""
+        assert self._scenario.bodies is not None
+        reach = self._scenario.robots[robot].radius + self._scenario.bodies.tolerance
+        near = np.zeros(len(access.ground.names), np.bool_)
+        for area in access.areas:
+            near[access.ground.locations_near(area, reach)] = True
+        return near
+
+
+def _may_wait(access: Access, point: str) -> Mask:
+    """Where the robot's laps can go, under each lasting choice of its task that takes in the point."""
+    if not access.extents:  # Set-up explains an impossible task better.
+        return np.ones(len(access.ground.names), np.bool_)
+    location = access.ground.site.index[point]
+    with_point = [inside for inside in access.extents if inside[location]]
+    return np.asarray(np.all(with_point, axis=0) if with_point else np.any(access.extents, axis=0))
+
+
+def _try_on_the_map(layout: Layout, spots: list[Spot], in_passages: bool) -> Layout | Spot:
+    """Return the layout with the spots, or the first of them that is in some robot's way or out of reach."""
+    for spot in spots:
+        if not in_passages and layout.plugs_a_passage(spot):
+            return spot
+        before, layout = layout, layout.with_spot(spot)
+        affected = [robot for robot, closed in layout.closed.items() if closed is not before.closed[robot]]
+        if not all(map(layout.leaves_a_way, [spot.robot, *affected])):
+            return spot
+    return layout

@@ -1,0 +1,54 @@
+"""Read the keys that give robots bodies: `radio`, `tolerance` and `spots`."""
+
+from dataclasses import replace
+
+from rendezvous_sim.scenario.bodies.placement import with_spots
+from rendezvous_sim.scenario.model import Bodies, Scenario
+from rendezvous_sim.scenario.node import Node
+
+DEFAULT_TOLERANCE = 0.25
+"""Metres: Nav2's."""
+
+
+def read_bodies(fields: dict[str, Node], scenario: Scenario) -> Scenario:
+    """`fields` are those of the whole scenario, of which all else has been read."""
+    radio = fields["radio"].fields("radio", [], ["range"]) if "radio" in fields else {}
+    if "range" not in radio:
+        for key in fields.keys() & {"tolerance", "spots"}:
+            fields[key].fail(f"{key!r} is for robots with bodies; add a range, as in radio: {{range: 3}}")
+        return scenario
+    if any(site.geometry.in_degrees for site in scenario.sites):
+        radio["range"].fail(
+            "a range is a distance, but the map's coordinates are degrees; project it to metres"
+        )
+    bodies = Bodies(
+        range=radio["range"].number("the range", least=1e-6),
+        tolerance=fields["tolerance"].number("the tolerance") if "tolerance" in fields else DEFAULT_TOLERANCE,
+        where=fields.get("spots", radio["range"]).where,
+        spots=_read_spots(fields["spots"], scenario) if "spots" in fields else {},
+    )
+    return with_spots(replace(scenario, bodies=bodies))
+
+
+def _read_spots(node: Node, scenario: Scenario) -> dict[str, dict[str, str]]:
+    members: dict[str, list[str]] = {station.at: [] for station in scenario.stations.values()}
+    station_places = set(members)
+    for team in scenario.teams.values():
+        for point in team.points:
+            members.setdefault(point, []).extend(team.robots)
+    spots: dict[str, dict[str, str]] = {}
+    used: set[tuple[str, str]] = set()
+    for key, value in node.entries("the spots"):
+        point = key.one_of(members, "point or station's place")
+        spots[point] = {}
+        for name, location in value.entries(f"the spots at {point}"):
+            robot = name.one_of(scenario.robots, "robot")
+            spots[point][robot] = spot = scenario.robots[robot].site.location(location)
+            if (robot, spot) in used or spot in station_places - {point}:
+                location.fail(f"{spot} is where {robot} stands for another point or station; choose another")
+            used.add((robot, spot))
+        if missing := [robot for robot in members[point] if robot not in spots[point]]:
+            value.fail(
+                f"{missing[0]} meets at {point} too; give it a spot, or leave out all those of {point}"
+            )
+    return spots
