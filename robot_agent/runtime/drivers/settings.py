@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from robot_agent.errors import InputError
 from robot_agent.runtime.drivers.interface import Driver, StretchDriver
-from robot_agent.runtime.drivers.nav2 import Nav2Settings
+from robot_agent.runtime.drivers.nav2 import Nav2Driver, Nav2Settings
 from robot_agent.runtime.drivers.programs import CommandDriver, RouteCommandDriver
 from robot_agent.runtime.drivers.timed import TimedDriver
 
@@ -40,6 +40,8 @@ class DriverSettings(Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
             raise InputError(
                 "the robot has actions, so its driver needs an act_command too; mend bundle.json"
             )
+        if self.nav2:
+            return Nav2Driver(self.nav2, self.act_command)
         if self.route_command:
             return RouteCommandDriver(self.route_command, self.act_command)
         return CommandDriver(self.command, self.act_command)
