@@ -54,7 +54,7 @@ class Diary:
 
     def __init__(self, scenario: Scenario, robot: str, came: dict[tuple[str, str], float]) -> None:
         self._robot, self._teams, self._came = robot, scenario.teams, came
-        self._site = scenario.robots[robot].site
+        self._site, self._spots = scenario.robots[robot].site, scenario.spots_of(robot)
         self.trail = Trail(scenario, robot)
         self.schedule: list[str | None] = []
         self.states = [State(0, "idle")]
@@ -152,7 +152,8 @@ class Diary:
             return self._occupied
         if self._still_to_meet and not self._done:
             team = self._still_to_meet[0]
-            if self._points.get(team) == self.trail.at:
+            point = self._points.get(team, "")
+            if self._spots.get(point, point) == self.trail.at:
                 return "waiting", team
         return "driving" if self._passing else "idle", None
 

@@ -34,6 +34,7 @@ _SENTENCES = {
     "refused": "{who} asks for an impossible move to {to}",
     "blocked": "{who} finds the way from {from} to {to} blocked",
     "stranded": "{who} is stranded at {at}",
+    "trespass": "{who} is driven into {area}",
     "full": "{who} has no room for a record on {topic}",
     "retask": "{who} takes up the task {task}",
     "decline": "{who} declines an order: {reason}",

@@ -58,6 +58,15 @@ class Station(Struct):
     at: str
 
 
+class Spot(Struct):
+    """The place `at` which a robot waits when it is at a point."""
+
+    robot: str
+    point: str
+    at: str
+    radius: float
+
+
 class Stage(Struct):
     name: str
     bounds: tuple[float, float, float, float]
@@ -71,6 +80,7 @@ class Stage(Struct):
     robots: list[Robot]
     teams: list[Team]
     stations: list[Station]
+    spots: list[Spot]
 
 
 def set_stage(scenario: Scenario, places: dict[str, Place]) -> Stage:
@@ -80,14 +90,20 @@ def set_stage(scenario: Scenario, places: dict[str, Place]) -> Stage:
     ]
     teams = [Team(name, team.robots, team.points) for name, team in scenario.teams.items()]
     stations = [Station(name, spec.at) for name, spec in scenario.stations.items()]
+    spots = [
+        Spot(name, point, at, robot.radius)
+        for name, robot in scenario.robots.items()
+        for point, at in scenario.spots_of(name).items()
+    ]
     needed = {
+        *(spot.at for spot in spots),
         *(robot.start for robot in robots),
         *(point for team in teams for point in team.points),
         *(station.at for station in stations),
     }
     shown = [place for place in places.values() if not picture or place.named or place.name in needed]
-    spots = [(place.x, place.y) for place in places.values()] + (corners(picture) if picture else [])
-    xs, ys = zip(*spots, strict=True)
+    positions = [(place.x, place.y) for place in places.values()] + (corners(picture) if picture else [])
+    xs, ys = zip(*positions, strict=True)
     return Stage(
         name=scenario.name,
         bounds=(min(xs), min(ys), max(xs), max(ys)),
@@ -99,6 +115,7 @@ def set_stage(scenario: Scenario, places: dict[str, Place]) -> Stage:
         robots=robots,
         teams=teams,
         stations=stations,
+        spots=spots,
     )
 
 

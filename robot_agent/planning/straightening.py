@@ -10,7 +10,7 @@ A task with the next operator counts steps, so its path is never left.
 """
 
 from collections.abc import Collection, Sequence
-from itertools import pairwise, permutations
+from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ from robot_agent.planning.model import Lattice, Map, Task
 
 EXACTLY = 1e-4
 """In cells, or in the map's units where there are none: what rounding may have added to a coordinate."""
+LOOK_FURTHER = 24
+"""Steps past the last location that a line reaches. The path may come out again from behind an obstacle."""
 _CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
 
 
@@ -34,19 +36,19 @@ class Straightener:
 
     def corners(self, path: Sequence[int], blocked: Collection[tuple[int, int]] = ()) -> list[int]:
         """Return the positions in `path` of the waypoints. No line comes near a `blocked` edge."""
-        corners = list(range(len(path)))
-        for _ in range(2):  # The second pass joins lines that the first ended at a passing obstacle.
-            corners = self._thin_out(path, corners, blocked)
+        corners = [0]
+        while corners[-1] < len(path) - 1:
+            corners.append(self._furthest_in_line(path, corners[-1], blocked))
         return corners[1:]
 
-    def _thin_out(
-        self, path: Sequence[int], corners: list[int], blocked: Collection[tuple[int, int]]
-    ) -> list[int]:
-        kept = corners[:1]
-        for corner, following in pairwise(corners[1:]):
-            if not self._can_go_straight(path[kept[-1] : following + 1], blocked):
-                kept.append(corner)
-        return [*kept, corners[-1]]
+    def _furthest_in_line(self, path: Sequence[int], start: int, blocked: Collection[tuple[int, int]]) -> int:
+        furthest = start + 1
+        for end in range(start + 2, len(path)):
+            if end > furthest + LOOK_FURTHER:
+                break
+            if self._can_go_straight(path[start : end + 1], blocked):
+                furthest = end
+        return furthest
 
     def _can_go_straight(self, part: Sequence[int], blocked: Collection[tuple[int, int]]) -> bool:
         first, *between, last = part

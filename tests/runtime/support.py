@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 from msgspec.structs import replace
 
+from rendezvous_sim.runners.in_process import MemoryDisk
 from rendezvous_sim.scenario.briefs import floor_of, write_briefs
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Deployed, Move, Save, Started
@@ -36,13 +37,13 @@ class LoneRobot:
         ((name, brief),) = write_briefs(scenario, 0).items()
         self.brief = replace(brief, floor=floor_of(scenario, name, brief.task))
         self._planner, self._now = self.brief.planner(), 0.0
-        self.saved, self.log = None, []
+        self._disk, self.log = MemoryDisk(name), []
 
     def run(self, driver, until, timeout=None):
         """Live one life, from the last saved state until `until` holds of the log."""
-        agent = Agent(self.brief, self._planner, self.saved)
+        agent = Agent(self.brief, self._planner, self._disk.state, self._disk)
         settings = SimpleNamespace(build=lambda with_actions: driver, timeout=timeout)
-        with closing(Navigator(self.brief, agent.lookahead, settings, 1.0, bool(self.saved))) as navigator:
+        with closing(Navigator(self.brief, agent.lookahead, settings, 1.0, bool(self.log))) as navigator:
             events = [Started(), Deployed()]
             for _ in range(5000):
                 for event in events:
@@ -62,7 +63,7 @@ class LoneRobot:
         self._now += 2
         for command in agent.handle(self._now, event):
             if isinstance(command, Save):
-                self.saved = command.state
+                self._disk.save(command)
                 self.log += command.notes
             elif isinstance(command, Move):
                 navigator.request(command)

@@ -64,7 +64,7 @@ class Cast:
 
     def pose(self, time: float) -> list[Artist]:
         diaries = self._recording.diaries
-        spots, outward = self._spots(time)
+        positions, outward = self._positions(time)
         plans = [_at(diary.plans, time) for diary in diaries.values()]
         self._laps.set_segments([self._coordinates(plan.lap if plan else []) for plan in plans])
         choices = [_at(each, time) for each in self._recording.choices.values()]
@@ -74,14 +74,16 @@ class Cast:
         fresh = {
             robot: call for robot, call in calls.items() if call and call.met and time - call.t < self._glow
         }
-        self._links.set_segments([[spots[robot], *self._coordinates([fresh[robot].at])] for robot in fresh])
+        self._links.set_segments(
+            [[positions[robot], *self._coordinates([fresh[robot].at])] for robot in fresh]
+        )
         self._links.set_linewidth([3.5 * (1 - (time - call.t) / self._glow) for call in fresh.values()] or 0)
         self._rings.set_offsets(self._coordinates([call.at for call in fresh.values()]))
         self._rings.set_sizes([self._size * (1 + (time - call.t) / self._glow) for call in fresh.values()])
 
         states = [_at(diary.states, time) for diary in diaries.values()]
         down = np.array([state is not None and state.activity == "down" for state in states])
-        everyone = np.array(list(spots.values()))
+        everyone = np.array(list(positions.values()))
         self._robots.set_offsets(everyone)
         self._robots.set_facecolor(np.where(down, FAINT, self._colours).tolist())
         self._down.set_offsets(everyone[down])
@@ -90,22 +92,22 @@ class Cast:
             name.set_horizontalalignment("left" if dx > 0.3 else "right" if dx < -0.3 else "center")
         return self._artists
 
-    def _spots(self, time: float) -> tuple[Vectors, Vectors]:
+    def _positions(self, time: float) -> tuple[Vectors, Vectors]:
         """Where each robot is, and to which side its name goes. Those at one location make a ring."""
-        spots, crowds = {}, dict[bytes, list[str]]()
+        positions, crowds = {}, dict[bytes, list[str]]()
         for robot in self._recording.stage.robots:
             move = _at(self._moves[robot.name], time)
             source, target = self._coordinates([move.source, move.target] if move else [robot.start] * 2)
             share = move.share(time) if move else 0
-            spots[robot.name] = source * (1 - share) + target * share
-            crowds.setdefault(spots[robot.name].tobytes(), []).append(robot.name)
-        outward = dict.fromkeys(spots, np.array([1.0, 0.0]))
+            positions[robot.name] = source * (1 - share) + target * share
+            crowds.setdefault(positions[robot.name].tobytes(), []).append(robot.name)
+        outward = dict.fromkeys(positions, np.array([1.0, 0.0]))
         flip = np.array([1, -1 if self._recording.stage.y_down else 1])
         for crowd in (crowd for crowd in crowds.values() if len(crowd) > 1):
             for robot_name, angle in zip(crowd, np.linspace(0, 2 * np.pi, len(crowd) + 1), strict=False):
                 outward[robot_name] = np.array([np.cos(angle), np.sin(angle)])
-                spots[robot_name] = spots[robot_name] + self._elbow_room * outward[robot_name] * flip
-        return spots, outward
+                positions[robot_name] = positions[robot_name] + self._elbow_room * outward[robot_name] * flip
+        return positions, outward
 
     def _coordinates(self, names: Sequence[str]) -> NDArray[np.float64]:
         places = self._recording.places

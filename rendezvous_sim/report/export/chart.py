@@ -46,10 +46,12 @@ def _texts(scenario: Scenario, stage: Stage) -> dict[Place, str]:
     for team in stage.teams:
         for point in team.points:
             roles[point].append(team.name)
+    for spot in stage.spots:
+        roles[spot.at].append(f"{spot.robot} waits")
     in_tasks = {atom for robot in scenario.robots.values() for atom in robot.task.atoms()}
     texts = {}
     for place in sorted(stage.places, key=lambda each: each.name not in roles and each.name not in in_tasks):
-        role = f"({short(', '.join(roles[place.name]))})" if place.name in roles else ""
+        role = f"({short(', '.join(roles[place.name]), 32)})" if place.name in roles else ""
         if text := f"{short(place.name) * place.named} {role}".strip():
             texts[place] = text
     return texts

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Circle
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 from PIL import Image
@@ -37,8 +38,8 @@ def mark(axes: Axes, places: Iterable[Place], **look: Any) -> None:
 def draw_ground(axes: Axes, stage: Stage) -> None:
     if stage.picture:
         _draw_picture(axes, stage.picture)
-    spots, dense = coordinates(stage.places), len(stage.edges) > MOST_VECTOR_EDGES
-    lines = [spots[[edge.source, edge.target]] for edge in stage.edges]
+    positions, dense = coordinates(stage.places), len(stage.edges) > MOST_VECTOR_EDGES
+    lines = [positions[[edge.source, edge.target]] for edge in stage.edges]
     axes.add_collection(LineCollection(lines, colors=FAINT, linewidths=0.8, zorder=1, rasterized=dense))
     if not dense:
         mark(
@@ -59,6 +60,7 @@ def draw_ground(axes: Axes, stage: Stage) -> None:
     if points := [places[point] for team in stage.teams for point in team.points]:
         look = {"marker": "D", "s": 13, "facecolor": "white", "edgecolor": MUTED, "linewidths": 0.7}
         mark(axes, points, zorder=3, label="candidate point", **look)
+    _draw_spots(axes, stage, places)
     if stations := [places[station.at] for station in stage.stations]:
         mark(axes, stations, marker="^", s=150, color=BLUE, zorder=2.5, label="station")
 
@@ -67,6 +69,20 @@ def draw_ground(axes: Axes, stage: Stage) -> None:
     axes.set(xlim=(left - margin, right + margin), ylim=(low - margin, high + margin), aspect="equal")
     if stage.y_down:
         axes.invert_yaxis()
+
+
+def _draw_spots(axes: Axes, stage: Stage, places: dict[str, Place]) -> None:
+    """Each is a disc of the robot's size and colour, tied to its point."""
+    if not stage.spots:
+        return
+    colour_of = {robot.name: robot.colour for robot in stage.robots}
+    colours = [colour_of[spot.robot] for spot in stage.spots]
+    ties = [coordinates([places[spot.point], places[spot.at]]) for spot in stage.spots]
+    axes.add_collection(LineCollection(ties, colors=colours, linewidths=0.8, linestyles=":", zorder=2))
+    for spot, (_, centre), colour in zip(stage.spots, ties, colours, strict=True):
+        axes.add_patch(Circle(centre, spot.radius, color=colour, alpha=0.25, linewidth=0, zorder=2))
+    look = {"s": 45, "facecolor": "none", "edgecolor": colours, "linewidths": 1.2}
+    mark(axes, (places[spot.at] for spot in stage.spots), zorder=3, label="spot", **look)
 
 
 def _draw_picture(axes: Axes, picture: Picture) -> None:

@@ -13,13 +13,13 @@ LETTER_WIDTH = 0.6
 
 
 def write_names(axes: Axes, names: list[tuple[Place, str]], size: float) -> None:
-    spots = axes.transData.transform(coordinates(place for place, _ in names)) * 72 / axes.figure.dpi
-    taken = np.hstack([spots - 2, spots + 2])
+    positions = axes.transData.transform(coordinates(place for place, _ in names)) * 72 / axes.figure.dpi
+    taken = np.hstack([positions - 2, positions + 2])
     edge = axes.figure.bbox.width * 72 / axes.figure.dpi
-    for (place, text), spot in zip(names, spots, strict=True):
+    for (place, text), position in zip(names, positions, strict=True):
         width = LETTER_WIDTH * size * len(text)
         offsets = np.array([(x, y) for y in (2, -size - 2, -size / 2) for x in (GAP, -width - GAP)])
-        boxes = np.hstack([spot + offsets, spot + offsets + (width, size)])[:, np.newaxis]
+        boxes = np.hstack([position + offsets, position + offsets + (width, size)])[:, np.newaxis]
         shared = np.minimum(boxes[..., 2:], taken[:, 2:]) - np.maximum(boxes[..., :2], taken[:, :2])
         overhangs = (boxes[:, 0, 0] < 0) | (boxes[:, 0, 2] > edge)
         best = np.lexsort([shared.clip(0).prod(axis=2).sum(axis=1), overhangs])[0]

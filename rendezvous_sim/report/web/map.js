@@ -27,6 +27,7 @@ export function showMap(player) {
   byId("replay").style.setProperty("--shape", right > left ? (high - low) / (right - left) : 1);
   byId("markers").append(...markers.values());
   byId("station-key").hidden = !stage.stations.length;
+  byId("spot-key").hidden = !stage.spots.length;
   laps.checked = stage.robots.length <= SMALL_FLEET;
   laps.onchange = () => player.redraw();
   new ResizeObserver(viewChanged).observe(node);
@@ -54,10 +55,10 @@ export function showMap(player) {
     }
     const room = Math.sqrt((viewport.width * viewport.height) / markers.size) * viewport.zoom;
     const size = Math.round(clamp(room / 6, 8, 17));
-    const spots = spotsOf(player, viewport, size);
-    new Scene(byId("scene"), viewport, player, spots, size).draw(laps.checked);
+    const pixels = pixelsOf(player, viewport, size);
+    new Scene(byId("scene"), viewport, player, pixels, size).draw(laps.checked);
     node.style.setProperty("--size", `${size}px`);
-    for (const [robot, [x, y]] of spots) {
+    for (const [robot, [x, y]] of pixels) {
       const marker = markers.get(robot.name);
       marker.style.translate = `${x}px ${y}px`;
       marker.dataset.activity = rowAt(robot.states, player.time).activity;
@@ -72,23 +73,23 @@ function markerFor({ name, colour }, player) {
 }
 
 /** Each robot's pixel. Those that stand at one location make a ring around it, or only one would be seen. */
-function spotsOf({ run, time }, viewport, size) {
-  const spots = new Map();
+function pixelsOf({ run, time }, viewport, size) {
+  const pixels = new Map();
   const crowds = new Map();
   for (const robot of run.robots.values()) {
     const { position } = run.whereIs(robot, time);
-    spots.set(robot, viewport.project(position));
+    pixels.set(robot, viewport.project(position));
     crowds.set(String(position), [...(crowds.get(String(position)) ?? []), robot]);
   }
   for (const crowd of crowds.values()) {
     if (crowd.length === 1) continue;
     const radius = size * clamp(crowd.length / 6, 0.8, 3);
     crowd.forEach((robot, seat) => {
-      const [[x, y], angle] = [spots.get(robot), (2 * Math.PI * seat) / crowd.length];
-      spots.set(robot, [x - radius * Math.cos(angle), y - radius * Math.sin(angle)]);
+      const [[x, y], angle] = [pixels.get(robot), (2 * Math.PI * seat) / crowd.length];
+      pixels.set(robot, [x - radius * Math.cos(angle), y - radius * Math.sin(angle)]);
     });
   }
-  return spots;
+  return pixels;
 }
 
 function listSpells(spells) {

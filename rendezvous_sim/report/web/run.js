@@ -48,13 +48,19 @@ export class Run {
     return share === 1 ? { position, at: to } : { position, from, to };
   }
 
+  /** Like the location that a robot is at, but at one of its spots it is at the point of that spot. */
+  pointOf(robot, time) {
+    const { at } = this.whereIs(robot, time);
+    return this.stage.spots.find((spot) => spot.robot === robot.name && spot.at === at)?.point ?? at;
+  }
+
   /** The teammates that a waiting robot still lacks. */
   awaitedBy(robot, time) {
     const { activity, subject } = rowAt(robot.states, time);
     if (activity !== "waiting") return [];
-    const here = this.whereIs(robot, time).at;
+    const here = this.pointOf(robot, time);
     const hasCome = (other) =>
-      rowAt(other.states, time).subject === subject && this.whereIs(other, time).at === here;
+      rowAt(other.states, time).subject === subject && this.pointOf(other, time) === here;
     const members = this.teams.get(subject)?.robots ?? [];
     const isDue = (other) => rowAt(other.states, time).activity !== "retired";
     return members.map((name) => this.robots.get(name)).filter((other) => isDue(other) && !hasCome(other));

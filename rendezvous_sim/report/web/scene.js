@@ -1,4 +1,4 @@
-// What changes on the map, apart from the robots themselves: laps, points, meetings, stations, faults and names.
+// What changes on the map, apart from the robots themselves: laps, points, spots, meetings, stations, faults and names.
 
 import { roomPerPlace } from "./ground.js";
 import { Labels } from "./labels.js";
@@ -24,10 +24,10 @@ const FEW_PLACES = 8; // A label with more is drawn as a region.
 const MOST_PLACE_NAMES = 300;
 
 export class Scene {
-  /** `spots` has each robot's pixel, and `size` is the width of a robot. */
-  constructor(canvas, viewport, player, spots, size) {
+  /** `pixels` has each robot's pixel, and `size` is the width of a robot. */
+  constructor(canvas, viewport, player, pixels, size) {
     const { run, time, robot: selected } = player;
-    Object.assign(this, { pen: freshPen(canvas), viewport, run, time, selected, spots, size });
+    Object.assign(this, { pen: freshPen(canvas), viewport, run, time, selected, pixels, size });
     this.crowded = size < 12;
     this.glow = GLOW * player.pace;
     this.robots = [...run.robots.values()];
@@ -37,15 +37,16 @@ export class Scene {
     if (allLaps) this.robots.forEach((robot, number) => this.#lap(robot, number));
     if (this.selected) this.#selection();
     this.robots.forEach((robot) => this.#meetings(robot));
+    this.#spots();
     this.#points();
     this.run.stations.forEach((station) => this.#station(station));
     this.run.spellsAt(this.time).forEach((spell) => this.#spell(spell));
     this.#names();
   }
 
-  #spot = (place) => this.viewport.project(this.run.places.get(place));
+  #pixel = (place) => this.viewport.project(this.run.places.get(place));
   #known = (place) => this.run.places.has(place);
-  #lapOf = (robot) => (rowAt(robot.plans, this.time)?.lap ?? []).filter(this.#known).map(this.#spot);
+  #lapOf = (robot) => (rowAt(robot.plans, this.time)?.lap ?? []).filter(this.#known).map(this.#pixel);
   #goals = () => (this.selected ? rowAt(this.selected.tasks, this.time).goals : []);
   #isInFocus = (team) => !this.selected || team.robots.includes(this.selected.name);
 
@@ -57,7 +58,7 @@ export class Scene {
   }
 
   #selection() {
-    const { pen, selected, spots } = this;
+    const { pen, selected, pixels } = this;
     paint(pen, { stroke: selected.colour, width: 3.5, alpha: 0.85 }, () =>
       polyline(pen, this.#lapOf(selected)),
     );
@@ -67,14 +68,29 @@ export class Scene {
         pen,
         region ? { fill: selected.colour, alpha: 0.3 } : { fill: "white", stroke: selected.colour, width: 2 },
         () => {
-          for (const place of places) polygon(pen, this.#spot(place), region ? 5 : 7, 4, Math.PI / 4);
+          for (const place of places) polygon(pen, this.#pixel(place), region ? 5 : 7, 4, Math.PI / 4);
         },
       );
     }
     for (const other of this.run.awaitedBy(selected, this.time)) {
       paint(pen, { stroke: INK, width: 1.2, dash: [3, 5] }, () =>
-        polyline(pen, [spots.get(selected), spots.get(other)]),
+        polyline(pen, [pixels.get(selected), pixels.get(other)]),
       );
+    }
+  }
+
+  /** A ring of the robot's real size, tied to its point. Those of points that are not in use are faint. */
+  #spots() {
+    const { pen, run, viewport } = this;
+    const chosen = this.#chosen();
+    for (const { robot, point, at, radius } of run.stage.spots) {
+      const isMeeting = chosen.some(([team, each]) => each === point && team.robots.includes(robot));
+      const inUse = isMeeting || run.stations.some((station) => station.at === point);
+      const [[x, y], centre] = [run.places.get(at), this.#pixel(at)];
+      const width = Math.abs(viewport.project([x + radius, y])[0] - centre[0]);
+      const style = { stroke: run.robots.get(robot).colour, width: 1.5, alpha: inUse ? 0.9 : 0.3 };
+      paint(pen, style, () => disc(pen, centre, Math.max(width, 0.6 * this.size)));
+      paint(pen, { ...style, width: 1, dash: [2, 3] }, () => polyline(pen, [centre, this.#pixel(point)]));
     }
   }
 
@@ -83,7 +99,7 @@ export class Scene {
     for (const team of this.run.teams.values()) {
       const alpha = this.#isInFocus(team) ? 1 : 0.25;
       paint(pen, { fill: "white", stroke: MUTED, alpha }, () => {
-        for (const point of team.points) polygon(pen, this.#spot(point), size * 0.28, 4);
+        for (const point of team.points) polygon(pen, this.#pixel(point), size * 0.28, 4);
       });
     }
     for (const [team, point] of this.#chosen()) {
@@ -92,7 +108,7 @@ export class Scene {
         stroke: "white",
         alpha: this.#isInFocus(team) ? 1 : 0.25,
       };
-      paint(pen, style, () => polygon(pen, this.#spot(point), size * 0.48, 4));
+      paint(pen, style, () => polygon(pen, this.#pixel(point), size * 0.48, 4));
     }
   }
 
@@ -103,47 +119,47 @@ export class Scene {
 
   /** A station is drawn above its location, where the robots that come do not hide it. */
   #mast(station) {
-    const [x, y] = this.#spot(station.at);
+    const [x, y] = this.#pixel(station.at);
     return [x, y - 0.9 * this.size];
   }
 
   #station(station) {
     const { pen, size, time } = this;
-    const spot = this.#mast(station);
+    const pixel = this.#mast(station);
     const down = rowAt(station.states, time).activity === "down";
     const receipt = rowAt(station.receipts, time);
-    if (receipt) this.#ripple(spot, BLUE, (time - receipt.t) / this.glow);
+    if (receipt) this.#ripple(pixel, BLUE, (time - receipt.t) / this.glow);
     paint(pen, { fill: down ? "white" : BLUE, stroke: down ? BLUE : "white" }, () =>
-      polygon(pen, spot, size * 0.75, 3),
+      polygon(pen, pixel, size * 0.75, 3),
     );
-    if (down) paint(pen, { stroke: INK, width: 2 }, () => cross(pen, spot, size * 0.2));
+    if (down) paint(pen, { stroke: INK, width: 2 }, () => cross(pen, pixel, size * 0.2));
   }
 
   /** Links go to the meeting point, since links between robots that have parted would suggest a range. */
   #meetings(robot) {
-    const { pen, time, spots } = this;
+    const { pen, time, pixels } = this;
     const latest = indexAt(robot.calls, time);
     const meeting = rowAt(robot.states, time).activity === "meeting";
     for (const call of robot.calls.slice(Math.max(latest - 2, 0), latest + (meeting ? 2 : 1))) {
       const age = Math.max(time - call.t, 0) / this.glow;
       if (age >= 1 || (this.crowded && !this.#isInFocus(this.run.teams.get(call.team)))) continue;
-      const [point, missed] = [this.#spot(call.at), !call.complete && !call.met.length];
+      const [point, missed] = [this.#pixel(call.at), !call.complete && !call.met.length];
       const style = { stroke: AMBER, width: (this.size / 3) * (1 - age), alpha: 1 - age };
       this.#ripple(point, missed ? VERMILION : AMBER, age);
-      if (!missed) paint(pen, style, () => polyline(pen, [point, spots.get(robot)]));
+      if (!missed) paint(pen, style, () => polyline(pen, [point, pixels.get(robot)]));
     }
   }
 
-  #ripple(spot, colour, age) {
+  #ripple(pixel, colour, age) {
     if (age >= 1) return;
     const style = { fill: `${colour}33`, stroke: colour, width: 2, alpha: 1 - age };
-    paint(this.pen, style, () => disc(this.pen, spot, this.size * (1.4 + age)));
+    paint(this.pen, style, () => disc(this.pen, pixel, this.size * (1.4 + age)));
   }
 
   #spell({ kind, edge, robots }) {
     const { pen } = this;
     if (edge?.every(this.#known)) {
-      const ends = edge.map(this.#spot);
+      const ends = edge.map(this.#pixel);
       paint(pen, { stroke: VERMILION, width: 3 }, () => {
         polyline(pen, ends);
         cross(pen, between(...ends, 0.5), 6);
@@ -151,20 +167,20 @@ export class Scene {
     } else if (robots || kind === "jam") {
       const hit = this.robots.filter((robot) => robots?.includes(robot.name) ?? true);
       paint(pen, { stroke: VERMILION, width: 2, dash: [3, 4] }, () => {
-        for (const robot of hit) disc(pen, this.spots.get(robot), this.size * 0.8);
+        for (const robot of hit) disc(pen, this.pixels.get(robot), this.size * 0.8);
       });
     }
   }
 
   #names() {
-    const { run, size, spots, selected, viewport, time } = this;
+    const { run, size, pixels, selected, viewport, time } = this;
     const labels = new Labels(this.pen, viewport);
     const gap = size / 2 + 3;
-    const inView = this.robots.filter((robot) => viewport.sees(spots.get(robot)));
+    const inView = this.robots.filter((robot) => viewport.sees(pixels.get(robot)));
     const roomy = roomPerPlace(viewport, run.stage) >= 60;
     const sparse = (viewport.width * viewport.height) / Math.max(inView.length, 1) > 90 ** 2;
 
-    for (const robot of inView) labels.keepClear(spots.get(robot), size / 2);
+    for (const robot of inView) labels.keepClear(pixels.get(robot), size / 2);
     for (const station of run.stations) {
       labels.keepClear(this.#mast(station), size * 0.7);
       const got = rowAt(station.receipts, time);
@@ -172,27 +188,27 @@ export class Scene {
       labels.write(text, this.#mast(station), { colour: BLUE, gap: size * 0.8, weight: 700 });
     }
     for (const robot of new Set([selected ?? [], sparse ? inView : []].flat())) {
-      labels.write(robot.name, spots.get(robot), { colour: INK, gap, size: 12, weight: 700 });
+      labels.write(robot.name, pixels.get(robot), { colour: INK, gap, size: 12, weight: 700 });
     }
-    for (const [, point] of this.#chosen()) labels.keepClear(this.#spot(point), size / 3);
+    for (const [, point] of this.#chosen()) labels.keepClear(this.#pixel(point), size / 3);
     const written = new Set();
     for (const [name, places] of this.#goals()) {
       written.add(name);
       const some = places.length > FEW_PLACES ? [places[places.length >> 1]] : places;
-      for (const place of some) labels.write(name, this.#spot(place), { colour: INK, gap: 9 });
+      for (const place of some) labels.write(name, this.#pixel(place), { colour: INK, gap: 9 });
     }
     for (const [team, point] of this.#chosen()) {
       const text = roomy ? `team ${team.name}` : team.name;
       if (selected ? this.#isInFocus(team) : sparse)
-        labels.write(text, this.#spot(point), { colour: INK, gap });
+        labels.write(text, this.#pixel(point), { colour: INK, gap });
     }
     for (const { name, cells } of run.stage.regions) {
       if (written.has(name)) continue;
       labels.write(name, viewport.project(cells[cells.length >> 1]), { colour: MUTED, gap: 0 });
     }
     if (!roomy) return;
-    const places = [...run.named].filter((name) => !written.has(name) && viewport.sees(this.#spot(name)));
+    const places = [...run.named].filter((name) => !written.has(name) && viewport.sees(this.#pixel(name)));
     for (const name of places.slice(0, MOST_PLACE_NAMES))
-      labels.write(name, this.#spot(name), { colour: run.stage.picture ? INK : MUTED, gap });
+      labels.write(name, this.#pixel(name), { colour: run.stage.picture ? INK : MUTED, gap });
   }
 }

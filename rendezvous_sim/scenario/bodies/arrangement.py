@@ -5,39 +5,34 @@ such that all are apart, in range and in sight. Those are then tried on the map.
 some robot off is struck from its list, and the search begins again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from rendezvous_sim.scenario.bodies.access import Access
 from rendezvous_sim.scenario.bodies.ground import Mask
 from rendezvous_sim.scenario.bodies.layout import Layout, Spot
+from rendezvous_sim.scenario.bodies.ranking import Ranking
 from rendezvous_sim.scenario.bodies.sight import Sight
 from rendezvous_sim.scenario.maps.draft import Picture
 from rendezvous_sim.scenario.model import Scenario
-from robot_agent.planning.graph import Floats, Ints, adjacency
+from robot_agent.planning.graph import Floats, Ints
 
 MOST_CANDIDATES = 600
 """For one robot at one point. At the default cell size, those within 3.5 m."""
 MOST_STEPS = 20_000
 MOST_STRUCK = 300
 """Steps of the search, and candidates struck, before a point is said to have no room."""
-MOST_GOALS = 8
-"""Of a robot's goals, those from which the way to a candidate is measured."""
-WEIGHT_OF_THE_WAY = 0.5
-"""Of the way from the robot's goals, against the distance from the point. Each then waits on its own side."""
 
 Candidates = dict[str, Ints]
 
 
 class Arranger:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, access: Mapping[str, Access]) -> None:
         self._scenario = scenario
         self._sight = cache(Sight)
-        self._way = cache(self._way_from_goals)
-        self._near_keep_out = cache(self._find_near_keep_out)
+        self._ranking = Ranking(scenario, access)
         self._steps = 0
 
     def arrange(self, layout: Layout, point: str, robots: Sequence[str], in_passages: bool) -> Layout | None:
@@ -79,10 +74,7 @@ class Arranger:
         found = np.flatnonzero((distance <= reach) & _may_wait(access, point))
         for position, least in self._to_keep_clear_of(layout, point, robot):
             found = found[np.linalg.norm(ground.positions[found] - position, axis=1) >= least]
-        cost = distance[found] + WEIGHT_OF_THE_WAY * self._way(access, robot)[found]
-        found = found[np.lexsort((cost.round(6), self._near_keep_out(access, robot)[found]))][
-            :MOST_CANDIDATES
-        ]
+        found = self._ranking.best_first(robot, point, found)[:MOST_CANDIDATES]
         for picture in pictures:
             found = found[self._sight(picture).sees(centre, ground.positions[found])]
         return found
@@ -153,26 +145,6 @@ class Arranger:
     def _pictures(self, robots: Sequence[str]) -> list[Picture]:
         pictures = (self._scenario.robots[robot].site.picture for robot in robots)
         return list(dict.fromkeys(filter(None, pictures)))
-
-    def _way_from_goals(self, access: Access, robot: str) -> Floats:
-        """For each location, the mean way to it from the robot's goals, or else from its start."""
-        ground = access.ground
-        origins = access.goals[:MOST_GOALS] or [ground.site.index[self._scenario.robots[robot].start]]
-        usable = ~access.margin
-        matrix = adjacency(
-            len(ground.names), ground.sources[usable], ground.targets[usable], ground.lengths[usable]
-        )
-        ways = dijkstra(matrix, indices=origins)
-        return np.asarray(np.where(np.isfinite(ways), ways, ground.lengths.sum()).mean(axis=0))
-
-    def _find_near_keep_out(self, access: Access, robot: str) -> Mask:
-        """Where a driver's tolerance could leave part of the robot in an area that it must keep out of."""
-        assert self._scenario.bodies is not None
-        reach = self._scenario.robots[robot].radius + self._scenario.bodies.tolerance
-        near = np.zeros(len(access.ground.names), np.bool_)
-        for area in access.areas:
-            near[access.ground.locations_near(area, reach)] = True
-        return near
 
 
 def _may_wait(access: Access, point: str) -> Mask:

@@ -82,8 +82,8 @@ class _Placer:
     def __init__(self, scenario: Scenario, groups: list[_Group]) -> None:
         assert scenario.bodies is not None
         self._scenario, self._groups, self._given = scenario, groups, scenario.bodies.spots
-        self._arranger = Arranger(scenario)
         self._start = layout_of(scenario)
+        self._arranger = Arranger(scenario, self._start.access)
         check_layout(scenario, self._start)
 
     def place(self) -> tuple[Layout, set[tuple[_Group, str]]]:
