@@ -89,6 +89,8 @@ class Navigator:
         self.descriptor = self._attempts.descriptor
         """Readable when `take_outcomes` may have something."""
         self._move: Move | None = None
+        self._answered_requests = 0
+        """Told of several edges at once, the agent still asks for each but the first. Those are done."""
         self._call: _Call | None = None
         self._resumed = resumed
         self._failures, self._pause = 0, 0.0
@@ -97,7 +99,10 @@ class Navigator:
         self._why_not_ready: str | None = None
 
     def request(self, move: Move) -> None:
-        self._move = move
+        if self._answered_requests:
+            self._answered_requests -= 1
+        else:
+            self._move = move
 
     def keep_moving(self) -> None:
         """Call the driver if it is idle and has work. The agent must have had every event so far."""
@@ -115,6 +120,7 @@ class Navigator:
                 outcomes += self._end(self._call, report.failure)
             else:
                 outcomes += self._take_progress(self._call, report)
+        self._answered_requests = max(sum(each.event is not None for each in outcomes) - 1, 0)
         return outcomes
 
     def close(self) -> None:

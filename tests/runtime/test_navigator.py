@@ -1,14 +1,18 @@
 import math
 import threading
+from contextlib import closing
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 
 from robot_agent.planning.geometry import distance_to_segment
+from robot_agent.planning.stretches import StretchPlan
+from robot_agent.protocol.events import Move
 from robot_agent.runtime import navigator
 from robot_agent.runtime.drivers import BlockedError, DriverSettings, NotReadyError, TimedDriver
 from tests.runtime.support import LoneRobot, Recorder, count
-from tests.support import events, scenario_from, write_tutorial
+from tests.support import events, eventually, scenario_from, write_tutorial
 
 RING = """
 robots: {r: {start: a, task: "patrol(a, c)", speed: 1000}}
@@ -193,3 +197,23 @@ def test_a_position_in_a_forbidden_area_is_logged_once_a_stretch(office):
 
     log = LoneRobot(office).run(Recorder(cut_through), count("arrive"))
     assert events(log, "trespass") == [{"event": "trespass", "area": "clean_room", "x": 4.1, "y": 6}]
+
+
+def test_a_robot_that_waits_after_a_stretch_leaves_its_driver_alone():
+    """The agent asks for every edge of the stretch, as it is told of the one before."""
+    brief = LoneRobot(scenario_from(RING)).brief
+    lookahead = SimpleNamespace(at="a", forbids=None, stretch=lambda _: StretchPlan(("a", "b", "c"), (2,)))
+    driver = Recorder()
+    settings = SimpleNamespace(build=lambda with_actions: driver, timeout=None)
+    with closing(navigator.Navigator(brief, lookahead, settings, 1.0, False)) as moves:
+        moves.request(Move(0, "b"))
+        moves.keep_moving()
+        assert len(eventually(moves.take_outcomes)) == 2
+        moves.request(Move(1, "c"))
+        lookahead.stretch = lambda _: pytest.fail("the robot is at c already")
+        moves.keep_moving()
+        lookahead.stretch = lambda _: StretchPlan(("c", "d"), (1,))
+        moves.request(Move(2, "d"))
+        moves.keep_moving()
+        eventually(moves.take_outcomes)
+    assert [each.waypoints[-1].name for each in driver.stretches] == ["c", "d"]
