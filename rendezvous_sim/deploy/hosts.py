@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -16,35 +15,30 @@ from rendezvous_sim.runners.folder import SCENARIO, write_json, writing
 from rendezvous_sim.scenario.briefs import floor_of
 from robot_agent.brief import Brief
 from robot_agent.errors import InputError, suggest
+from robot_agent.runtime.addresses import Endpoint, parse_endpoint
 from robot_agent.runtime.bundle import DirectLink, Peer
 from robot_agent.runtime.drivers import DriverSettings
 
 log = logging.getLogger(__name__)
 
 
-class Address(NamedTuple):
-    host: str
-    port: int
-
+class Address(Endpoint):
     @property
     def to_call(self) -> str:
-        return f"tcp://{self.host}:{self.port}"
+        return str(self)
 
     @property
     def to_listen(self) -> str:
         """Loopback stays private. Otherwise all interfaces, as a radio may come up after the agent does."""
-        if self.host == "localhost" or re.fullmatch(r"127\.[\d.]+", self.host):
-            return self.to_call.replace("localhost", "127.0.0.1")
-        return f"tcp://0.0.0.0:{self.port}"
+        if self.host.lower() == "localhost":
+            return f"tcp://127.0.0.1:{self.port}"
+        if self.host == "::1" or re.fullmatch(r"127\.[\d.]+", self.host):
+            return self.to_call
+        return f"tcp://*:{self.port}"
 
 
 def parse_address(text: str) -> Address:
-    found = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9][A-Za-z0-9._-]*)(?::([0-9]{1,5}))?", text)
-    if not found or not 0 < int(found[2] or DEFAULT_PORT) < 1 << 16:
-        raise InputError(
-            f"{text!r} is not an address; write HOST or HOST:PORT, with a name or an IPv4 address"
-        )
-    return Address(found[1], int(found[2] or DEFAULT_PORT))
+    return Address(*parse_endpoint(text, DEFAULT_PORT))
 
 
 def deploy_through_simulator(deployment: Deployment, out: Path, simulator: Address) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from rendezvous_sim.deploy import FILES
+from rendezvous_sim.deploy.hosts import parse_address
 from robot_agent.errors import InputError
 from robot_agent.runtime.bundle import read_bundle
 from tests.support import ROBOT_AGENT, ROOT, rendezvous
@@ -60,9 +61,27 @@ def test_direct_bundles_know_only_teammates_and_listen_widely_only_when_told(tmp
         "deploy", "hosts", "one-side-only", "--out", tmp_path, *DIRECT, "--drive-command", "go 'to {x}'"
     )
     first, second = (read_bundle(tmp_path / robot).link for robot in ("r1", "r2"))
-    assert (first.listen, second.listen) == ("tcp://127.0.0.1:7001", "tcp://0.0.0.0:5870")
+    assert (first.listen, second.listen) == ("tcp://127.0.0.1:7001", "tcp://*:5870")
     assert {name: peer.address for name, peer in first.teammates.items()} == {"r2": "tcp://pi2.local:5870"}
     assert first.driver.command == ("go", "to {x}")
+
+
+@pytest.mark.parametrize(
+    ("text", "to_call", "to_listen"),
+    [
+        ("[::1]:7001", "tcp://[::1]:7001", "tcp://[::1]:7001"),
+        ("0:0::1", "tcp://[::1]:5870", "tcp://[::1]:5870"),
+        ("tcp://[FD00::2]", "tcp://[fd00::2]:5870", "tcp://*:5870"),
+        ("fe80::2%wlan0", "tcp://[fe80::2%wlan0]:5870", "tcp://*:5870"),
+        ("[fe80::2%wlan0]:7001", "tcp://[fe80::2%wlan0]:7001", "tcp://*:7001"),
+        ("::ffff:127.0.0.1", "tcp://127.0.0.1:5870", "tcp://127.0.0.1:5870"),
+        ("localhost", "tcp://localhost:5870", "tcp://127.0.0.1:5870"),
+        ("pi_2.local.:6000", "tcp://pi_2.local.:6000", "tcp://*:6000"),
+    ],
+)
+def test_forms_of_address(text, to_call, to_listen):
+    address = parse_address(text)
+    assert (address.to_call, address.to_listen) == (to_call, to_listen)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +91,12 @@ def test_direct_bundles_know_only_teammates_and_listen_widely_only_when_told(tmp
         ([*DIRECT, "--robot", "r4=x"], "'r4', which is not in the scenario"),
         ([*DIRECT[:4], "--robot", "r3=pi2.local"], "have the same address"),
         (["--simulator", "desk:99999"], "is not an address"),
+        (["--simulator", "[::1]:0"], "is not an address"),
+        (["--simulator", "[desk]:5870"], "is not an address"),
+        (["--simulator", "desk..local"], "is not an address"),
+        (["--simulator", "fe80::2%a/b"], "is not an address"),
+        (["--simulator", "fe80::2"], "add the interface that reaches it, as in fe80::2%wlan0"),
+        ([*DIRECT[:2], "--robot=r2=fd00::2", "--robot=r3=[FD00:0::2]:5870"], "have the same address"),
         (["--driver", "my:Driver"], "a simulator moves the robots itself"),
     ],
 )
