@@ -78,7 +78,8 @@ class Shelving(Struct, frozen=True):
 class Shelf(Protocol):
     """What earlier `Save` commands have stored. An agent only reads it."""
 
-    ledger: bytes
+    @property
+    def ledger(self) -> bytes: ...
 
     def piece(self, lane: str, start: int) -> Piece | None: ...
 

@@ -26,8 +26,18 @@ from robot_agent.protocol.news import Order
 from robot_agent.protocol.records import MAX_PRIORITY, MAX_RECORD_BYTES, backlog, weight
 from robot_agent.protocol.state import State, decode_state
 from robot_agent.runtime.bundle import LockstepLink, read_bundle
+from robot_agent.runtime.saved import read_saved
 from robot_agent.runtime.sightings import RobotState, state_of
-from robot_agent.runtime.store_file import STORE_VERSION, StoreError, read_ledger, version_of, visiting
+from robot_agent.runtime.store_file import (
+    FILE_NAME,
+    RECORDS_VERSION,
+    SEALED_VERSION,
+    StoreError,
+    prepare_to_write,
+    read_ledger,
+    version_of,
+    visiting,
+)
 
 MAX_LABEL = 200
 """Characters in a topic or the name of a file."""
@@ -156,7 +166,7 @@ class Mailbox:
     def _ledger(self) -> tuple[Ledger, float]:
         with self._visiting() as db:
             db.execute("BEGIN")
-            data, born = read_ledger(db)
+            data, born = read_saved(db, self._folder / FILE_NAME).ledger, read_ledger(db)[1]
             return self._with_outbox(db, decode_ledger(data)), born
 
     def _simulated_time(self) -> float:
@@ -194,9 +204,10 @@ class Mailbox:
     def _post(self, db: sqlite3.Connection, weight: int, mail: Callable[[int], Mail]) -> str:
         ticket = db.execute("INSERT INTO outbox (weight) VALUES (?)", (weight,)).lastrowid
         assert ticket is not None
-        db.execute(
-            "UPDATE outbox SET mail = ? WHERE ticket = ?", (msgspec.msgpack.encode(mail(ticket)), ticket)
-        )
+        data = msgspec.msgpack.encode(mail(ticket))
+        db.execute("UPDATE outbox SET mail = ? WHERE ticket = ?", (data, ticket))
+        if version_of(db) >= SEALED_VERSION:
+            db.execute("UPDATE outbox SET crc = ? WHERE ticket = ?", (zlib.crc32(data), ticket))
         return f"{self._brief.name}/{ticket}"
 
     def _read(self, number: int, id_: str) -> bytes:
@@ -213,7 +224,7 @@ class Mailbox:
     @contextmanager
     def _visiting(self) -> Iterator[sqlite3.Connection]:
         with visiting(self._folder, self._bundle.digest) as db:
-            if version_of(db) < STORE_VERSION:
+            if version_of(db) < RECORDS_VERSION:
                 raise StoreError(
                     f"the store in {self._folder} is from an earlier release; start robot-agent on it first"
                 )
@@ -222,11 +233,10 @@ class Mailbox:
     @contextmanager
     def _posting(self) -> Iterator[tuple[sqlite3.Connection, Ledger, State | None]]:
         with self._visiting() as db, db:
-            db.execute("PRAGMA journal_mode = TRUNCATE")
-            db.execute("PRAGMA synchronous = FULL")
+            prepare_to_write(db)
             db.execute("BEGIN IMMEDIATE")
-            (saved,) = db.execute("SELECT state FROM robot").fetchone()
-            ledger, state = decode_ledger(read_ledger(db)[0]), decode_state(saved) if saved else None
+            saved = read_saved(db, self._folder / FILE_NAME)
+            ledger, state = decode_ledger(saved.ledger), decode_state(saved.state) if saved.state else None
             if not ledger.roster and state and state.schedule is not None:
                 raise InputError(
                     "this mission was set up by a release without records; deploy it anew to use them"

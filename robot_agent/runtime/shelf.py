@@ -2,9 +2,12 @@
 
 import sqlite3
 import time
+import zlib
+from collections.abc import Callable
 
 import msgspec
 
+from robot_agent.protocol.events import Mail
 from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
 from robot_agent.protocol.records import priority_of, publisher_of
 
@@ -48,6 +51,16 @@ _MAKE_WAY = f"""
 """
 
 _decode_piece = msgspec.msgpack.Decoder(Piece).decode
+_decode_mail: Callable[[bytes], Mail] = msgspec.msgpack.Decoder(Mail).decode
+
+
+def counters_are_current(db: sqlite3.Connection) -> bool:
+    """Whether no ticket, and no number in the inbox, would be given out a second time."""
+    counters = dict(db.execute("SELECT name, CAST(seq AS INTEGER) FROM sqlite_sequence"))
+    return not any(
+        db.execute(f"SELECT 1 FROM {table} WHERE rowid > ?", (counters.get(table, 0),)).fetchone()
+        for table in ("outbox", "inbox")
+    )
 
 
 class SqlShelf:
@@ -62,16 +75,28 @@ class SqlShelf:
         ).fetchone()
         return _decode_piece(row[0]) if row else None
 
+    def next_mail(self) -> Mail | None:
+        row = self._db.execute("SELECT mail, crc FROM outbox ORDER BY ticket LIMIT 1").fetchone()
+        if row is None:
+            return None
+        mail, crc = row
+        if not isinstance(mail, bytes) or crc not in (None, zlib.crc32(mail)):
+            raise sqlite3.DatabaseError("a record in the outbox fails its checksum")
+        return _decode_mail(mail)
+
     def shelve(self, shelving: Shelving) -> None:
         for piece in shelving.pieces:
             row = piece.lane, piece.start, piece.last, msgspec.msgpack.encode(piece)
-            self._db.execute("INSERT OR REPLACE INTO pieces VALUES (?, ?, ?, ?)", row)
+            # Not INSERT OR REPLACE, which deletes without telling the seal's triggers.
+            self._db.execute("DELETE FROM pieces WHERE lane = ? AND start = ?", (piece.lane, piece.start))
+            self._db.execute("INSERT INTO pieces VALUES (?, ?, ?, ?)", row)
             if piece.end == piece.last and publisher_of(piece.lane) != self._owner:
                 self._deliver(piece)
         self._db.executemany(
             "DELETE FROM pieces WHERE lane = ? AND start < ? AND last <= ?",
             ((lane, floor, floor) for lane, floor in shelving.floors.items()),
         )
+        self._db.execute("DELETE FROM outbox WHERE ticket <= ?", (shelving.ticket,))
 
     def _deliver(self, last: Piece) -> None:
         rows = self._db.execute(

@@ -1,10 +1,15 @@
-"""A robot's durable memory: its state, its log of notes and its records, in one SQLite file."""
+"""A robot's durable memory: its state, its log of notes and its records.
+
+Most saves change a few bytes, and are appended to a redo log. A *checkpoint* moves them into the SQLite file:
+when records come or go, when the redo log is full, and when the agent starts or stops.
+"""
 
 import fcntl
+import secrets
 import sqlite3
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -13,22 +18,24 @@ import msgspec
 from robot_agent.protocol.events import Mail, Note
 from robot_agent.protocol.ledger import Piece, Shelving, decode_ledger
 from robot_agent.runtime import shelf
+from robot_agent.runtime.disk import make_folder
+from robot_agent.runtime.redo_log import RedoLog
+from robot_agent.runtime.saved import Saved, encode_change, read_saved, redo_path, write_checkpoint
 from robot_agent.runtime.store_file import (
-    BUSY_SECONDS,
     FILE_NAME,
     StoreError,
     check_pages,
+    check_state,
+    connect,
     create,
     explained,
     migrate,
+    prepare_to_write,
     read_ledger,
-    read_state,
     visiting,
 )
 
 LOCK_NAME = "state.lock"
-
-_decode_mail: Callable[[bytes], Mail] = msgspec.msgpack.Decoder(Mail).decode
 
 
 class Store:
@@ -46,26 +53,37 @@ class Store:
         keep: int | None = None,
     ) -> None:
         self._path = folder / FILE_NAME
-        with explained(self._path):
-            folder.mkdir(parents=True, exist_ok=True)
-            self._lock = (folder / LOCK_NAME).open("a")
-            try:
-                take_lock(self._lock, self._path)
-                if not self._path.exists():
-                    create(self._path, brief_digest)
-                self._db = sqlite3.connect(self._path, BUSY_SECONDS)
-                self.state, self.logged = read_state(self._db, self._path, brief_digest)
-                check_pages(self._db)
-                migrate(self._db)
-                self.ledger, _ = read_ledger(self._db)
-                decode_ledger(self.ledger)
-            except BaseException:
-                self._lock.close()
-                raise
-            # Not a write-ahead log: SQLite takes a damaged one for a shorter one, and goes back in time.
-            self._db.execute("PRAGMA journal_mode = TRUNCATE")
-            self._db.execute(f"PRAGMA synchronous = {'FULL' if power_safe else 'OFF'}")
-        self._shelf = shelf.SqlShelf(self._db, owner, keep)
+        self._saved: Saved
+        self._redo: RedoLog | None = None
+        self._redo_key = self._redo_start = 0
+        with explained(self._path), ExitStack() as opened:
+            make_folder(folder)
+            take_lock(opened.enter_context((folder / LOCK_NAME).open("a")), self._path)
+            if not self._path.exists():
+                create(self._path, brief_digest)
+            self._db = connect(self._path)
+            opened.callback(self._db.close)
+            self._check(brief_digest)
+            prepare_to_write(self._db, power_safe)
+            migrate(self._db)
+            self._shelf = shelf.SqlShelf(self._db, owner, keep)
+            self._absorb_redo_log()
+            if power_safe:
+                self._begin_redo_log(opened)
+            self._opened = opened.pop_all()
+
+    @property
+    def state(self) -> bytes:
+        """Empty before the first save."""
+        return self._saved.state
+
+    @property
+    def ledger(self) -> bytes:
+        return self._saved.ledger
+
+    @property
+    def logged(self) -> int:
+        return self._saved.logged
 
     def age(self) -> float:
         """Seconds by the wall clock since this was first asked."""
@@ -80,41 +98,88 @@ class Store:
     def next_mail(self) -> Mail | None:
         """The oldest in the outbox. It stays there until a save has taken its ticket."""
         with explained(self._path):
-            row = self._db.execute("SELECT mail FROM outbox ORDER BY ticket LIMIT 1").fetchone()
-            return _decode_mail(row[0]) if row else None
+            return self._shelf.next_mail()
 
     def save(
         self, state: bytes, notes: list[Note], moved_on: bool = False, shelving: Shelving | None = None
     ) -> None:
-        rows = [(number, msgspec.json.encode(note)) for number, note in enumerate(notes, self.logged + 1)]
-        logged = self.logged + len(rows)
-        with explained(self._path), self._db:
-            self._db.execute(
-                "UPDATE robot SET state = ?, crc = ?, logged = ?", (state, zlib.crc32(state), logged)
-            )
-            if moved_on:
-                self._db.execute("UPDATE robot SET since = ?", (time.time(),))
-            self._db.executemany("INSERT INTO log VALUES (?, ?)", rows)
-            if shelving:
-                self._shelf.shelve(shelving)
-                self._db.execute(
-                    "UPDATE ledger SET ledger = ?, crc = ?", (shelving.ledger, zlib.crc32(shelving.ledger))
-                )
-                self._db.execute("DELETE FROM outbox WHERE ticket <= ?", (shelving.ticket,))
-                self.ledger = shelving.ledger
-        self.state, self.logged = state, logged
+        """Return once all of it is on disk."""
+        before = self._saved
+        after = Saved(
+            state,
+            shelving.ledger if shelving else before.ledger,
+            time.time() if moved_on else before.since,
+            before.logged + len(notes),
+            before.checkpoints,
+            [*before.new_notes, *map(msgspec.json.encode, notes)],
+        )
+        with explained(self._path):
+            if self._moves_records(shelving) or not self._append(after):
+                self._checkpoint(after, shelving)
 
     def notes(self, after: int, most: int) -> list[tuple[int, Note]]:
         with explained(self._path):
-            return list(_read_log(self._db, after, most))
+            return _read_log(self._db, self._saved, after, most)
 
     def forget_notes(self, up_to: int) -> None:
-        with explained(self._path), self._db:
-            self._db.execute("DELETE FROM log WHERE number <= ?", (up_to,))
+        with explained(self._path):
+            if self._saved.new_notes:
+                self._checkpoint(self._saved)
+            with self._db:
+                self._db.execute("DELETE FROM log WHERE number <= ?", (up_to,))
 
     def close(self) -> None:
-        self._db.close()
-        self._lock.close()
+        """Leave everything in the SQLite file. If that fails, the redo log stays, and nothing is lost."""
+        with self._opened, suppress(StoreError), explained(self._path):
+            if self._redo:
+                self._db.rollback()  # A signal may have interrupted a save.
+                self._absorb_redo_log()
+
+    def _check(self, brief_digest: str) -> None:
+        with self._db:
+            self._db.execute("BEGIN")
+            check_state(self._db, self._path, brief_digest)
+            check_pages(self._db)
+            decode_ledger(read_saved(self._db, self._path).ledger)
+
+    def _absorb_redo_log(self) -> None:
+        """Go by what is on disk, as an interrupted save may have got there without this object's knowing."""
+        self._redo, self._redo_key = None, 0
+        self._checkpoint(read_saved(self._db, self._path))
+        redo_path(self._db, self._path).unlink(missing_ok=True)
+
+    def _begin_redo_log(self, opened: ExitStack) -> None:
+        self._redo_key = 1 + secrets.randbits(31)
+        self._redo = RedoLog(redo_path(self._db, self._path), self._redo_key)
+        opened.callback(self._redo.close)
+        self._checkpoint(self._saved)
+
+    def _moves_records(self, shelving: Shelving | None) -> bool:
+        """Whether it changes any table but the ledger."""
+        if shelving is None:
+            return False
+        return (
+            bool(shelving.pieces or shelving.floors) or shelving.ticket != decode_ledger(self.ledger).ticket
+        )
+
+    def _append(self, after: Saved) -> bool:
+        """Return False if the redo log cannot take the change."""
+        if self._redo is None:
+            return False
+        record = encode_change(self._saved, after)
+        if record is None or not self._redo.has_room(record, self._redo_start):
+            return False
+        self._redo.append(record)
+        self._saved = after
+        return True
+
+    def _checkpoint(self, saved: Saved, shelving: Shelving | None = None) -> None:
+        redo_start = self._redo.end if self._redo else 0
+        with self._db:
+            saved = write_checkpoint(self._db, saved, self._redo_key, redo_start)
+            if shelving:
+                self._shelf.shelve(shelving)
+        self._saved, self._redo_start = saved, redo_start
 
 
 class Snapshot(NamedTuple):
@@ -126,10 +191,14 @@ class Snapshot(NamedTuple):
 
 def look_into(folder: Path, brief_digest: str, with_notes: bool = False) -> Snapshot:
     with visiting(folder, brief_digest) as db, (folder / LOCK_NAME).open("a") as lock:
+        running = not try_lock(lock, fcntl.LOCK_SH)
+        fcntl.flock(lock, fcntl.LOCK_UN)
         db.execute("BEGIN")
-        state, since = db.execute("SELECT state, since FROM robot").fetchone()
-        notes = [note for _, note in _read_log(db)] if with_notes else []
-        return Snapshot(state, since, notes, running=not try_lock(lock, fcntl.LOCK_SH))
+        if not running:  # An agent has checked already, and must not be kept waiting.
+            check_pages(db)
+        saved = read_saved(db, folder / FILE_NAME)
+        notes = [note for _, note in _read_log(db, saved)] if with_notes else []
+        return Snapshot(saved.state, saved.since, notes, running)
 
 
 def try_lock(file: TextIO, mode: int) -> bool:
@@ -148,6 +217,13 @@ def take_lock(file: TextIO, path: Path) -> None:
     raise StoreError(f"another robot-agent is running on {path}; stop that one first")
 
 
-def _read_log(db: sqlite3.Connection, after: int = 0, most: int = -1) -> Iterator[tuple[int, Note]]:
-    for number, note in db.execute("SELECT * FROM log WHERE number > ? ORDER BY 1 LIMIT ?", (after, most)):
-        yield number, msgspec.json.decode(note)
+def _read_log(db: sqlite3.Connection, saved: Saved, after: int = 0, most: int = -1) -> list[tuple[int, Note]]:
+    """A `most` of -1 means all."""
+    rows = []
+    query = "SELECT * FROM log WHERE number > ? ORDER BY 1 LIMIT ?"
+    for number, note, *crc in db.execute(query, (after, most)):  # Earlier versions have no third column.
+        if not isinstance(note, bytes) or crc not in ([], [None], [zlib.crc32(note)]):
+            raise sqlite3.DatabaseError(f"entry {number} of the log fails its checksum")
+        rows.append((number, note))
+    rows += [(number, note) for number, note in saved.numbered_new_notes() if number > after]
+    return [(number, msgspec.json.decode(note)) for number, note in (rows if most < 0 else rows[:most])]

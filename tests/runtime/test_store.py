@@ -1,11 +1,19 @@
+import errno
+import fcntl
+import os
+import shutil
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
+from pathlib import Path
 from random import Random
 
 import pytest
 
+from robot_agent.planning.plan import Anchor, Lap, Plan
+from robot_agent.protocol.ledger import Shelving
 from robot_agent.protocol.state import State, decode_state, encode_state
 from robot_agent.runtime.store import Store, look_into
 from robot_agent.runtime.store_file import FILE_NAME, StoreError
@@ -65,7 +73,7 @@ def test_random_damage_gives_the_true_state_or_a_clear_error(path):
         data[random.choice(used)] ^= 1 << random.randrange(8)
         path.write_bytes(data)
         try:
-            with closing(Store(path.parent, "digest")) as store:
+            with closing(Store(path.parent, "digest", power_safe=False)) as store:
                 assert (store.state, store.logged) == (state(1), 1)
         except StoreError:
             refused += 1
@@ -90,18 +98,19 @@ def test_a_full_disk_is_named_and_loses_nothing(path):
     with closing(Store(path.parent, "digest")) as store:
         store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails just as it does on a full disk.
         with pytest.raises(StoreError, match=r"disk is full.*the last saved state is intact"):
-            store.save(state(2), [{"event": "x" * 100_000}])
+            store.save(state(2), [{"event": Random(0).randbytes(200_000).hex()}])
     assert look_into(path.parent, "digest").state == state(1)
 
 
-def test_a_kill_at_any_instant_leaves_state_and_log_in_step(tmp_path):
-    script = """if True:
+@pytest.mark.parametrize("power_safe", [False, True])
+def test_a_kill_at_any_instant_leaves_state_and_log_in_step(tmp_path, power_safe):
+    script = f"""if True:
         import sys, pathlib
         from robot_agent.protocol.state import State, encode_state
         from robot_agent.runtime.store import Store
-        store = Store(pathlib.Path(sys.argv[1]), "digest", power_safe=False)
+        store = Store(pathlib.Path(sys.argv[1]), "digest", power_safe={power_safe})
         for count in range(store.logged + 1, 1_000_000):
-            store.save(encode_state(State("dock", 0.5, moves=count)), [{"event": "x"}])
+            store.save(encode_state(State("dock", 0.5, moves=count)), [dict(event="x")])
             print(flush=True)
     """
     for _ in range(5):
@@ -110,3 +119,168 @@ def test_a_kill_at_any_instant_leaves_state_and_log_in_step(tmp_path):
             writer.kill()
         snapshot = look_into(tmp_path, "digest", with_notes=True)
         assert decode_state(snapshot.state).moves == len(snapshot.notes) >= 20
+
+
+def drive(store, steps):
+    for moves in range(store.logged + 1, store.logged + 1 + steps):
+        store.save(state(moves), [{"event": "arrive", "at": f"v{moves}"}], moved_on=True)
+
+
+@pytest.fixture
+def killed(tmp_path):
+    """The folder of an agent that was killed after 20 steps."""
+    with closing(Store(tmp_path / "live", "digest")) as store:
+        drive(store, 20)
+        return shutil.copytree(tmp_path / "live", tmp_path / "killed")
+
+
+def redo_log(folder):
+    (path,) = folder.glob(f"{FILE_NAME}-redo-*")
+    return path
+
+
+def moves_in(folder):
+    snapshot = look_into(folder, "digest", with_notes=True)
+    moves = decode_state(snapshot.state).moves
+    assert [note["at"] for note in snapshot.notes] == [f"v{number + 1}" for number in range(moves)]
+    return moves
+
+
+def test_a_step_writes_under_a_twentieth_of_45_kb_however_long_the_plan(tmp_path):
+    def written():  # What is asked of the kernel. benchmarks/writes.py measures what reaches the disk.
+        return int(Path("/proc/self/io").read_text().split("wchar:")[1].split()[0])
+
+    if not Path("/proc/self/io").exists():
+        pytest.skip("needs Linux")
+    path = tuple(f"x{step / 4}y2.125" for step in range(600))
+    robot = State("dock", 0.5, plan=Plan((path,), Anchor("dock", 0), Lap(path, 150.0)))
+    with closing(Store(tmp_path, "digest")) as store:
+        before = written()
+        for robot.step, robot.at in enumerate(path):
+            store.save(encode_state(robot), [{"event": "arrive", "at": robot.at, "after": 1 / 3}], True)
+        assert (written() - before) / len(path) < 1000
+        assert look_into(tmp_path, "digest").state == encode_state(robot)
+
+
+def test_others_see_each_step_at_once(tmp_path):
+    with closing(Store(tmp_path, "digest")) as store:
+        for moves in range(1, 5):
+            before = time.time()
+            drive(store, 1)
+            assert moves_in(tmp_path) == moves
+            assert look_into(tmp_path, "digest").since >= before
+        assert [number for number, _ in store.notes(after=0, most=3)] == [1, 2, 3]
+        store.forget_notes(up_to=3)
+        assert [number for number, _ in store.notes(after=0, most=9)] == [4]
+
+
+def test_the_sqlite_file_alone_is_whole_after_a_stop_and_refused_after_a_kill(killed, tmp_path):
+    (alone := tmp_path / "alone").mkdir()
+    shutil.copy(killed / FILE_NAME, alone)
+    assert_refused_untouched(alone / FILE_NAME, f"is not whole without {redo_log(killed).name}")
+    with pytest.raises(StoreError, match="is not whole"):
+        look_into(alone, "digest")
+    Store(killed, "digest").close()
+    shutil.copy(killed / FILE_NAME, alone)
+    assert moves_in(alone) == 20
+    assert not list(killed.glob("*redo*"))
+
+
+def test_one_flipped_bit_in_the_redo_log_loses_no_step(killed):
+    random, whole = Random(0), redo_log(killed).read_bytes()
+    for sector in range(22):
+        data = bytearray(whole)
+        data[sector * 512 + random.randrange(512)] ^= 1 << random.randrange(8)
+        redo_log(killed).write_bytes(data)
+        assert moves_in(killed) == 20
+
+
+def with_sector(data, number, content):
+    return data[: number * 512] + content + data[(number + 1) * 512 :]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[: 10 * 512],
+        lambda data: bytes(len(data)),
+        lambda data: with_sector(data, 18, bytes(512)),  # The last step is there.
+        lambda data: with_sector(data, 18, data[-512:]),
+    ],
+    ids=["emptied", "truncated", "zeroed", "last step zeroed", "last step overwritten"],
+)
+def test_a_damaged_redo_log_is_not_taken_for_a_shorter_one(killed, damage):
+    redo_log(killed).write_bytes(damaged := damage(redo_log(killed).read_bytes()))
+    assert_refused_untouched(killed / FILE_NAME, "is damaged")
+    assert redo_log(killed).read_bytes() == damaged
+
+
+def test_a_write_that_the_disk_has_lost_is_noticed(tmp_path):
+    with closing(Store(tmp_path / "live", "digest")) as store:
+        unused = redo_log(tmp_path / "live").read_bytes()[3 * 512 : 4 * 512]
+        drive(store, 9)
+        copy = shutil.copytree(tmp_path / "live", tmp_path / "copy")
+    redo_log(copy).write_bytes(with_sector(redo_log(copy).read_bytes(), 3, unused))
+    assert_refused_untouched(copy / FILE_NAME, "has a gap")
+
+
+@pytest.mark.parametrize("older", [FILE_NAME, f"{FILE_NAME}-redo-*"])
+@pytest.mark.parametrize("between", ["a checkpoint", "a checkpoint with no step", "a restart"])
+def test_files_copied_at_different_times_are_refused(tmp_path, older, between):
+    live = tmp_path / "live"
+    store = Store(live, "digest")
+    drive(store, 3)
+    early = shutil.copytree(live, tmp_path / "early")
+    if between == "a restart":
+        store.close()
+        store = Store(live, "digest")
+    else:
+        drive(store, between == "a checkpoint" or older != FILE_NAME)
+        store.save(state(store.logged), [], shelving=Shelving(b"", [], {"0/r1": 1}, 0))
+    drive(store, 3)
+    late = shutil.copytree(live, tmp_path / "late")
+    store.close()
+    shutil.copy(*early.glob(older), late)
+    assert_refused_untouched(late / FILE_NAME, "is damaged")
+
+
+def test_damage_to_the_log_is_noticed(path):
+    path.write_bytes(path.read_bytes().replace(b'"round","round":0', b'"round","round":8'))
+    with pytest.raises(StoreError, match="entry 1 of the log fails its checksum"):
+        look_into(path.parent, "digest", with_notes=True)
+
+
+def test_a_write_ahead_log_left_behind_gives_a_new_store_nothing(path, tmp_path):
+    with closing(sqlite3.connect(path)) as db:  # As a user's own tool may leave it.
+        db.executescript("PRAGMA journal_mode = WAL; VACUUM;")
+        (new := tmp_path / "new").mkdir()
+        shutil.copy(f"{path}-wal", new)
+    with closing(Store(new, "digest")) as store:
+        assert (store.state, store.logged) == (b"", 0)
+
+
+def test_a_disk_that_refuses_direct_writes_of_one_sector_still_works(tmp_path, monkeypatch):
+    def pwrite(descriptor, *arguments, real=os.pwrite):
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & getattr(os, "O_DIRECT", 0):
+            raise OSError(errno.EINVAL, "Invalid argument")
+        return real(descriptor, *arguments)
+
+    monkeypatch.setattr(os, "pwrite", pwrite)
+    with closing(Store(tmp_path, "digest")) as store:
+        drive(store, 3)
+        assert moves_in(tmp_path) == 3
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.EIO, "Input/output error")])
+def test_a_save_that_is_interrupted_leaves_state_and_log_in_step(tmp_path, monkeypatch, failure):
+    def pwrite(*arguments, real=os.pwrite):
+        real(*arguments)
+        raise failure
+
+    with closing(Store(tmp_path, "digest")) as store:
+        drive(store, 3)
+        monkeypatch.setattr(os, "pwrite", pwrite)
+        with pytest.raises((KeyboardInterrupt, StoreError)):
+            drive(store, 1)
+    assert moves_in(tmp_path) == 4

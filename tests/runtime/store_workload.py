@@ -1,0 +1,70 @@
+"""A program that uses a store in every way. After each act it prints a digest of all that the store holds.
+
+python -m tests.runtime.store_workload BUNDLE STATE [create]
+"""
+
+import hashlib
+import os
+import sqlite3
+import sys
+import zlib
+from contextlib import closing
+from pathlib import Path
+from random import Random
+
+from robot_agent.mail import Mailbox
+from robot_agent.protocol.ledger import OVERHEAD, Ledger, Piece, Shelving, encode_ledger
+from robot_agent.protocol.state import State, encode_state
+from robot_agent.runtime.bundle import read_bundle
+from robot_agent.runtime.host import Host
+
+
+def digest_of(store, folder):
+    store.next_mail()  # It is checked when it is read.
+    with closing(sqlite3.connect(folder / "state.sqlite")) as db:
+        tables = "ticket, mail FROM outbox", "piece FROM pieces", "number, id, data FROM inbox", "* FROM kept"
+        rows = [db.execute(f"SELECT {each}").fetchall() for each in tables]
+    held = store.state, store.ledger, store.logged, store.notes(after=0, most=999), rows
+    return hashlib.sha256(repr(held).encode()).hexdigest()
+
+
+def acts(store, mailbox):
+    """Yield after each."""
+    random = Random(0)
+
+    def save(noise=0, shelving=None):
+        state = encode_state(State("dock", 0.5, moves=store.logged + 1))
+        store.save(state, [{"event": "x", "noise": random.randbytes(noise).hex()}], True, shelving)
+
+    def shelving(ticket, clock, pieces=(), floors=None):
+        return Shelving(encode_ledger(Ledger(ticket=ticket, clock=clock)), list(pieces), floors or {}, ticket)
+
+    data = random.randbytes(300)
+    piece = Piece("0/r2", 0, 0, OVERHEAD + len(data), "r2/1", "t", None, zlib.crc32(data), 0.0, data)
+    for noise in (0, 0, 0, 900, 0):  # 900 bytes take several sectors.
+        yield save(noise)
+    yield mailbox.publish("t", random.randbytes(9000))
+    yield save(shelving=shelving(0, 1.0))
+    yield save(shelving=shelving(1, 2.0, [piece]))
+    yield save()
+    yield mailbox.publish("t", random.randbytes(9000))
+    yield mailbox.remove(*mailbox.records())
+    yield save(shelving=shelving(1, 3.0, floors={"0/r2": piece.last}))
+    for noise in (50_000, 40_000, 30_000, 0, 9000, 0):  # The redo log fills up, and wraps round.
+        yield save(noise)
+
+
+def main(bundle, folder, only_create):
+    def acknowledge():
+        os.write(1, f"{digest_of(host.store, folder)}\n".encode())
+
+    with closing(Host(read_bundle(bundle), folder)) as host:
+        acknowledge()
+        for _ in () if only_create else acts(host.store, Mailbox(bundle, folder)):
+            acknowledge()
+    with closing(Host(read_bundle(bundle), folder)) as host:
+        acknowledge()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:] == ["create"])
