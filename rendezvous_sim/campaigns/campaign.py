@@ -1,12 +1,14 @@
 """Spread trials over an executor, sum them up, and boil each failure down to something small."""
 
 import json
+import logging
 import multiprocessing
+import os
 import shlex
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
@@ -16,6 +18,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from rendezvous_sim.campaigns.journal import Journal, open_journal
 from rendezvous_sim.campaigns.mischief import simpler_faults
 from rendezvous_sim.campaigns.trial import Bench, Trial
 from rendezvous_sim.runners.folder import SCENARIO, claim, default_folder, fresh_folder, write_json, writing
@@ -28,6 +31,9 @@ from robot_agent.errors import InputError
 CAMPAIGN_VERSION = 1
 MOST_SHRUNK = 3
 MOST_SHRINKING_RUNS = 60
+RESULTS = "campaign.json"
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -62,10 +68,12 @@ def campaign(
     out: str | PathLike[str] | None = None,
     executor: Executor | None = None,
     on_trial: Callable[[Trial], None] | None = None,
+    on_start: Callable[[Path, list[Trial]], None] | None = None,
 ) -> CampaignResult:
     """Run `seeds` trials, each under random faults or all under those in the file `faults`.
 
-    Without an `executor`, a process for each core does the work.
+    Without an `executor`, a process for each core does the work. If `out` holds an interrupted campaign,
+    it is resumed. `on_start` gets the folder and the trials kept there, and `on_trial` each further one.
     """
     scenario = as_scenario(scenario)
     if seeds < 1:
@@ -73,33 +81,57 @@ def campaign(
     given = load_faults(faults, scenario) if faults else None
     round_time = _bench(scenario).healthy_round_time()
     folder = default_folder(f"{scenario.name}-campaign") if out is None else Path(out)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+    wanted = range(first_seed, first_seed + seeds)
 
-    with ExitStack() as stack:
-        workers = executor or stack.enter_context(_all_cores())
-        futures = []
-        for seed in range(first_seed, first_seed + seeds):
-            schedule = _bench(scenario).random_faults(seed) if given is None else given
-            futures.append(workers.submit(_try, scenario, schedule, seed, round_time))
-            if executor:  # It is the caller's, and after Ctrl-C must not go on with our seeds.
-                stack.callback(futures[-1].cancel)
-        for future in as_completed(futures):
-            trial = future.result()
-            if on_trial:
-                on_trial(trial)
-    trials = [future.result() for future in futures]
-    failed = [trial for trial in trials if trial.broken]
-    with writing(folder):
-        failures = [_write_failure(scenario, trial, round_time, folder) for trial in failed[:MOST_SHRUNK]]
-        document = {
-            "version": CAMPAIGN_VERSION,
-            "round_time": round_time,
-            **figures(trials),
-            "trials": trials,
-        }
-        write_json(folder / "campaign.json", msgspec.to_builtins(document))
+    with open_journal(folder, scenario, given) as journal:
+        _set_earlier_results_aside(folder)
+        if on_start:
+            on_start(folder, [journal.trials[seed] for seed in wanted if seed in journal.trials])
+        with ExitStack() as stack:
+            workers = executor or stack.enter_context(_all_cores())
+            futures: list[Future[Trial]] = []
+            stack.callback(_keep_finished, futures, journal)
+            for seed in wanted:
+                if seed in journal.trials:
+                    continue
+                schedule = _bench(scenario).random_faults(seed) if given is None else given
+                futures.append(workers.submit(_try, scenario, schedule, seed, round_time))
+                if executor:  # It is the caller's, and after Ctrl-C must not go on with our seeds.
+                    stack.callback(futures[-1].cancel)
+            for future in as_completed(futures):
+                journal.add(future.result())
+                if on_trial:
+                    on_trial(future.result())
+        trials = [journal.trials[seed] for seed in wanted]
+        with writing(folder):
+            failures = _write_results(scenario, trials, round_time, folder)
+            journal.discard_if_within(wanted)
     return CampaignResult(round_time, trials, failures, folder)
+
+
+def _set_earlier_results_aside(folder: Path) -> None:
+    """If this campaign is interrupted, they must not pass for its own."""
+    if (folder / RESULTS).exists():
+        with writing(folder):
+            attic = fresh_folder(folder, "earlier")
+            (folder / RESULTS).rename(attic / RESULTS)
+        log.warning("moved the earlier %s to %s", RESULTS, attic)
+
+
+def _keep_finished(futures: list[Future[Trial]], journal: Journal) -> None:
+    """After an interruption, there may be trials that had finished but were not collected yet."""
+    for future in futures:
+        succeeded = future.done() and not future.cancelled() and future.exception() is None
+        if succeeded and future.result().seed not in journal.trials:
+            journal.add(future.result())
+
+
+def _write_results(scenario: Scenario, trials: list[Trial], round_time: float, folder: Path) -> list[Failure]:
+    failed = [trial for trial in trials if trial.broken]
+    failures = [_write_failure(scenario, trial, round_time, folder) for trial in failed[:MOST_SHRUNK]]
+    document = {"version": CAMPAIGN_VERSION, "round_time": round_time, **figures(trials), "trials": trials}
+    write_json(folder / RESULTS, msgspec.to_builtins(document))
+    return failures
 
 
 def figures(trials: Sequence[Trial]) -> dict[str, Any]:
@@ -133,15 +165,27 @@ def figures(trials: Sequence[Trial]) -> dict[str, Any]:
 @contextmanager
 def _all_cores() -> Iterator[Executor]:
     others = multiprocessing.active_children()
-    deaf = signal.SIGINT, signal.SIG_IGN  # Ctrl-C is for this process to act on.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(mp_context=context, initializer=signal.signal, initargs=deaf) as pool:
+    with ProcessPoolExecutor(mp_context=context, initializer=_prepare_worker) as pool:
         try:
             yield pool
         except BaseException:
             for worker in set(multiprocessing.active_children()).difference(others):
                 worker.kill()
             raise
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the campaign's own process to act on.
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    """After a `kill -9` of the campaign, a worker would wait for more seeds for ever."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
 
 
 _worker = threading.local()

@@ -1,6 +1,6 @@
 """`rendezvous campaign`."""
 
-import itertools
+import shlex
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from rendezvous_sim.campaigns import campaign as campaigns
-from rendezvous_sim.campaigns.trial import DEAD_PACE_WINDOW, PACE_WINDOW
+from rendezvous_sim.campaigns.trial import DEAD_PACE_WINDOW, PACE_WINDOW, Trial
 from rendezvous_sim.cli import display
 from rendezvous_sim.cli.options import PATH, load
 from robot_agent.errors import InputError
@@ -20,14 +20,33 @@ from robot_agent.errors import InputError
 @click.option("--seeds", type=click.IntRange(min=1), required=True, help="How many runs.")
 @click.option("--first-seed", default=0, show_default=True)
 @click.option("--faults", type=PATH, help="Use these faults in every run, in place of random ones.")
-@click.option("--out", type=PATH, help="Folder for the results. [default: a new one under runs/]")
+@click.option(
+    "--out",
+    type=PATH,
+    help="Folder for the results, or of a campaign to resume. [default: a new one under runs/]",
+)
 @click.option("--dask", metavar="ADDRESS", help="A Dask scheduler to do the work. [default: all cores here]")
 def campaign(
     source: str, seeds: int, first_seed: int, faults: Path | None, out: Path | None, dask: str | None
 ) -> None:
     """Run a fleet under many random fault schedules, and check its promises in each."""
-    scenario, done = load(source), itertools.count(1)
+    scenario = load(source)
+    finished: list[Trial] = []
     with _executor(dask) as executor, display.progress(scenario.name, seeds, "seeds") as advance:
+
+        def on_start(folder: Path, kept: list[Trial]) -> None:
+            if kept:
+                click.echo(f"resuming with {len(kept):,} of {display.count(seeds, 'seed')} done", err=True)
+            elif out is None:
+                option = shlex.join(["--out", str(folder)])
+                click.echo(f"if this is interrupted, resume it by adding {option}", err=True)
+            finished.extend(kept)
+            advance(len(finished))
+
+        def on_trial(trial: Trial) -> None:
+            finished.append(trial)
+            advance(len(finished))
+
         result = campaigns.campaign(
             scenario,
             seeds,
@@ -35,7 +54,8 @@ def campaign(
             faults=faults,
             out=out,
             executor=executor,
-            on_trial=lambda _: advance(next(done)),
+            on_trial=on_trial,
+            on_start=on_start,
         )
     figures = campaigns.figures(result.trials)
     click.echo(
