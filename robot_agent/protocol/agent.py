@@ -29,7 +29,7 @@ from robot_agent.protocol.messages import BadFrameError, Hello, Message, Trade, 
 from robot_agent.protocol.party import Party
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.rounds import Rounds
-from robot_agent.protocol.setup import Setup
+from robot_agent.protocol.setup import Awaited, Setup
 from robot_agent.protocol.state import State, decode_state, encode_state
 
 
@@ -44,6 +44,9 @@ class BaseAgent(ABC):
     @property
     def takes_mail(self) -> bool:
         return bool(self._party.ledger.roster)
+
+    def awaited_in_setup(self) -> Awaited | None:
+        return None
 
     def handle(self, now: float, event: Event) -> list[Command]:
         """Take one step. `now` is the process's own clock, in seconds; the first event is `Started`."""
@@ -124,6 +127,9 @@ class Agent(BaseAgent):
         orders.resume_task(self._robot)
         super().__init__(brief, self._robot, saved)
         self.lookahead = Lookahead(self._robot)
+
+    def awaited_in_setup(self) -> Awaited | None:
+        return self._setup.awaited()
 
     def _take(self, event: Event) -> None:
         robot = self._robot

@@ -6,6 +6,7 @@ saved and repeated until it is acknowledged, so loss and crashes delay set-up an
 """
 
 import sys
+from typing import Literal, NamedTuple
 
 from robot_agent.planning.planner import Option
 from robot_agent.protocol import schedule
@@ -25,6 +26,13 @@ LONGEST_STAY = 300.0
 """...and up to this long for those that it is owed, whose senders may already have driven off."""
 
 
+class Awaited(NamedTuple):
+    """What holds a robot in set-up, and the teammates from whom it can come."""
+
+    what: Literal["answer", "token", "result", "fleet"]
+    teammates: list[str]
+
+
 class Setup:
     def __init__(self, robot: Robot, unattended: bool) -> None:
         self._robot, self._brief, self._state = robot, robot.brief, robot.state
@@ -37,6 +45,16 @@ class Setup:
             self._robot.note("impossible", cause="task")
         elif self._state.hop < 0 and schedule.goes_first(self._brief):
             self._take_turn(Token(0, 0, {}, {}, Timing()))
+
+    def awaited(self) -> Awaited | None:
+        state = self._state
+        if state.deployed:
+            return None
+        if state.unacknowledged:
+            return Awaited("answer", list(state.unacknowledged))
+        if state.schedule is None:
+            return Awaited("token" if state.hop < 0 else "result", self._brief.teammates)
+        return None if self._unattended else Awaited("fleet", [])
 
     def hear(self, sender: str, message: Token | Outcome | Ack) -> None:
         unacknowledged = self._state.unacknowledged

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from robot_agent.errors import ImpossibleMissionError
 from robot_agent.protocol.events import Arrived, Event, Move, Note, Save, Send, SetTimer, Started, TimerFired
 from robot_agent.runtime.host import Host
+from robot_agent.runtime.setup_log import SetupLog
 
 MAIL_SECONDS = 0.5
 """How often the outbox is looked at."""
@@ -38,6 +39,7 @@ def run_by_wall_clock(host: Host, surroundings: Surroundings, speed: float) -> N
     """Run until interrupted. It is safe to stop at any instant."""
     began = time.monotonic()
     timer: float | None = None
+    setup_log = SetupLog()
 
     def now() -> float:
         return (time.monotonic() - began) * speed
@@ -60,6 +62,7 @@ def run_by_wall_clock(host: Host, surroundings: Surroundings, speed: float) -> N
                     surroundings.move(command)
                 case SetTimer(at):
                     timer = at
+        setup_log.update(host.agent.awaited_in_setup(), time.monotonic())
         events = surroundings.wait(
             MAIL_SECONDS if timer is None else min((timer - now()) / speed, MAIL_SECONDS)
         )
