@@ -62,7 +62,7 @@ def _write_page(recording: Recording, result: Result) -> Path:
 
 def _judge(history: History, folder: Path) -> Result:
     result = summarise(history, folder)
-    if (folder / SUMMARY).exists() and result.ok:
+    if (folder / SUMMARY).exists() and (result.ok or result.too_short):
         try:
             stated = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=dict)
         except (OSError, ValueError, msgspec.DecodeError) as error:

@@ -18,6 +18,9 @@ from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry, author
 from robot_agent.errors import InputError
 
+MISSES_AFTER_LOG = 2
+"""A robot is taken for lost once a teammate has missed it this often after its last entry."""
+
 
 class History:
     def __init__(self, scenario: Scenario, entries: Iterable[Entry] = ()) -> None:
@@ -73,6 +76,26 @@ class History:
         """The latest call of each robot at each of its teams."""
         return {(call.robot, call.team): call for call in self.calls}.values()
 
+    def has_stopped(self, track: Track) -> bool:
+        """Without faults, a simulated robot stops when it has finished its last round."""
+        rounds = self.start["rounds"] if self.start and self.simulated and not self.faults else None
+        return rounds is not None and track.round >= rounds
+
+    def logs_ended(self) -> dict[str, float]:
+        """In merged logs, the robots that were lost, and when. Nothing else shows that one has died."""
+        if not self.merged:
+            return {}
+        missed: Counter[tuple[str, str, str]] = Counter()
+        for call in self.calls:
+            for member in self.scenario.teams[call.team].robots:
+                if member not in (call.robot, *call.met) and self.tracks[member].logged < call.time:
+                    missed[member, call.team, call.robot] += 1
+        return {
+            member: self.tracks[member].logged
+            for (member, _, _), times in missed.items()
+            if times >= MISSES_AFTER_LOG and not self.tracks[member].retired
+        }
+
     def add(self, entry: Entry) -> None:
         if entry["t"] < self.now:
             self._violation("time runs backwards")
@@ -94,6 +117,7 @@ class History:
                 self._robot_event(party, self.tracks[party], entry)
             if party in self.tracks:
                 self._clock_waiting(self.tracks[party])
+                self._clock_steps(self.tracks[party], event)
 
     def place_of(self, party: str) -> str | None:
         return self.tracks[party].standing_at if party in self.tracks else self.scenario.stations[party].at
@@ -108,11 +132,14 @@ class History:
 
     def _clock_waiting(self, track: Track) -> None:
         track.waited = track.waited_by(self.now)
-        stops = self.simulated and not self.faults and self.start and self.start["rounds"]
-        waiting = (
-            self.deployed and track.active and not track.heading and not (stops and track.round >= stops)
-        )
+        waiting = self.deployed and track.active and not track.heading and not self.has_stopped(track)
         track.waiting_since = self.now if waiting else None
+
+    def _clock_steps(self, track: Track, event: str) -> None:
+        track.logged = self.now
+        if event in ("arrive", "act", "round"):
+            track.longest_step = max(track.longest_step, self.now - track.stirred)
+            track.stirred = self.now
 
     def _upset(self, party: str, down: bool) -> None:
         self.last_upset = self.now

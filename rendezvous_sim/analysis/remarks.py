@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.analysis.verifier import gone_robots, long_apart, why_stranded
+from rendezvous_sim.analysis.verifier import gone_robots, why_stranded
 
 
 def remarks(history: History) -> list[str]:
@@ -14,12 +14,8 @@ def remarks(history: History) -> list[str]:
     ]
     if history.ending in (None, "interrupted"):
         found.append("the run has not come to an end; this judges it as far as it got")
-    elif not history.deployed and history.ending != "stuck":
-        found.append("the run ended before set-up did")
-    if history.merged:  # The robots' logs cannot show a fault, so this is no proof of a broken promise.
-        found += long_apart(history)
-    if history.now and history.deployed and history.scenario.teams and not history.calls:
-        found.append("no robot has reached a meeting yet")
+    if all(track.round_ends and not track.left for track in history.tracks.values()):
+        found.append("no robot has moved, as no task or team calls for it")
     if late := sum(fault.start > history.now for fault in history.faults):
         found.append(f"the run ended before {late} of its faults began")
     if history.left_out:

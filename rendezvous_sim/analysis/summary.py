@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from rendezvous_sim.analysis.deliveries import latency, record_counts
 from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.progress import TOO_SHORT, progress_of
 from rendezvous_sim.analysis.remarks import remarks
 from rendezvous_sim.analysis.track import Track
 from rendezvous_sim.analysis.verifier import violations
@@ -45,6 +46,11 @@ class Result(Struct, frozen=True, kw_only=True):
     def ok(self) -> bool:
         return not self.violations
 
+    @property
+    def too_short(self) -> bool:
+        """Whether the run is not `ok` only because it ended before it could show that the mission works."""
+        return self.verdict.startswith(TOO_SHORT)
+
     def as_document(self) -> dict[str, Any]:
         keys = {key: value for key, value in msgspec.structs.asdict(self).items() if key != "folder"}
         return {"version": SUMMARY_VERSION, **msgspec.to_builtins(keys)}
@@ -60,11 +66,15 @@ def summarise(history: History, folder: Path) -> Result:
     rounds = min(live_rounds, default=0)
     if history.start and history.start["rounds"]:
         rounds = min(rounds, history.start["rounds"])
-    broken = violations(history)
+    broken, progress = violations(history), progress_of(history)
+    if not broken:
+        broken = progress.objections
+    elif history.ending != "stuck" and not history.healthy_at(history.now):  # Else they are listed already.
+        broken += progress.failures
     return Result(
         verdict=broken[0] if broken else "ok",
         violations=broken,
-        remarks=remarks(history),
+        remarks=progress.remarks + remarks(history),
         schedules={robot: list(ready["schedule"]) for robot, ready in readies.items()},
         first_points=first,
         points=first | {call.team: call.at for call in history.calls if call.met or call.complete},

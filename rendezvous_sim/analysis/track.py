@@ -33,6 +33,12 @@ class Track:
     arrived: float = 0.0
     left: dict[str, float] = field(default_factory=dict)
     """When it last left each location."""
+    logged: float = 0.0
+    """The time of its last entry."""
+    stirred: float = 0.0
+    """When it last arrived, or finished an action or a round."""
+    longest_step: float = 0.0
+    """The most seconds between two of those."""
     down: bool = False
     retired: bool = False
     retasked: bool = False

@@ -37,9 +37,7 @@ def violations(history: History) -> list[str]:
 def who_waits(history: History) -> Iterator[str]:
     tracks, gone = history.tracks, gone_robots(history)
     if not history.deployed:
-        unready = [robot for robot, track in tracks.items() if not track.ready and robot not in gone]
-        awaited = ", ".join(gone) or "frames that are lost"
-        yield f"in set-up, {', '.join(unready) or 'the others'} wait for {awaited}"
+        yield f"in set-up, {who_waits_in_setup(history)}"
         return
     for robot, track in tracks.items():
         if robot not in gone and track.stranded:
@@ -50,6 +48,15 @@ def who_waits(history: History) -> Iterator[str]:
             absent = [other for other in others if other in gone or history.point_of(other) != place]
             names = ", ".join(other + " (out of action)" * (other in gone) for other in absent or others)
             yield f"{robot} waits at {place} for {names} of team {team}"
+
+
+def who_waits_in_setup(history: History) -> str:
+    gone = [party for party in gone_robots(history) if party in history.tracks]
+    unready = [robot for robot, track in history.tracks.items() if not track.ready and robot not in gone]
+    if len(gone) == len(history.tracks):
+        return "every robot is out of action"
+    unknown = "frames that are lost" if history.simulated else "a robot that is off or out of reach"
+    return f"{', '.join(unready) or 'the others'} wait for {', '.join(gone) or unknown}"
 
 
 def why_stranded(robot: str, report: Entry) -> str:
@@ -67,23 +74,28 @@ def troubles_until(fault: Fault) -> float:
     """The loss of a robot for good is over once it has happened, and a fleet can live with a poor radio."""
     if fault.end < math.inf:
         return fault.end
+    return fault.start if isinstance(fault, Crash | Jam) or is_mild(fault) else math.inf
+
+
+def is_mild(fault: Fault) -> bool:
+    """Whether teams must go on meeting while it lasts."""
     match fault:
-        case Crash() | Jam() | Duplicate():
-            return fault.start
-        case Loss() | Corrupt() if fault.rate <= 0.5:
-            return fault.start
-        case Delay() if fault.seconds[1] <= 2:
-            return fault.start
-    return math.inf
+        case Loss() | Corrupt():
+            return fault.rate <= 0.5
+        case Delay():
+            return fault.seconds[1] <= 2
+    return isinstance(fault, Duplicate)
 
 
 def gone_robots(history: History) -> list[str]:
     """The robots and stations that are down, jammed or retired at the end."""
     jams = [each for each in history.faults if isinstance(each, Jam) and each.start <= history.now < each.end]
+    lost = history.logs_ended()
     return [
         party
         for party in history.scenario.parties
         if party in history.stations_down
+        or party in lost
         or party in history.post.dismissed
         or any(jam.hits(party) for jam in jams)
         or (party in history.tracks and not history.tracks[party].active)
@@ -142,11 +154,11 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
             if track.active and not track.stranded and track.round < (history.start["rounds"] or 0):
                 yield f"{robot} finishes only {track.round} of {history.start['rounds']} rounds"
     if history.ending != "stuck" and not history.merged and not history.healthy_at(history.now):
-        for what in long_apart(history):
+        for what in _long_apart(history):
             yield f"{what}, although no fault has kept it apart"
 
 
-def long_apart(history: History) -> Iterator[str]:
+def _long_apart(history: History) -> Iterator[str]:
     teams, gone = history.scenario.teams, gone_robots(history)
     patience = history.patience or math.inf
     last_met = dict.fromkeys(teams, calm_since(history))

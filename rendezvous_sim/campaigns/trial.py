@@ -9,6 +9,7 @@ import numpy as np
 
 from rendezvous_sim.analysis.deliveries import undelivered
 from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.progress import progress_of
 from rendezvous_sim.analysis.summary import converged_round
 from rendezvous_sim.analysis.track import Call
 from rendezvous_sim.analysis.verifier import gone_robots, violations, who_waits
@@ -70,9 +71,15 @@ class Bench:
 
     def random_faults(self, seed: int) -> list[Fault]:
         round_time, terrain = self.healthy_round_time(), Terrain(self._healthy[0], self._planners)
-        return random_faults(self.scenario.parties, round_time, seed) + random_blocks(
-            terrain, round_time, seed
-        )
+        faults = random_faults(self.scenario.parties, round_time, seed)
+        return [*filter(self._leaves_a_team, faults), *random_blocks(terrain, round_time, seed)]
+
+    def _leaves_a_team(self, fault: Fault) -> bool:
+        """No protocol can recover from the loss of a robot without which no team can meet."""
+        if not isinstance(fault, Crash) or fault.end < math.inf or fault.robot in self.scenario.stations:
+            return True
+        lost = {fault.robot, *(order.robot for order in self.scenario.orders if order.task is None)}
+        return any(len(set(team.robots) - lost) > 1 for team in self.scenario.teams.values())
 
     @cached_property
     def _healthy(self) -> tuple[History, dict[int, float]]:
@@ -118,6 +125,8 @@ class Bench:
 
 def _not_yet(history: History, trial: Trial, span: float, round_time: float) -> str | None:
     """Say which promise has yet to come true. Plans never settle while robots keep trying a blocked edge."""
+    if objections := progress_of(history).objections:
+        return objections[0]
     lately = history.now - CLEAN_STRETCH * round_time
     if trial.blocked_for_good:
         met = {call.team for call in history.calls if call.time > lately and _has_all(history, call, trial)}

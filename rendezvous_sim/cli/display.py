@@ -123,7 +123,8 @@ def _show_post(result: Result) -> None:
 def _show_verdict(result: Result) -> None:
     for remark in result.remarks:
         click.echo(f"note: {remark}")
-    click.secho(f"verdict: {result.verdict}", fg="green" if result.ok else "red")
+    colour = "green" if result.ok else "yellow" if result.too_short else "red"
+    click.secho(f"verdict: {result.verdict}", fg=colour)
     for violation in result.violations[1:MOST_VIOLATIONS]:
         click.echo(f"  also: {violation}")
     if len(result.violations) > MOST_VIOLATIONS:

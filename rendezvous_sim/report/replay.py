@@ -50,6 +50,8 @@ class Replay(Struct):
     spells: list[Spell]
     notices: list[Notice]
     violations: list[Notice]
+    too_short: bool
+    """The one entry of `violations` only says what the run has yet to show."""
     remarks: list[str]
     figures: list[Figure]
     latency: dict[str, dict[str, float] | None]
@@ -99,6 +101,7 @@ def replay_of(recording: Recording, result: Result) -> Replay:
         spells=recording.spells,
         notices=spread(recording.notices, MOST_NOTICES),
         violations=violations,
+        too_short=result.too_short,
         remarks=result.remarks,
         figures=figures,
         latency=result.latency,

@@ -125,7 +125,8 @@ def test_a_team_that_stays_apart_after_faults_is_caught():
 def test_a_trace_cut_off_anywhere_is_judged_as_far_as_it_goes(honest):
     for length in range(1, len(honest), 7):
         result = judge(SCENARIO, honest[:length])
-        assert result.verdict == "ok"
+        all_have_met = {each["team"] for each in events(honest[:length], "meet")} == set(SCENARIO.teams)
+        assert (result.ok, result.too_short) == (all_have_met, not all_have_met)
         assert "has not come to an end" in result.remarks[0]
 
 

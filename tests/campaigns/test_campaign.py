@@ -8,12 +8,12 @@ from distributed import LocalCluster
 from rendezvous_sim import campaign, generate_scenario, load_scenario
 from rendezvous_sim.campaigns import campaign as campaigns
 from rendezvous_sim.campaigns.trial import Bench
-from rendezvous_sim.scenario.faults import load_faults
+from rendezvous_sim.scenario.faults import Crash, load_faults
 from robot_agent.protocol import agreement
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Send
 from robot_agent.protocol.meeting import Meeting
-from tests.support import rendezvous, rendezvous_process, scenario_from
+from tests.support import PAIR, rendezvous, rendezvous_process, scenario_from
 
 TRIO = """
 robots:
@@ -138,3 +138,30 @@ def test_all_cores_and_a_dask_cluster_give_the_same_figures(tmp_path):
 
 def test_generate_prints_a_scenario_that_reads_back():
     assert scenario_from(rendezvous("generate", "--robots", 7, "--seed", 3).stdout) == generate_scenario(7, 3)
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        "[{fault: jam, from: 30}]",
+        "[{fault: crash, robot: r1, at: 0}, {fault: crash, robot: r2, at: 0}]",
+        "[{fault: block, edge: [a, near]}, {fault: block, edge: [b, near]}]",
+    ],
+    ids=["jammed", "crashed", "stranded"],
+)
+def test_faults_that_stop_everything_break_a_promise(tmp_path, monkeypatch, faults):
+    monkeypatch.setattr(campaigns, "MOST_SHRUNK", 0)
+    (tmp_path / "faults.yaml").write_text(faults)
+    result = here(scenario_from(PAIR), 1, tmp_path, faults=tmp_path / "faults.yaml")
+    assert not result.ok
+    assert "no team is meeting" in result.trials[0].broken[0]
+
+
+def test_random_faults_never_take_the_robot_without_which_no_team_can_meet():
+    def lost(scenario):
+        bench = Bench(scenario)
+        faults = [fault for seed in range(100) for fault in bench.random_faults(seed)]
+        return {fault.robot for fault in faults if isinstance(fault, Crash) and fault.restart is None}
+
+    assert lost(scenario_from(PAIR)) == set()
+    assert lost(load_scenario("one-side-only")) == {"r1", "r3"}

@@ -134,8 +134,12 @@ def test_logs_copied_at_different_times_are_judged_as_far_as_they_overlap():
     scenario = load_scenario("triangle")
     logs = logs_of(simulate(scenario, rounds=6)[1], dict.fromkeys(ROBOTS, 1))
     for length in range(3, len(logs["r3"]) // 2):
-        result = judge(scenario, merge_logs(scenario, logs | {"r3": logs["r3"][:length]}))
-        assert result.verdict == "ok"
+        trace = list(merge_logs(scenario, logs | {"r3": logs["r3"][:length]}))
+        result, all_have_met = (
+            judge(scenario, trace),
+            len({each["team"] for each in events(trace, "meet")}) == 3,
+        )
+        assert (result.ok, result.too_short) == (all_have_met, not all_have_met)
         assert any("some logs end before others" in remark for remark in result.remarks)
 
 

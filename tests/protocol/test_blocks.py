@@ -111,7 +111,8 @@ def test_the_fleet_learns_to_wait_for_a_detour_that_is_longer_than_its_patience(
 )
 def test_a_run_with_robots_shut_in_for_good_ends_and_says_so(edges, ending):
     result, trace = simulate(SCENARIO, block(*edges, since=18), rounds=30)
-    assert (result.verdict, trace[-1]["reason"]) == ("ok", ending)
+    assert (len(result.violations), trace[-1]["reason"]) == (1, ending)
+    assert result.verdict.startswith("no team is meeting: without r1")
     assert any(remark.startswith("r1 waits at") and "a - hub" in remark for remark in result.remarks)
 
 

@@ -55,7 +55,7 @@ def test_an_outage_within_patience_costs_no_meeting():
 
 def test_a_loss_that_cuts_the_team_graph_is_reported_and_the_rest_keep_driving():
     result, trace = simulate(load_scenario("one-side-only"), "[{fault: crash, robot: r2, at: 50}]", rounds=10)
-    assert result.verdict == "ok"
+    assert result.violations == ["no team is meeting: without r2, none has two working members"]
     assert "cuts the team graph: the parts [r1] and [r3]" in result.remarks[-1]
     assert events(trace, "round", robot="r1", round=9)
 
@@ -97,7 +97,8 @@ def test_a_very_long_drive_is_not_taken_for_a_stuck_fleet():
 
 def test_a_doubt_that_only_a_dead_robot_could_settle_is_reported():
     result, _ = simulate(scenario_from(PAIR), "[{fault: crash, robot: r2, at: 31, after: 2}]", rounds=20)
-    assert (result.verdict, result.converged_round) == ("ok", None)
+    assert result.violations == ["no team is meeting: without r2, none has two working members"]
+    assert result.converged_round is None
     assert any("r1 does not know whether team t has moved" in remark for remark in result.remarks)
 
 

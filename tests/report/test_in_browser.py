@@ -192,10 +192,13 @@ def test_the_live_view_follows_the_trace_and_reconnects(browser, tmp_path):
     with live_view(tmp_path) as port:
         page = Page(browser, f"http://127.0.0.1:{port}/")
         page.wait_for("#connection", "live")
-        assert (page.text("#verdict"), page.texts("figure h2")) == ("✓ ok so far", ["Start of each round"])
+        assert (page.text("#verdict"), page.texts("figure h2")) == (
+            "? too early to tell",
+            ["Start of each round"],
+        )
         grow(0, first)
         page.wait_for("#clock", f"{first:.1f} s / {first:.1f} s")
-        assert page.texts("figure h2")[0] == "Consensus"
+        assert (page.text("#verdict"), page.texts("figure h2")[0]) == ("✓ ok so far", "Consensus")
         page.scrub(1)
         page.click("#roster button")
         assert page.console() == []

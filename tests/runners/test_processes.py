@@ -109,7 +109,7 @@ class TestProcessTable:
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             try:
-                eventually(lambda: events(trace_in(tmp_path / "run"), "round"))
+                eventually(lambda: events(trace_in(tmp_path / "run"), "round", round=1))
                 robots = children_of(process.pid)
                 assert len(robots) == 3
                 os.kill({"group": -process.pid, "simulator": process.pid, "robot": robots[1]}[victim], sent)

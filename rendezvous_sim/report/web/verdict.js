@@ -13,19 +13,12 @@ const ENDINGS = new Map([
 export function showVerdict(player, live) {
   player.on("run", () => {
     const { run } = player;
-    const broken = run.violations.length;
-    const unfinished = run.ending === null || run.ending === "interrupted";
+    const { style, label, summary } = verdictOf(run, live);
 
     setText(byId("facts"), factsOf(run, live).join(" · "));
-    setText(
-      byId("verdict"),
-      broken ? `✕ ${count(broken, "violation")}` : `✓ ok${unfinished ? " so far" : ""}`,
-    );
-    byId("verdict").classList.toggle("bad", broken > 0);
-    setText(
-      byId("summary"),
-      broken ? "The run broke a guarantee. Choose a line to see that moment." : "No guarantee was broken.",
-    );
+    setText(byId("verdict"), label);
+    byId("verdict").className = `pill ${style}`;
+    setText(byId("summary"), summary);
     byId("thinned").hidden = !run.thinned.length;
     setText(
       byId("thinned"),
@@ -46,6 +39,20 @@ export function showVerdict(player, live) {
     setText(byId("records"), describeRecords(run.records));
     tabulateLatency(run.latency);
   });
+}
+
+function verdictOf(run, live) {
+  if (run.too_short) {
+    const label = live && run.ending === null ? "? too early to tell" : "? too short to tell";
+    return { style: "undecided", label, summary: "The run has not shown that the mission is working." };
+  }
+  if (run.violations.length) {
+    const summary = "The run broke a guarantee. Choose a line to see that moment.";
+    return { style: "bad", label: `✕ ${count(run.violations.length, "violation")}`, summary };
+  }
+  const unfinished = run.ending === null || run.ending === "interrupted";
+  const summary = "The mission is working, and no guarantee was broken.";
+  return { style: "", label: unfinished ? "✓ ok so far" : "✓ ok", summary };
 }
 
 function factsOf(run, live) {
