@@ -7,18 +7,19 @@ import os
 import shlex
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from rendezvous_sim.campaigns.journal import Journal, open_journal
+from rendezvous_sim.campaigns.journal import open_journal
 from rendezvous_sim.campaigns.mischief import simpler_faults
 from rendezvous_sim.campaigns.trial import Bench, Trial
 from rendezvous_sim.runners.folder import SCENARIO, claim, default_folder, fresh_folder, write_json, writing
@@ -89,19 +90,19 @@ def campaign(
             on_start(folder, [journal.trials[seed] for seed in wanted if seed in journal.trials])
         with ExitStack() as stack:
             workers = executor or stack.enter_context(_all_cores())
-            futures: list[Future[Trial]] = []
-            stack.callback(_keep_finished, futures, journal)
-            for seed in wanted:
-                if seed in journal.trials:
-                    continue
+
+            def submit(seed: int) -> Future[Trial]:
                 schedule = _bench(scenario).random_faults(seed) if given is None else given
-                futures.append(workers.submit(_try, scenario, schedule, seed, round_time))
+                future = workers.submit(_try, scenario, schedule, seed, round_time)
                 if executor:  # It is the caller's, and after Ctrl-C must not go on with our seeds.
-                    stack.callback(futures[-1].cancel)
-            for future in as_completed(futures):
-                journal.add(future.result())
+                    stack.callback(future.cancel)
+                return future
+
+            missing = [seed for seed in wanted if seed not in journal.trials]
+            for trial in _as_finished(map(submit, missing)):
+                journal.add(trial)
                 if on_trial:
-                    on_trial(future.result())
+                    on_trial(trial)
         trials = [journal.trials[seed] for seed in wanted]
         with writing(folder):
             failures = _write_results(scenario, trials, round_time, folder)
@@ -118,12 +119,18 @@ def _set_earlier_results_aside(folder: Path) -> None:
         log.warning("moved the earlier %s to %s", RESULTS, attic)
 
 
-def _keep_finished(futures: list[Future[Trial]], journal: Journal) -> None:
-    """After an interruption, there may be trials that had finished but were not collected yet."""
+def _as_finished(futures: Iterable[Future[Trial]]) -> Iterator[Trial]:
+    """Unlike `as_completed`, begin while seeds are still being submitted, which can take minutes."""
+    finished: SimpleQueue[Future[Trial]] = SimpleQueue()
+    pending = 0
     for future in futures:
-        succeeded = future.done() and not future.cancelled() and future.exception() is None
-        if succeeded and future.result().seed not in journal.trials:
-            journal.add(future.result())
+        future.add_done_callback(finished.put)
+        pending += 1
+        while not finished.empty():
+            pending -= 1
+            yield finished.get().result()
+    for _ in range(pending):
+        yield finished.get().result()
 
 
 def _write_results(scenario: Scenario, trials: list[Trial], round_time: float, folder: Path) -> list[Failure]:

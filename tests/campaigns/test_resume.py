@@ -12,7 +12,10 @@ from rendezvous_sim.campaigns import campaign as campaigns
 from tests.runners.test_processes import children_of, is_running
 from tests.support import RENDEZVOUS, eventually, rendezvous, scenario_from
 
-LONE = 'robots: {r: {start: a, task: "G F a & G F b"}}\nmap: {locations: {a: [0, 0], b: [8, 0]}, edges: [[a, b]]}'
+LONE = """
+robots: {r: {start: a, task: "G F a & G F b"}}
+map: {locations: {a: [0, 0], b: [8, 0]}, edges: [[a, b]]}
+"""
 """The quickest fleet to simulate."""
 SCENARIO = scenario_from(LONE)
 JOURNAL = "finished-seeds.jsonl"
