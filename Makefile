@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ROS_BUILDS ?= .ros
+ROS_PICTURES ?= runs/ros
 
-.PHONY: demo test lint bench campaign exhaustive arm64 install-check offline-base base-image wheels compose picture constraints clean
+.PHONY: demo test lint ros ros-all ros-jazzy ros-kilted bench campaign exhaustive arm64 install-check offline-base base-image wheels compose picture constraints clean
 
 demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
@@ -13,6 +15,12 @@ lint: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# ROS runs only in a network namespace that has nothing but loopback.
+ros_tests = ROS_PICTURES=$(ROS_PICTURES) tests/ros/run.sh $(ROS_BUILDS)/$(1) $(BIN)/pytest -rP --show-capture=stdout tests/ros -m
+
+ros: .venv/.development ros-jazzy
+	$(call ros_tests,jazzy) 'ros and not depot'
 
 # Checks that are too long for every change. docs/development.md says what each needs.
 
@@ -28,6 +36,10 @@ campaign: .venv/.runtime
 exhaustive: .venv/.development
 	$(BIN)/pytest -m long --capture=no tests
 
+ros-all: .venv/.development ros-jazzy ros-kilted
+	$(call ros_tests,kilted) 'ros and not depot'
+	$(call ros_tests,jazzy) depot
+
 arm64: .venv/.runtime
 	deploy/arm64-check.sh
 
@@ -37,6 +49,9 @@ install-check:
 # Upkeep
 
 offline-base: base-image wheels
+
+ros-jazzy ros-kilted: ros-%:
+	PYTHON=$(PYTHON) tests/ros/build.sh $* $(ROS_BUILDS)/$*
 
 base-image:
 	deploy/base-image.sh
@@ -61,7 +76,7 @@ constraints:
 	mv constraints.new constraints.txt
 
 clean:
-	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache dist wheels
+	rm -rf .venv .ros .mypy_cache .pytest_cache .ruff_cache dist wheels
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
