@@ -47,8 +47,8 @@ def main(seeds):
             bodies = load_scenario(folder / "bodies.json")
             placing = time.process_time() - began
             before, after = (
-                run(each, rounds=5, in_process=True, out=folder / "run").cost_by_round[-1]
-                for each in (points, bodies)
+                run(each, rounds=5, in_process=True, out=folder / f"{points.name}-{number}").cost_by_round[-1]
+                for number, each in enumerate([points, bodies])
             )
             trials = campaign(bodies, max(round(share * seeds), 1), out=folder / points.name).trials
             broken = [trial for trial in trials if trial.broken]

@@ -1,6 +1,7 @@
 import csv
 import itertools
 import math
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -11,7 +12,7 @@ from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.scenario.briefs import task_of
 from robot_agent.planning import legs, product
 from robot_agent.planning.planner import Planner
-from tests.support import scenario_from, seeds, shared
+from tests.support import scenario_from, seeds
 
 PLACES = ["a", "b", "c", "d"]
 CLAUSES = [
@@ -40,7 +41,8 @@ def translator(request, monkeypatch):
 
 
 def reference_laps():
-    with shared("scenarios/twelve-robots.laps.tsv").open() as file:
+    """Lengths from a separate exact solver."""
+    with (Path(__file__).parent / "twelve-robots.laps.tsv").open() as file:
         return list(csv.DictReader(file, delimiter="\t"))
 
 
