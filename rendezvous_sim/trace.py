@@ -35,6 +35,7 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
 """The events that robots report of themselves, with the keys that readers rely on."""
 STATION_NOTES: dict[str, dict[str, Any]] = {
     "order": {"robot": str, "id": str, "task": str | None, "time": float},
+    "redate": {"id": str, "time": float},
     "answer": {"robot": str, "order": str, "reason": str | None},
     **{event: ROBOT_NOTES[event] for event in ("dropped", "restart", "publish", "deliver", "expire")},
 }

@@ -73,6 +73,11 @@ class Post:
                 self.refused += 1
             case "order":
                 self._give(party, entry)
+            case "redate" if order := self.orders.get(entry["id"]):
+                order.rank = order.task is None, entry["time"], order.id
+                if order.outcome == "superseded":
+                    order.outcome = "on its way"
+                self._supersede(order.robot)
             case "answer" if (order := self.orders.get(entry["order"])) and order.acknowledged is None:
                 order.acknowledged = entry["t"]
                 if order.task is None:
@@ -96,6 +101,9 @@ class Post:
         self.orders[new.id] = new
         if task is None:
             self.dismissed.add(robot)
+        self._supersede(robot)
+
+    def _supersede(self, robot: str) -> None:
         rivals = [order for order in self.orders.values() if order.robot == robot]
         for order in rivals:
             if order.outcome == "on its way" and order.rank < max(each.rank for each in rivals):

@@ -22,9 +22,11 @@ class Started(Struct, frozen=True, tag=True):
     unattended: bool = False
     """Nobody will say `Deployed`: the robots end set-up among themselves."""
     clock: float = 0.0
-    """Seconds since the first start, time spent down included, as far as the machine can tell."""
+    """The seconds that are known to have passed since the first start."""
     collect_until: float | None = None
     """Make no records after this time, so that a campaign can see the last one arrive."""
+    exact_since: float = 0.0
+    """From this reading on, `clock` has counted all the time that passed, as the machine has stayed on."""
 
 
 class Deployed(Struct, frozen=True, tag=True):
@@ -65,6 +67,7 @@ class Ordered(Struct, frozen=True, tag=True):
     robot: str
     task: str | None
     time: float
+    """When it was handed in, by the station's own clock. Earlier releases wrote Unix time."""
 
 
 Mail = Published | Ordered

@@ -63,6 +63,11 @@ class Ledger(Struct):
     task: AdoptedTask | None = None
     callers: list[str] = field(default_factory=list)
     """The robots that have ever come to this station."""
+    unsent: dict[str, float] | None = None
+    """For each robot whose newest order has yet to leave this station, when it was given, by the own clock.
+
+    None at a robot, and at a station that an earlier release ran last.
+    """
 
 
 class Shelving(Struct, frozen=True):

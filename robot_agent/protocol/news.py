@@ -33,7 +33,7 @@ class Timing(Struct, frozen=True, array_like=True):
 class Order(Struct, frozen=True, array_like=True):
     id: str
     time: Amount
-    """By the clock of its station, but later than any order for that robot that the station had heard of."""
+    """In fleet time, but later than any order for that robot that the station had heard of."""
     task: str | None
     """None retires the robot."""
 
@@ -79,6 +79,8 @@ class News(Struct, omit_defaults=True):
     blocks: list[Block] = field(default_factory=list)
     timing: Timing | None = None
     """What new tasks and detours need beyond the result of set-up."""
+    lead: Amount = 0.0
+    """How far fleet time is ahead of the clock of whoever holds this. See `Party.fleet_time`."""
 
     @property
     def retired(self) -> set[str]:

@@ -15,6 +15,8 @@ from robot_agent.protocol.records import Records, floors, is_lane
 from robot_agent.protocol.state import State
 
 INSTANT = 1e-3
+MAX_SECONDS = 1e15
+"""A bound on the times that are taken from a frame, far within what a ledger can hold."""
 
 
 class Party:
@@ -49,6 +51,14 @@ class Party:
         """Unlike `now`, this goes on from one life to the next. It agrees with no other party's."""
         return self.epoch + self.now
 
+    def fleet_time(self, clock: float) -> float:
+        """Convert a reading of the own clock to the time by which orders are ranked.
+
+        Clocks start at different times, and lose time while a machine is off. Fleet time is the furthest
+        ahead of all that a party has heard of, so those who trade agree on it, and it never goes back.
+        """
+        return clock + self.news.lead
+
     @property
     def stamp(self) -> int:
         """A number for the next frame that is greater than that of any before it."""
@@ -80,8 +90,11 @@ class Party:
         ):
             raise BadFrameError("malformed")
         ahead = self.clock - teller_clock
+        self._catch_up(min(news.lead - ahead, MAX_SECONDS))
+        if self.ledger.unsent:  # Their dates are now settled, and the news may replace them.
+            self.ledger.unsent = {}
         news.sightings = {
-            robot: replace(each, time=min(max(each.time + ahead, -1e15), self.clock))
+            robot: replace(each, time=min(max(each.time + ahead, -MAX_SECONDS), self.clock))
             for robot, each in news.sightings.items()
         }
         before = self._pressing()
@@ -113,6 +126,17 @@ class Party:
         before, self._floors = self._floors, floors(self.ledger)
         risen = {lane: floor for lane, floor in self._floors.items() if floor > before.get(lane, 0)}
         return Shelving(encode_ledger(self.ledger), pieces, risen, self.ledger.ticket)
+
+    def _catch_up(self, lead: float) -> None:
+        """Adopt a fleet time that is further on. Orders that nobody has seen yet move with it."""
+        if lead <= self.news.lead + INSTANT:  # Not for an error of rounding.
+            return
+        self.news.lead = lead
+        for robot, given in (self.ledger.unsent or {}).items():
+            order, time = self.news.orders[robot], self.fleet_time(given)
+            if time > order.time:
+                self.announce(News(orders={robot: replace(order, time=time)}))
+                self.note("redate", id=order.id, time=time)
 
     def _pressing(self) -> object:
         """Own holdings change by news only when records expire, and then nobody should ask for those."""

@@ -91,7 +91,9 @@ def _interrupt(number: int, _frame: FrameType | None) -> None:
 def _show_status(folder: Path, state_folder: Path) -> None:
     try:
         bundle = read_bundle(folder)
-        click.echo(describe_status(bundle.brief, look_into(state_folder, bundle.digest), state_folder))
+        speed = 1.0 if isinstance(bundle.link, LockstepLink) else bundle.link.speed
+        snapshot = look_into(state_folder, bundle.digest)
+        click.echo(describe_status(bundle.brief, snapshot, state_folder, speed))
     finally:  # The last stop matters most when the bundle or the store cannot be read.
         if last_stop := describe_last_stop(state_folder):
             click.echo(last_stop)

@@ -8,7 +8,6 @@ in place, so that a full disk can be recorded too. No failure to keep it ever st
 import fcntl
 import os
 import threading
-import time
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +18,7 @@ import msgspec
 from msgspec import Struct
 
 from robot_agent.errors import RendezvousError
+from robot_agent.runtime.moments import Moment
 from robot_agent.runtime.store import take_lock, try_lock
 from robot_agent.runtime.store_file import FILE_NAME
 
@@ -26,21 +26,21 @@ STOP_FILE = "last-stop.json"
 FILE_BYTES = 4096
 """One block of the disk."""
 HEARTBEAT_SECONDS = 10.0
-"""How often the file's time is renewed. It dates a kill, and writing more often would wear an SD card."""
+"""How often the file is renewed. That dates a kill, and writing more often would wear an SD card."""
 KILLED = "killed, or the power was cut; the time is its last sign of life"
 
 
 class Stop(Struct, frozen=True):
     reason: str
-    time: float
-    """Unix time."""
+    moment: Moment
     repeats: int = 1
     """How many runs in a row have ended for this reason."""
 
 
 class _Record(Struct, frozen=True):
-    running: bool = False
     stop: Stop | None = None
+    alive: Moment | None = None
+    """Its last sign of life. This marks the agent as running."""
 
 
 class Signalled(KeyboardInterrupt):
@@ -56,7 +56,6 @@ def recording_stop(folder: Path) -> Iterator[None]:
             file = stack.enter_context(open(folder / STOP_FILE, "r+", opener=_open_or_create))
             take_lock(file, folder / FILE_NAME)
             stack.enter_context(_recording(file))
-            stack.enter_context(_heartbeat(file))
         yield
 
 
@@ -73,29 +72,31 @@ def _recording(file: TextIO) -> Iterator[None]:
     earlier = _read(file, agent_alive=False)
     reason = "its simulator ended"
     try:
-        _write(file, _Record(running=True, stop=earlier))
-        yield
+        _write(file, _Record(stop=earlier, alive=Moment.now()))
+        with _heartbeat(file, earlier):
+            yield
     except BaseException as error:
         reason = _explain(error)
         raise
     finally:
-        _write(file, _Record(running=False, stop=_next_stop(earlier, reason, time.time())))
+        _write(file, _Record(stop=_next_stop(earlier, reason, Moment.now())))
 
 
 @contextmanager
-def _heartbeat(file: TextIO) -> Iterator[None]:
-    descriptor, ended = file.fileno(), threading.Event()
+def _heartbeat(file: TextIO, earlier: Stop | None) -> Iterator[None]:
+    ended = threading.Event()
 
     def beat() -> None:
         while not ended.wait(HEARTBEAT_SECONDS):
-            with suppress(OSError):
-                os.utime(descriptor)
+            _write(file, _Record(stop=earlier, alive=Moment.now()), sync=False)
 
-    threading.Thread(target=beat, daemon=True).start()
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
     try:
         yield
     finally:
         ended.set()
+        thread.join()  # A late beat would overwrite the reason.
 
 
 def _explain(error: BaseException) -> str:
@@ -107,7 +108,7 @@ def _explain(error: BaseException) -> str:
     return f"unexpected {type(error).__name__} at {place.filename}:{place.lineno}: {error}"
 
 
-def _next_stop(earlier: Stop | None, reason: str, when: float) -> Stop:
+def _next_stop(earlier: Stop | None, reason: str, when: Moment) -> Stop:
     reason = _shorten(reason)
     return Stop(reason, when, earlier.repeats + 1 if earlier and earlier.reason == reason else 1)
 
@@ -125,15 +126,16 @@ def _read(file: TextIO, agent_alive: bool) -> Stop | None:
         record = msgspec.json.decode(os.pread(file.fileno(), FILE_BYTES, 0), type=_Record)
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
-    if record.running and not agent_alive:
-        return _next_stop(record.stop, KILLED, os.fstat(file.fileno()).st_mtime)
+    if record.alive and not agent_alive:
+        return _next_stop(record.stop, KILLED, record.alive)
     return record.stop
 
 
-def _write(file: TextIO, record: _Record) -> None:
+def _write(file: TextIO, record: _Record, sync: bool = True) -> None:
     with suppress(OSError):
         os.pwrite(file.fileno(), msgspec.json.encode(record).ljust(FILE_BYTES), 0)
-        os.fsync(file.fileno())
+        if sync:
+            os.fsync(file.fileno())
 
 
 def _open_or_create(path: str, flags: int) -> int:

@@ -14,7 +14,7 @@ from robot_agent.errors import InputError
 from robot_agent.protocol.records import MAX_PRIORITY, MAX_RECORD_BYTES
 from robot_agent.runtime.export import export
 from robot_agent.runtime.mailbox import Mailbox
-from robot_agent.runtime.sightings import OrderState
+from robot_agent.runtime.sightings import OrderState, RobotState
 
 _topic = click.option("--topic", help="Only the records of this topic.")
 _after = click.option(
@@ -115,7 +115,7 @@ def fleet(as_json: bool) -> None:
             (
                 [
                     each.robot,
-                    "no word" if each.age is None else f"{each.age:.0f} s",
+                    _describe_age(each),
                     each.at,
                     each.round,
                     each.backlog,
@@ -140,6 +140,12 @@ def order(robot: str, task: str) -> None:
 def retire(robot: str) -> None:
     """At a station: take a ROBOT, or another station, out of the fleet for good, and print the order's id."""
     click.echo(_mailbox().retire(robot))
+
+
+def _describe_age(state: RobotState) -> str:
+    if state.age is None:
+        return "no word"
+    return f"over {int(state.age)} s" if state.spans_reboot else f"{state.age:.0f} s"
 
 
 def _describe(order: OrderState) -> str:

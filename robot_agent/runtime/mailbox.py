@@ -6,7 +6,6 @@ The agent must have started once, as that makes the store.
 
 import logging
 import sqlite3
-import time
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -26,6 +25,8 @@ from robot_agent.protocol.news import Order
 from robot_agent.protocol.records import MAX_PRIORITY, MAX_RECORD_BYTES, backlog, weight
 from robot_agent.protocol.state import State, decode_state
 from robot_agent.runtime.bundle import LockstepLink, read_bundle
+from robot_agent.runtime.mission_clock import Reading, read_clock, record_clock
+from robot_agent.runtime.moments import Moment
 from robot_agent.runtime.saved import read_saved
 from robot_agent.runtime.sightings import RobotState, state_of
 from robot_agent.runtime.store_file import (
@@ -33,8 +34,8 @@ from robot_agent.runtime.store_file import (
     RECORDS_VERSION,
     SEALED_VERSION,
     StoreError,
+    clock_path_of,
     prepare_to_write,
-    read_ledger,
     version_of,
     visiting,
 )
@@ -158,16 +159,23 @@ class Mailbox:
 
     def fleet(self) -> list[RobotState]:
         """What is known here of each robot. Only a fleet with a station keeps track."""
-        (ledger, born), link = self._ledger(), self._bundle.link
-        now = self._simulated_time() if isinstance(link, LockstepLink) else (time.time() - born) * link.speed
-        now = max(now, ledger.clock)
-        return [state_of(robot, ledger, now) for robot in ledger.roster if robot not in self._brief.stations]
+        ledger, clock = self._ledger()
+        robots = [robot for robot in ledger.roster if robot not in self._brief.stations]
+        return [state_of(robot, ledger, clock) for robot in robots]
 
-    def _ledger(self) -> tuple[Ledger, float]:
+    def _ledger(self) -> tuple[Ledger, Reading]:
         with self._visiting() as db:
             db.execute("BEGIN")
-            data, born = read_saved(db, self._folder / FILE_NAME).ledger, read_ledger(db)[1]
-            return self._with_outbox(db, decode_ledger(data)), born
+            ledger = decode_ledger(read_saved(db, self._folder / FILE_NAME).ledger)
+            return self._with_outbox(db, ledger), self._clock(db, ledger)
+
+    def _clock(self, db: sqlite3.Connection, ledger: Ledger, record: bool = False) -> Reading:
+        link, path = self._bundle.link, clock_path_of(db, self._folder / FILE_NAME)
+        if isinstance(link, LockstepLink):
+            return Reading(max(self._simulated_time(), ledger.clock), 0.0, Moment.now())
+        if record:  # The file is the agent's to make, as this program may run as another user.
+            return record_clock(path, ledger.clock, link.speed, create=False)
+        return read_clock(path, ledger.clock)
 
     def _simulated_time(self) -> float:
         try:
@@ -192,7 +200,8 @@ class Mailbox:
                 log.warning(
                     "warning: only %s comes to this station; if it stops, nothing more gets in or out", robot
                 )
-            return self._post(db, 0, lambda ticket: Ordered(ticket, robot, task, time.time()))
+            now = self._clock(db, ledger, record=True).now
+            return self._post(db, 0, lambda ticket: Ordered(ticket, robot, task, now))
 
     def _with_outbox(self, db: sqlite3.Connection, ledger: Ledger) -> Ledger:
         """Add the orders that the agent has yet to take. They alone weigh nothing."""

@@ -70,7 +70,7 @@ def read_saved(db: sqlite3.Connection, path: Path) -> Saved:
     """If an agent may be running, hold a transaction: that keeps it from making a checkpoint meanwhile."""
     state, since, logged = db.execute("SELECT state, since, logged FROM robot").fetchone()
     version = version_of(db)
-    saved = Saved(state, read_ledger(db)[0] if version > 1 else b"", since, logged)
+    saved = Saved(state, read_ledger(db) if version > 1 else b"", since, logged)
     if version < SEALED_VERSION:
         return saved
     saved.checkpoints, key, start = db.execute(

@@ -15,7 +15,7 @@ SCHEMA = f"""
     CREATE TABLE ledger (
         ledger BLOB NOT NULL,
         crc INTEGER NOT NULL,
-        born REAL  -- Unix time of the agent's first start
+        born REAL  -- unused since version 3
     );
     INSERT INTO ledger VALUES (x'', 0, NULL);
     CREATE TABLE outbox (ticket INTEGER PRIMARY KEY AUTOINCREMENT, weight INTEGER NOT NULL, mail BLOB);

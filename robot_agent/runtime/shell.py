@@ -1,14 +1,17 @@
 """Run an agent by the wall clock: carry out its commands, and wake it for events and timers."""
 
 import logging
-import time
+from collections.abc import Callable
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from robot_agent.errors import ImpossibleMissionError
 from robot_agent.protocol.events import Arrived, Event, Move, Note, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.protocol.ledger import decode_ledger
 from robot_agent.runtime.host import Host
+from robot_agent.runtime.mission_clock import RECORD_SECONDS, record_clock
+from robot_agent.runtime.moments import steady_seconds
 from robot_agent.runtime.setup_log import SetupLog
 
 MAIL_SECONDS = 0.5
@@ -37,15 +40,34 @@ class Surroundings(Protocol):
 
 def run_by_wall_clock(host: Host, surroundings: Surroundings, speed: float) -> None:
     """Run until interrupted. It is safe to stop at any instant."""
-    began = time.monotonic()
-    timer: float | None = None
-    setup_log = SetupLog()
+    store = host.store
+    start = record_clock(store.clock_path, decode_ledger(store.ledger).clock, speed)
+    began = steady_seconds()
 
     def now() -> float:
-        return (time.monotonic() - began) * speed
+        return (steady_seconds() - began) * speed
 
-    events: list[Event] = [replace(surroundings.started, clock=host.store.age() * speed)]
+    store.clock = lambda: start.now + now()
+    if store.since > start.now:  # It is Unix time, or a power cut has set the clock back.
+        store.save(store.state, [], moved_on=True)
+    started = replace(surroundings.started, clock=start.now, exact_since=start.exact_since)
+    try:
+        _obey_agent(host, surroundings, started, now, speed)
+    finally:
+        record_clock(store.clock_path, store.clock(), speed)
+
+
+def _obey_agent(
+    host: Host, surroundings: Surroundings, started: Started, now: Callable[[], float], speed: float
+) -> None:
+    timer: float | None = None
+    setup_log = SetupLog()
+    recorded_at = now()
+    events: list[Event] = [started]
     while True:
+        if now() >= recorded_at + RECORD_SECONDS * speed:
+            recorded_at = now()
+            record_clock(host.store.clock_path, host.store.clock(), speed)
         steps = ((each, host.agent.handle(now(), each)) for each in host.with_mail(events))
         for event, command in ((each, command) for each, commands in steps for command in commands):
             match command:
@@ -62,7 +84,7 @@ def run_by_wall_clock(host: Host, surroundings: Surroundings, speed: float) -> N
                     surroundings.move(command)
                 case SetTimer(at):
                     timer = at
-        setup_log.update(host.agent.awaited_in_setup(), time.monotonic())
+        setup_log.update(host.agent.awaited_in_setup(), steady_seconds())
         events = surroundings.wait(
             MAIL_SECONDS if timer is None else min((timer - now()) / speed, MAIL_SECONDS)
         )

@@ -5,6 +5,7 @@ from typing import Literal
 
 from robot_agent.protocol.ledger import Ledger
 from robot_agent.protocol.records import backlog
+from robot_agent.runtime.mission_clock import Reading
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,11 @@ class RobotState:
     """Bytes that it has published and that are not yet known to have reached everyone."""
     order: OrderState | None
     """The newest one."""
+    spans_reboot: bool = False
+    """This machine has restarted since the robot spoke, and `age` lacks the time that it was off."""
 
 
-def state_of(robot: str, ledger: Ledger, now: float) -> RobotState:
+def state_of(robot: str, ledger: Ledger, clock: Reading) -> RobotState:
     news, order = ledger.news, None
     if newest := news.orders.get(robot):
         order = OrderState(newest.id, newest.task, "on its way", None)
@@ -42,7 +45,8 @@ def state_of(robot: str, ledger: Ledger, now: float) -> RobotState:
                 newest.id, newest.task, "refused" if answer.refusal else "accepted", answer.refusal
             )
     if seen := news.sightings.get(robot):
+        age, spans_reboot = clock.now - seen.time, max(seen.time, 0.0) < clock.exact_since
         return RobotState(
-            robot, now - seen.time, seen.at, seen.round, seen.missing, backlog(ledger, robot), order
+            robot, age, seen.at, seen.round, seen.missing, backlog(ledger, robot), order, spans_reboot
         )
     return RobotState(robot, None, None, None, (), backlog(ledger, robot), order)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from robot_agent.errors import InputError
 from robot_agent.protocol.events import Arrived, Blocked, Deployed, Event, Move, Received, Save, Send, Started
+from robot_agent.runtime.moments import write_dated
 from robot_agent.runtime.shell import moves_on
 from robot_agent.runtime.sockets import Caller, wait_for
 from robot_agent.runtime.store import Store
@@ -22,7 +23,7 @@ NOTES_AT_ONCE = 100
 
 
 class SimulatedSurroundings:
-    """The file `pulse` is touched while the simulator answers, for health checks."""
+    """The file `pulse` is rewritten while the simulator answers, for health checks."""
 
     started = Started()
 
@@ -76,7 +77,7 @@ class SimulatedSurroundings:
         if time.monotonic() >= self._pulse_at:
             self._pulse_at = time.monotonic() + PULSE_SECONDS
             with suppress(OSError):  # A full disk is for the store to report.
-                self._pulse.touch()
+                write_dated(self._pulse)
         if status.traced // NOTES_AT_ONCE > self._traced // NOTES_AT_ONCE:
             self._store.forget_notes(up_to=status.traced)
         progress, self._traced = status.traced > self._traced, status.traced

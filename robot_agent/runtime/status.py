@@ -4,18 +4,20 @@ import logging
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.planning.plan import Act
 from robot_agent.protocol.state import State, decode_state
 from robot_agent.runtime.last_stop import read_last_stop
+from robot_agent.runtime.moments import Moment, read_dated, write_dated
 from robot_agent.runtime.simulated import PULSE_SECONDS
 from robot_agent.runtime.store import Snapshot
 
 WARNING_FILE = "last-warning.txt"
 PULSE_FILE = "pulse"
-FILE_CLOCK_SECONDS = 0.02
-"""A file's time may lag the clock by a tick of the kernel."""
+TOLERANCE_SECONDS = 0.03
+"""The uptime is read in hundredths of a second, so two dates may be off by this much."""
 
 
 class LastWarning(logging.Handler):
@@ -29,23 +31,42 @@ class LastWarning(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):
-            self._path.write_text(record.getMessage(), encoding="utf-8", errors="backslashreplace")
+            write_dated(self._path, record.getMessage())
 
 
-def describe_status(brief: AnyBrief, snapshot: Snapshot, folder: Path) -> str:
+class _Past(NamedTuple):
+    """A time in the past, as far as it is known."""
+
+    unix: float | None
+    """If `exact`, by the wall clock as it is set now."""
+    age: float
+    """In seconds. Unless `exact`, a reboot lies between, and this is the least that it can be."""
+    exact: bool = True
+
+    def __str__(self) -> str:
+        if self.unix is None:
+            return f"before the last reboot (over {int(self.age)} s ago)"
+        date = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(self.unix))
+        return f"{date} ({self.age:.0f} s ago)" if self.exact else f"{date} (before the last reboot)"
+
+
+def describe_status(brief: AnyBrief, snapshot: Snapshot, folder: Path, speed: float = 1.0) -> str:
+    began = _activity_began(snapshot, speed)
     state = decode_state(snapshot.state) if snapshot.state else State(brief.start, 0.0)
     running = f"{brief.name}: {'running' if snapshot.running else 'not running'}"
     if isinstance(brief, Brief):
         lines = [
             f"{running}, in round {state.round}",
-            f"{_activity(brief, state)} since {_when(snapshot.since)}",
+            f"{_activity(brief, state)} since {began}",
         ]
     else:
         lines = [f"{running}, a station at {brief.start}"]
-    pulse = folder / PULSE_FILE
-    if snapshot.running and pulse.exists() and time.time() - pulse.stat().st_mtime > 2 * PULSE_SECONDS:
-        lines.append(f"no word from the simulator since {_when(pulse.stat().st_mtime)}")
-    if warning := _describe_warning(folder / WARNING_FILE, snapshot.since):
+    pulse = read_dated(folder / PULSE_FILE)
+    if snapshot.running and pulse:
+        heard = _date(pulse[0])
+        if not heard.exact or heard.age > 2 * PULSE_SECONDS:
+            lines.append(f"no word from the simulator since {heard}")
+    if warning := _describe_warning(folder / WARNING_FILE, began):
         lines.append(warning)
     return "\n".join(lines)
 
@@ -55,23 +76,36 @@ def describe_last_stop(folder: Path) -> str | None:
     if stop is None:
         return None
     repeats = f", {stop.repeats} times in a row" if stop.repeats > 1 else ""
-    return f"last stopped at {_when(stop.time)}{repeats}: {stop.reason}"
+    return f"last stopped at {_date(stop.moment)}{repeats}: {stop.reason}"
 
 
-def _describe_warning(path: Path, moved_on_at: float) -> str | None:
-    try:
-        warned_at, text = path.stat().st_mtime, path.read_text("utf-8", errors="replace")
-    except OSError:
+def _describe_warning(path: Path, moved_on: _Past) -> str | None:
+    warning = read_dated(path)
+    if warning is None:
         return None
-    if warned_at + FILE_CLOCK_SECONDS < moved_on_at:
-        return f"it has moved on since its last warning, at {_when(warned_at)}: {text}"
-    return f"last warning, at {_when(warned_at)}: {text}"
+    warned, text = _date(warning[0]), warning[1]
+    if warned.exact and warned.unix and moved_on.unix and warned.unix + TOLERANCE_SECONDS < moved_on.unix:
+        return f"it has moved on since its last warning, at {warned}: {text}"
+    return f"last warning, at {warned}: {text}"
 
 
-def _when(then: float) -> str:
-    return (
-        f"{time.strftime('%Y-%m-%d %H:%M:%S', time.localtime(then))} ({max(time.time() - then, 0):.0f} s ago)"
-    )
+def _activity_began(snapshot: Snapshot, speed: float) -> _Past:
+    clock = snapshot.clock
+    if clock is None:
+        return _date(Moment(snapshot.since))
+    age = max(clock.now - snapshot.since, 0.0) / speed
+    if snapshot.since < clock.exact_since or clock.now == clock.exact_since > 0:
+        return _Past(None, age, exact=False)
+    return _Past(clock.taken.unix - age, age)
+
+
+def _date(then: Moment) -> _Past:
+    """Within a boot, count back from now: the wall clock may have been set since."""
+    now = Moment.now()
+    if not then.boot:
+        return _Past(then.unix, max(now.unix - then.unix, 0.0))
+    age = now.seconds_since(then)
+    return _Past(then.unix, 0.0, exact=False) if age is None else _Past(now.unix - age, age)
 
 
 def _activity(brief: Brief, state: State) -> str:

@@ -9,6 +9,7 @@ import secrets
 import sqlite3
 import time
 import zlib
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -19,6 +20,7 @@ from robot_agent.protocol.events import Mail, Note
 from robot_agent.protocol.ledger import Piece, Shelving, decode_ledger
 from robot_agent.runtime import shelf
 from robot_agent.runtime.disk import make_folder
+from robot_agent.runtime.mission_clock import Reading, read_clock
 from robot_agent.runtime.redo_log import RedoLog
 from robot_agent.runtime.saved import Saved, encode_change, read_saved, redo_path, write_checkpoint
 from robot_agent.runtime.store_file import (
@@ -26,12 +28,12 @@ from robot_agent.runtime.store_file import (
     StoreError,
     check_pages,
     check_state,
+    clock_path_of,
     connect,
     create,
     explained,
     migrate,
     prepare_to_write,
-    read_ledger,
     visiting,
 )
 
@@ -53,6 +55,8 @@ class Store:
         keep: int | None = None,
     ) -> None:
         self._path = folder / FILE_NAME
+        self.clock: Callable[[], float] = time.time
+        """What dates `since`. An agent that runs in real time puts its mission clock here."""
         self._saved: Saved
         self._redo: RedoLog | None = None
         self._redo_key = self._redo_start = 0
@@ -66,6 +70,7 @@ class Store:
             self._check(brief_digest)
             prepare_to_write(self._db, power_safe)
             migrate(self._db)
+            self.clock_path = clock_path_of(self._db, self._path)
             self._shelf = shelf.SqlShelf(self._db, owner, keep)
             self._absorb_redo_log()
             if power_safe:
@@ -85,11 +90,10 @@ class Store:
     def logged(self) -> int:
         return self._saved.logged
 
-    def age(self) -> float:
-        """Seconds by the wall clock since this was first asked."""
-        with explained(self._path), self._db:
-            self._db.execute("UPDATE ledger SET born = ? WHERE born IS NULL", (time.time(),))
-            return max(time.time() - read_ledger(self._db)[1], 0.0)
+    @property
+    def since(self) -> float:
+        """When the move or wait in hand began."""
+        return self._saved.since
 
     def piece(self, lane: str, start: int) -> Piece | None:
         with explained(self._path):
@@ -108,7 +112,7 @@ class Store:
         after = Saved(
             state,
             shelving.ledger if shelving else before.ledger,
-            time.time() if moved_on else before.since,
+            self.clock() if moved_on else before.since,
             before.logged + len(notes),
             before.checkpoints,
             [*before.new_notes, *map(msgspec.json.encode, notes)],
@@ -187,6 +191,8 @@ class Snapshot(NamedTuple):
     since: float
     notes: list[Note]
     running: bool
+    clock: Reading | None = None
+    """None if no agent has kept a mission clock here. `since` is then Unix time."""
 
 
 def look_into(folder: Path, brief_digest: str, with_notes: bool = False) -> Snapshot:
@@ -198,7 +204,9 @@ def look_into(folder: Path, brief_digest: str, with_notes: bool = False) -> Snap
             check_pages(db)
         saved = read_saved(db, folder / FILE_NAME)
         notes = [note for _, note in _read_log(db, saved)] if with_notes else []
-        return Snapshot(saved.state, saved.since, notes, running)
+        path = clock_path_of(db, folder / FILE_NAME)
+        clock = read_clock(path, decode_ledger(saved.ledger).clock) if path.exists() else None
+        return Snapshot(saved.state, saved.since, notes, running, clock)
 
 
 def try_lock(file: TextIO, mode: int) -> bool:

@@ -40,7 +40,7 @@ _SCHEMA = f"""
         state BLOB NOT NULL,
         crc INTEGER NOT NULL,
         logged INTEGER NOT NULL,  -- notes ever made; old ones may have left the log
-        since REAL NOT NULL  -- Unix time at which the move or wait in hand began, for people only
+        since REAL NOT NULL  -- when the move or wait in hand began, for people only
     );
     CREATE TABLE log (number INTEGER PRIMARY KEY, note BLOB NOT NULL);
 """
@@ -91,12 +91,17 @@ def version_of(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
-def read_ledger(db: sqlite3.Connection) -> tuple[bytes, float]:
-    """Return the ledger, and the Unix time at which the agent first started."""
-    ledger, crc, born = db.execute("SELECT ledger, crc, born FROM ledger").fetchone() or (None,) * 3
+def read_ledger(db: sqlite3.Connection) -> bytes:
+    ledger, crc = db.execute("SELECT ledger, crc FROM ledger").fetchone() or (None, None)
     if not isinstance(ledger, bytes) or zlib.crc32(ledger) != crc:
         raise sqlite3.DatabaseError("the ledger fails its checksum")
-    return ledger, born if isinstance(born, float) else time.time()
+    return ledger
+
+
+def clock_path_of(db: sqlite3.Connection, path: Path) -> Path:
+    """Named after the store, so that a new store in its place starts from 0. Earlier versions have none."""
+    store_id = seal.store_id(db) if version_of(db) >= SEALED_VERSION else "none"
+    return path.with_name(f"{path.name}-clock-{store_id}")
 
 
 def check_state(db: sqlite3.Connection, path: Path, brief_digest: str) -> None:

@@ -1,7 +1,6 @@
 """What `--status` says of the last stop and the last warning."""
 
 import logging
-import os
 import shutil
 import signal
 import time
@@ -13,7 +12,7 @@ from robot_agent.errors import InputError
 from robot_agent.runtime import cli, last_stop
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.last_stop import FILE_BYTES, KILLED, STOP_FILE, read_last_stop, recording_stop
-from robot_agent.runtime.status import WARNING_FILE, LastWarning
+from robot_agent.runtime.status import TOLERANCE_SECONDS, WARNING_FILE, LastWarning
 from robot_agent.runtime.store import Store
 from robot_agent.runtime.store_file import FILE_NAME
 from tests.support import PAIR, ROBOT_AGENT, eventually, free_port, processes, rendezvous, robot_agent
@@ -125,16 +124,21 @@ def test_any_message_fits_a_file_that_never_grows(tmp_path, message):
 
 def test_a_kill_is_dated_by_the_last_heartbeat(tmp_path, monkeypatch):
     monkeypatch.setattr(last_stop, "HEARTBEAT_SECONDS", 0.01)
-    file, began = tmp_path / STOP_FILE, time.time()
+    after_a_power_cut = tmp_path / "copy"
+    after_a_power_cut.mkdir()
+
+    def killed_now():
+        shutil.copy(tmp_path / STOP_FILE, after_a_power_cut)
+        return read_last_stop(after_a_power_cut)
+
     with recording_stop(tmp_path):
-        os.utime(file, (0, 0))
-        eventually(lambda: file.stat().st_mtime > began - 1)
-        after_a_power_cut = tmp_path / "copy"
-        after_a_power_cut.mkdir()
-        shutil.copy(file, after_a_power_cut)
-    os.utime(after_a_power_cut / STOP_FILE, (1000, 1000))
+        first = eventually(killed_now)
+        later = eventually(
+            lambda: (stop := killed_now()) and stop.moment.uptime > first.moment.uptime and stop
+        )
+    assert later.reason == KILLED
     with recording_stop(after_a_power_cut):
-        assert read_last_stop(after_a_power_cut) == last_stop.Stop(KILLED, 1000)
+        assert eventually(lambda: read_last_stop(after_a_power_cut)) == later
 
 
 @pytest.mark.parametrize("spoil", [lambda path: path.write_bytes(b"\xff{"), lambda path: path.mkdir()])
@@ -147,10 +151,11 @@ def test_a_spoilt_record_stops_neither_the_agent_nor_the_status(robot, monkeypat
 
 
 def test_a_warning_is_marked_once_the_robot_moves_on_and_forgotten_at_a_restart(robot):
-    with closing(Store(robot, read_bundle(robot).digest)):
+    with closing(Store(robot, read_bundle(robot).digest)) as store:
         LastWarning(robot).emit(logging.makeLogRecord({"msg": "no Nav2"}))
         assert status_of(robot).splitlines()[-1].startswith("last warning, at 2")
-        os.utime(robot / WARNING_FILE, (1000, 1000))
+        time.sleep(2 * TOLERANCE_SECONDS)
+        store.save(store.state, [], moved_on=True)
         assert status_of(robot).splitlines()[-1].startswith("it has moved on since its last warning")
         LastWarning(robot)
         assert "no Nav2" not in status_of(robot)
