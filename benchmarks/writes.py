@@ -150,6 +150,7 @@ def measure(case: str, depot: Path, stack: ExitStack) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not CASES.keys() >= set(sys.argv[2:]):
         sys.exit(f"{__doc__}\nThe cases are {', '.join(CASES)}.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the agents end too.
     for each in sys.argv[2:] or CASES:
         with ExitStack() as processes:
             measure(each, Path(sys.argv[1]).resolve(), processes)

@@ -52,7 +52,7 @@ class RedoLog:
     """Makes the file anew. `key` seeds the checksums, so that no other log can pass for this one."""
 
     def __init__(self, path: Path, key: int) -> None:
-        self._key = key
+        self.path, self._key = path, key
         self.end = FIRST
         """The number of the next sector."""
         with path.open("wb") as file:

@@ -168,6 +168,8 @@ class Store:
 
     def _append(self, after: Saved) -> bool:
         """Return False if the redo log cannot take the change."""
+        if self._redo and not (self._redo.path.exists() and self._path.exists()):
+            self._redo, self._redo_key = None, 0  # Someone has moved a file. SQLite objects if it is its own.
         if self._redo is None:
             return False
         record = encode_change(self._saved, after)

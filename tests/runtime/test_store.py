@@ -12,11 +12,14 @@ from random import Random
 
 import pytest
 
+from robot_agent.mail import Mailbox
 from robot_agent.planning.plan import Anchor, Lap, Plan
-from robot_agent.protocol.ledger import Shelving
+from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
 from robot_agent.protocol.state import State, decode_state, encode_state
+from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.store import Store, look_into
 from robot_agent.runtime.store_file import FILE_NAME, StoreError
+from tests.runtime.test_mailbox import started
 from tests.support import eventually
 
 
@@ -284,3 +287,48 @@ def test_a_save_that_is_interrupted_leaves_state_and_log_in_step(tmp_path, monke
         with pytest.raises((KeyboardInterrupt, StoreError)):
             drive(store, 1)
     assert moves_in(tmp_path) == 4
+
+
+def test_no_save_goes_to_a_file_that_was_moved_away_under_the_agent(tmp_path):
+    with closing(Store(tmp_path, "digest")) as store:
+        drive(store, 3)
+        redo_log(tmp_path).unlink()
+        drive(store, 1)
+        assert moves_in(tmp_path) == 4
+    with closing(Store(tmp_path, "digest")) as store:
+        (tmp_path / FILE_NAME).rename(tmp_path / "away")
+        with pytest.raises(StoreError, match="cannot write"):
+            drive(store, 1)
+
+
+def test_a_damaged_record_in_the_outbox_is_not_sent(tmp_path):
+    with started(tmp_path) as host:
+        Mailbox(tmp_path).publish("t", b"turn left")
+        digest = read_bundle(tmp_path).digest
+        assert host.store.next_mail().data == b"turn left"
+    path = tmp_path / FILE_NAME
+    path.write_bytes(path.read_bytes().replace(b"turn left", b"turn back"))
+    with (
+        closing(Store(tmp_path, digest)) as store,
+        pytest.raises(StoreError, match="outbox fails its checksum"),
+    ):
+        store.next_mail()
+
+
+@pytest.mark.parametrize(
+    "table", ["robot", "ledger", "log", "outbox", "pieces", "inbox", "kept", "seal", "sqlite_sequence"]
+)
+def test_any_one_table_from_before_the_last_transaction_is_noticed(tmp_path, table):
+    path, piece = tmp_path / FILE_NAME, Piece("0/r2", 0, 0, OVERHEAD, "r2/1", "t", None, 0, 0.0, b"")
+    with started(tmp_path) as host:
+        before = path.read_bytes()
+        Mailbox(tmp_path).publish("t", b"")
+        host.store.save(state(1), [{"event": "x"}], shelving=Shelving(b"{}", [piece], {}, 0))
+    with closing(sqlite3.connect(path)) as db:
+        query = "SELECT rootpage FROM sqlite_master WHERE tbl_name = ? AND rootpage > 0"
+        starts = [(page - 1) * 4096 for (page,) in db.execute(query, (table,))]
+    torn = bytearray(path.read_bytes())
+    for start in starts:
+        torn[start : start + 4096] = before[start : start + 4096]
+    path.write_bytes(torn)
+    assert_refused_untouched(path, "its tables disagree", read_bundle(tmp_path).digest)
