@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 from msgspec import Raw, Struct
 
-from robot_agent.runtime import seal
+from robot_agent.runtime import seal, shelf
 from robot_agent.runtime.redo_log import read_records
 from robot_agent.runtime.store_file import SEALED_VERSION, StoreError, read_ledger, version_of
 
@@ -29,6 +29,8 @@ class Saved:
     checkpoints: int = 0
     new_notes: list[bytes] = field(default_factory=list)
     """The last of them, which are not in the SQLite file yet. As JSON."""
+    floors: dict[str, int] = field(default_factory=dict)
+    """As in `Shelving`. The pieces below them stay in the SQLite file until the next checkpoint."""
 
     def numbered_new_notes(self) -> list[tuple[int, bytes]]:
         return list(enumerate(self.new_notes, self.logged - len(self.new_notes) + 1))
@@ -42,6 +44,7 @@ class _Change(Struct, array_like=True):
     notes: list[bytes]
     since: float
     ledger: bytes | None
+    floors: dict[str, int] = {}
 
 
 def encode_change(before: Saved, after: Saved) -> bytes | None:
@@ -57,6 +60,7 @@ def encode_change(before: Saved, after: Saved) -> bytes | None:
         after.new_notes[len(before.new_notes) :],
         after.since,
         None if after.ledger == before.ledger else after.ledger,
+        {lane: floor for lane, floor in after.floors.items() if floor != before.floors.get(lane)},
     )
     return zlib.compress(msgspec.msgpack.encode(change))
 
@@ -103,6 +107,7 @@ def write_checkpoint(db: sqlite3.Connection, saved: Saved, redo_key: int, redo_s
     )
     rows = ((number, note, zlib.crc32(note)) for number, note in saved.numbered_new_notes())
     db.executemany("INSERT INTO log VALUES (?, ?, ?)", rows)
+    shelf.drop_pieces(db, saved.floors)
     return Saved(saved.state, saved.ledger, saved.since, saved.logged, saved.checkpoints + 1)
 
 
@@ -118,6 +123,7 @@ def _replay(saved: Saved, records: list[bytes]) -> None:
         saved.new_notes += change.notes
         saved.logged += len(change.notes)
         saved.since = change.since
+        saved.floors |= change.floors
         if change.ledger is not None:
             saved.ledger = change.ledger
     saved.state = msgspec.json.encode(fields)

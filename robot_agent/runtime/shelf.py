@@ -63,6 +63,13 @@ def counters_are_current(db: sqlite3.Connection) -> bool:
     )
 
 
+def drop_pieces(db: sqlite3.Connection, floors: dict[str, int]) -> None:
+    db.executemany(
+        "DELETE FROM pieces WHERE lane = ? AND start < ? AND last <= ?",
+        ((lane, floor, floor) for lane, floor in floors.items()),
+    )
+
+
 class SqlShelf:
     """The caller holds the transaction. The inbox drops its oldest records beyond `keep` bytes, if given."""
 
@@ -92,10 +99,7 @@ class SqlShelf:
             self._db.execute("INSERT INTO pieces VALUES (?, ?, ?, ?)", row)
             if piece.end == piece.last and publisher_of(piece.lane) != self._owner:
                 self._deliver(piece)
-        self._db.executemany(
-            "DELETE FROM pieces WHERE lane = ? AND start < ? AND last <= ?",
-            ((lane, floor, floor) for lane, floor in shelving.floors.items()),
-        )
+        drop_pieces(self._db, shelving.floors)
         self._db.execute("DELETE FROM outbox WHERE ticket <= ?", (shelving.ticket,))
 
     def _deliver(self, last: Piece) -> None:

@@ -1,7 +1,7 @@
 """A robot's durable memory: its state, its log of notes and its records.
 
 Most saves change a few bytes, and are appended to a redo log. A *checkpoint* moves them into the SQLite file:
-when records come or go, when the redo log is full, and when the agent starts or stops.
+when records come in, when the redo log is full, and when the agent starts or stops.
 """
 
 import fcntl
@@ -97,7 +97,8 @@ class Store:
 
     def piece(self, lane: str, start: int) -> Piece | None:
         with explained(self._path):
-            return self._shelf.piece(lane, start)
+            piece = self._shelf.piece(lane, start)
+        return piece if piece and piece.last > self._saved.floors.get(lane, 0) else None
 
     def next_mail(self) -> Mail | None:
         """The oldest in the outbox. It stays there until a save has taken its ticket."""
@@ -116,10 +117,16 @@ class Store:
             before.logged + len(notes),
             before.checkpoints,
             [*before.new_notes, *map(msgspec.json.encode, notes)],
+            before.floors,
         )
         with explained(self._path):
-            if self._moves_records(shelving) or not self._append(after):
+            if shelving and self._takes_records(shelving):
                 self._checkpoint(after, shelving)
+                return
+            if shelving:
+                after.floors = before.floors | shelving.floors
+            if not self._append(after):
+                self._checkpoint(after)
 
     def notes(self, after: int, most: int) -> list[tuple[int, Note]]:
         with explained(self._path):
@@ -158,13 +165,8 @@ class Store:
         opened.callback(self._redo.close)
         self._checkpoint(self._saved)
 
-    def _moves_records(self, shelving: Shelving | None) -> bool:
-        """Whether it changes any table but the ledger."""
-        if shelving is None:
-            return False
-        return (
-            bool(shelving.pieces or shelving.floors) or shelving.ticket != decode_ledger(self.ledger).ticket
-        )
+    def _takes_records(self, shelving: Shelving) -> bool:
+        return bool(shelving.pieces) or shelving.ticket != decode_ledger(self.ledger).ticket
 
     def _append(self, after: Saved) -> bool:
         """Return False if the redo log cannot take the change."""

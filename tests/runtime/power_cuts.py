@@ -83,6 +83,10 @@ def keep_all(changes):
     return changes
 
 
+def keep_last(changes):
+    return changes[-1:]
+
+
 def keep_some(random):
     def choose(changes):
         share = random.choice([0.1, 0.5, 0.9])

@@ -22,9 +22,16 @@ from robot_agent.runtime.host import Host
 def digest_of(store, folder):
     store.next_mail()  # It is checked when it is read.
     with closing(sqlite3.connect(folder / "state.sqlite")) as db:
-        tables = "ticket, mail FROM outbox", "piece FROM pieces", "number, id, data FROM inbox", "* FROM kept"
+        tables = "ticket, mail FROM outbox", "number, id, data FROM inbox", "* FROM kept"
         rows = [db.execute(f"SELECT {each}").fetchall() for each in tables]
-    held = store.state, store.ledger, store.logged, store.notes(after=0, most=999), rows
+    held = (
+        store.state,
+        store.ledger,
+        store.logged,
+        store.notes(after=0, most=999),
+        store.piece("0/r2", 0),
+        rows,
+    )
     return hashlib.sha256(repr(held).encode()).hexdigest()
 
 

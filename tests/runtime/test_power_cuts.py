@@ -16,7 +16,16 @@ from robot_agent.runtime.drivers import DriverSettings
 from robot_agent.runtime.sockets import KeyPair
 from robot_agent.runtime.store import Store, look_into
 from robot_agent.runtime.store_file import FILE_NAME, StoreError
-from tests.runtime.power_cuts import Disk, keep_all, keep_some, keep_some_pages, lay_out, lose_all, record
+from tests.runtime.power_cuts import (
+    Disk,
+    keep_all,
+    keep_last,
+    keep_some,
+    keep_some_pages,
+    lay_out,
+    lose_all,
+    record,
+)
 from tests.runtime.store_workload import digest_of
 from tests.support import ROOT, example, seeds
 
@@ -123,7 +132,7 @@ def test_nor_does_it_if_the_power_is_cut_while_the_new_store_is_made(mission, tm
     left = bare(mission.in_mid_save()[-1])
     del left[FILE_NAME]
     creation = Workload(mission.bundle, tmp_path, "create", before=left)
-    for files, _ in creation.cuts(lose_all, *[keep_some(Random(0))] * 4):
+    for files, _ in creation.cuts(lose_all, keep_last, keep_some(Random(0))):
         assert creation.restart(files) == mission.digests[0]
 
 

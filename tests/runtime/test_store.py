@@ -240,7 +240,7 @@ def test_files_copied_at_different_times_are_refused(tmp_path, older, between):
         store = Store(live, "digest")
     else:
         drive(store, between == "a checkpoint" or older != FILE_NAME)
-        store.save(state(store.logged), [], shelving=Shelving(b"", [], {"0/r1": 1}, 0))
+        store.save(state(store.logged), [], shelving=Shelving(b"", [], {}, ticket=1))
     drive(store, 3)
     late = shutil.copytree(live, tmp_path / "late")
     store.close()
@@ -332,3 +332,15 @@ def test_any_one_table_from_before_the_last_transaction_is_noticed(tmp_path, tab
         torn[start : start + 4096] = before[start : start + 4096]
     path.write_bytes(torn)
     assert_refused_untouched(path, "its tables disagree", read_bundle(tmp_path).digest)
+
+
+def test_pieces_that_everyone_has_are_dropped_even_after_a_kill(tmp_path):
+    pieces = [Piece("0/r2", at, at, at + OVERHEAD, "r2/1", "t", None, 0, 0.0, b"") for at in (0, OVERHEAD)]
+    with closing(Store(tmp_path / "live", "digest")) as store:
+        store.save(state(1), [], shelving=Shelving(b"", pieces, {}, 0))
+        store.save(state(2), [], shelving=Shelving(b"", [], {"0/r2": OVERHEAD}, 0))
+        assert [store.piece("0/r2", each.start) for each in pieces] == [None, pieces[1]]
+        killed = shutil.copytree(tmp_path / "live", tmp_path / "killed")
+    Store(killed, "digest").close()
+    with closing(sqlite3.connect(killed / FILE_NAME)) as db:
+        assert db.execute("SELECT start FROM pieces").fetchall() == [(OVERHEAD,)]
