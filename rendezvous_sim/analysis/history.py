@@ -20,6 +20,8 @@ from robot_agent.errors import InputError
 
 MISSES_AFTER_LOG = 2
 """A robot is taken for lost once a teammate has missed it this often after its last entry."""
+PATIENCES_AFTER_LOG = 3
+"""One that was missing meetings already may just be slow, so its log must also have been silent this long."""
 
 
 class History:
@@ -90,10 +92,13 @@ class History:
             for member in self.scenario.teams[call.team].robots:
                 if member not in (call.robot, *call.met) and self.tracks[member].logged < call.time:
                     missed[member, call.team, call.robot] += 1
+        missing = {member for (member, _, _), times in missed.items() if times >= MISSES_AFTER_LOG}
+        was_meeting = {call.robot: bool(call.met) for call in self.calls}
+        long_ago = self.now - PATIENCES_AFTER_LOG * self.patience
         return {
-            member: self.tracks[member].logged
-            for (member, _, _), times in missed.items()
-            if times >= MISSES_AFTER_LOG and not self.tracks[member].retired
+            robot: track.logged
+            for robot, track in self.tracks.items()
+            if robot in missing and not track.retired and (was_meeting.get(robot) or track.logged < long_ago)
         }
 
     def add(self, entry: Entry) -> None:

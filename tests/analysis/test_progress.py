@@ -139,6 +139,14 @@ def test_merged_logs_of_a_fleet_that_recovered_from_a_long_partition():
     assert merged(TWO, trace, dict.fromkeys(TWO.robots, second + 1)).verdict == "ok"
 
 
+def test_a_slow_robot_is_not_excused_as_one_whose_log_has_ended():
+    _, trace = simulate(RING, "[{fault: slow, factor: 30, robots: [r1]}]", until=2000.0)
+    arrivals = [each["t"] for each in events(trace, "arrive", robot="r1") if each["t"] > 1200]
+    assert len(arrivals) > 3
+    for end in arrivals:
+        assert not merged(RING, trace, dict.fromkeys(RING.robots, end - 1)).ok
+
+
 def test_a_robot_whose_log_ends_is_out_of_action_and_a_remark():
     result = merged(RING, simulate(RING, crashes(["r3"], at=100), until=900.0)[1])
     assert (result.verdict, "out of action at the end: r3" in result.remarks) == ("ok", True)
