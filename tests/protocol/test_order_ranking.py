@@ -6,12 +6,15 @@ import pytest
 from msgspec.structs import replace
 
 from rendezvous_sim.runners.lockstep import Lockstep
+from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.world.world import Conditions
-from robot_agent.protocol.events import Ordered, Started
+from robot_agent.protocol.events import Ordered, Received, Started
 from robot_agent.protocol.ledger import decode_ledger, encode_ledger
-from robot_agent.protocol.news import Order
+from robot_agent.protocol.messages import Envelope, Trade, encode
+from robot_agent.protocol.news import News, Order
+from robot_agent.protocol.station import Station
 from tests.protocol.test_records import Tapped
-from tests.support import events, faults_from, judge, scenario_from, seeds
+from tests.support import events, faults_from, judge, notes_of, scenario_from, seeds
 
 SITE = """
 robots:
@@ -127,3 +130,43 @@ def test_an_order_beats_one_it_has_heard_of_however_far_in_the_future():
     fleet = Skewed()
     fleet.before_restart = plant
     assert fleet.tasks_taken((12, "west", NEW), off=[("west", 10, 11)]) == [NEW]
+
+
+class Desk:
+    """A station on its own, whose clock has been exact since 100."""
+
+    def __init__(self):
+        self.brief = all_briefs(scenario_from(SITE), 0)["west"]
+        self.agent, self.serial = Station(self.brief), 0
+        self.agent.handle(0.0, Started(clock=100.0, exact_since=100.0))
+
+    def order(self, given):
+        self.agent.handle(0.0, Ordered(1, "worker", NEW, given))
+
+    def redates(self, news, busy=True):
+        """Hear a robot whose clock is 4,900 s ahead."""
+        self.serial += 1
+        trade = Trade("w", self.serial, 0, busy, {}, False, 0, [], news, 5000.0)
+        frame = encode(Envelope(self.brief.fleet, "ferry", 1, self.serial, trade))
+        notes = notes_of(self.agent.handle(0.0, Received("ferry", frame)))
+        return [note["time"] for note in events(notes, "redate")]
+
+
+@pytest.mark.parametrize(("given", "redates"), [(100.0, [5000.0]), (99.0, [])])
+def test_an_order_that_lay_in_the_outbox_through_a_reboot_keeps_its_date(given, redates):
+    desk = Desk()
+    desk.order(given)
+    assert desk.redates(News()) == redates
+
+
+def test_an_order_that_has_been_sent_keeps_its_date():
+    desk = Desk()
+    desk.order(100.0)
+    assert desk.redates(None) + desk.redates(News()) == []
+
+
+def test_the_order_of_another_station_is_never_dated_anew():
+    desk = Desk()
+    desk.order(100.0)
+    assert desk.redates(News(orders={"worker": Order("east/1", 6000.0, OLD)}), busy=False) == [5000.0]
+    assert desk.redates(News(lead=9000.0)) == []
