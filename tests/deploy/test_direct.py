@@ -160,7 +160,8 @@ def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
         for robot in ("r1", "r2"):
             group.start(robot, *ROBOT_AGENT, fleet / robot)
         eventually(lambda: "move from near to far failed" in status("r2"))
-        eventually(lambda: "waiting for far - near to open" in status("r2"))
+        eventually(lambda: "taking the edge to be blocked" in status("r2"))
+        eventually(lambda: "at near" in status("r2"))
         group.kill("r2")
         (fleet / "r2" / FILE_NAME).unlink()
         group.start("r2", *ROBOT_AGENT, fleet / "r2")
