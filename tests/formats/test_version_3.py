@@ -58,7 +58,9 @@ def test_the_state_and_the_log_reach_to_the_last_step(samples):
     with closing(Host(bundle, samples / "robot")) as host:
         assert_keeps(decode_state(host.store.state), host.store.state)
         assert_keeps(decode_ledger(host.store.ledger), host.store.ledger)
-    assert look_into(samples / "robot", bundle.digest, with_notes=True) == before
+    after = look_into(samples / "robot", bundle.digest, with_notes=True)
+    assert (after.state, after.notes) == (before.state, before.notes)
+    assert after.clock.now >= after.since > 0
 
 
 def test_a_robot_goes_on_with_its_lap_and_its_outbox(samples):
