@@ -31,13 +31,17 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
     "deliver": {"to": str, "id": str},
     "expire": {"id": str},
     "full": {"topic": str},
+    "stalled": {"peer": str, "trades": int},
 }
 """The events that robots report of themselves, with the keys that readers rely on."""
 STATION_NOTES: dict[str, dict[str, Any]] = {
     "order": {"robot": str, "id": str, "task": str | None, "time": float},
     "redate": {"id": str, "time": float},
     "answer": {"robot": str, "order": str, "reason": str | None},
-    **{event: ROBOT_NOTES[event] for event in ("dropped", "restart", "publish", "deliver", "expire")},
+    **{
+        event: ROBOT_NOTES[event]
+        for event in ("dropped", "restart", "publish", "deliver", "expire", "stalled")
+    },
 }
 
 _OPTIONAL: dict[str, dict[str, Any]] = {

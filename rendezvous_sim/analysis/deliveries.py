@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.scenario.faults import Delay
+from rendezvous_sim.scenario.faults import Delay, Throttle
 
 CHANCES = 12
 """A record is lost if this many meetings do not pass it on, beyond those that the budget explains."""
@@ -19,6 +19,8 @@ BYTES_PER_RECORD = 256
 """Generously, what a record takes of a budget beside its content."""
 BYTES_ON_A_SLOW_RADIO = 100_000
 """What one meeting can still pass when each frame takes 2 s."""
+SECONDS_OF_A_TRADE = 15
+"""The least for which records may pass at one meeting. All who take from each other there share them."""
 
 
 def travel_times(history: History) -> dict[str, list[tuple[float, float]]]:
@@ -60,9 +62,10 @@ def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterat
     if not history.simulated or not history.post.records:
         return
     journeys = {id_: journey for id_, journey in history.post.records.items() if not journey.expired}
-    budget = history.scenario.records.budget
+    budget: float = history.scenario.records.budget
     if any(isinstance(fault, Delay) and fault.end > calm for fault in history.faults):
         budget = min(budget, BYTES_ON_A_SLOW_RADIO)
+    budget = min(budget, _bytes_by_rate(history, calm))
     for (holder, party), times in _contacts(history, calm, gone).items():
         lacking = [
             (each.held_since[holder], id_)
@@ -80,6 +83,15 @@ def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterat
             if (chances := len(times) - bisect_right(times, since)) > CHANCES + explained:
                 yield f"the record {id_} is lost: {holder} met {party} {chances} times and never passed it on"
                 return
+
+
+def _bytes_by_rate(history: History, calm: float) -> float:
+    """What the radio's rate lets one party take in at one meeting."""
+    scenario = history.scenario
+    throttles = [fault.rate for fault in history.faults if isinstance(fault, Throttle) and fault.end > calm]
+    rate = min([scenario.radio_rate or math.inf, *throttles])
+    takers = max([2, *(len(team.robots) for team in scenario.teams.values())])
+    return SECONDS_OF_A_TRADE * rate / 8 / takers
 
 
 def ignored_orders(history: History, calm: float, gone: Collection[str]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from rendezvous_sim.analysis.deliveries import ignored_orders, lost_records
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss
+from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss, Throttle
 from rendezvous_sim.trace import Entry
 
 PATIENCES_TO_RECOVER = 10
@@ -84,6 +84,8 @@ def is_mild(fault: Fault) -> bool:
             return fault.rate <= 0.5
         case Delay():
             return fault.seconds[1] <= 2
+        case Throttle():
+            return fault.rate >= 9600
     return isinstance(fault, Duplicate)
 
 

@@ -18,7 +18,11 @@ from rendezvous_sim.scenario.faults import (
     Loss,
     Slow,
     Spell,
+    Throttle,
 )
+
+RATES = (9600, 9600, 19_200, 57_600, 100_000, 1_000_000)
+"""Bits a second: those of telemetry radios, and of poor Wi-Fi."""
 
 
 def random_faults(robots: list[str], round_time: float, seed: int) -> list[Fault]:
@@ -46,6 +50,16 @@ def random_blocks(terrain: Terrain, round_time: float, seed: int) -> list[Fault]
         edges = terrain.edges_at(point)
         until = None if kind == "for good" and terrain.can_do_without(point) else until
     return [Block(edge=edge, start=start, until=until) for edge in edges]
+
+
+def random_throttle(round_time: float, seed: int) -> list[Fault]:
+    """In one seed of four, the whole radio is slow for a while: from set-up on, or all of a sudden."""
+    random = Random(f"{seed}/rate")
+    if random.random() >= 1 / 4:
+        return []
+    start = round(random.choice([0, random.uniform(0, 15)]) * round_time, 2)
+    until = round(start + random.uniform(2, 20) * round_time, 2)
+    return [Throttle(start=start, until=until, rate=random.choice(RATES))]
 
 
 def _random_fault(robots: list[str], round_time: float, random: Random) -> Fault:

@@ -13,7 +13,7 @@ from rendezvous_sim.analysis.progress import progress_of
 from rendezvous_sim.analysis.summary import converged_round
 from rendezvous_sim.analysis.track import Call
 from rendezvous_sim.analysis.verifier import gone_robots, violations, who_waits
-from rendezvous_sim.campaigns.mischief import random_blocks, random_faults
+from rendezvous_sim.campaigns.mischief import random_blocks, random_faults, random_throttle
 from rendezvous_sim.campaigns.terrain import Terrain
 from rendezvous_sim.campaigns.witness import WitnessedFleet
 from rendezvous_sim.runners.in_process import planners_for
@@ -71,7 +71,7 @@ class Bench:
 
     def random_faults(self, seed: int) -> list[Fault]:
         round_time, terrain = self.healthy_round_time(), Terrain(self._healthy[0], self._planners)
-        faults = random_faults(self.scenario.parties, round_time, seed)
+        faults = random_faults(self.scenario.parties, round_time, seed) + random_throttle(round_time, seed)
         return [*filter(self._leaves_a_team, faults), *random_blocks(terrain, round_time, seed)]
 
     def _leaves_a_team(self, fault: Fault) -> bool:

@@ -36,6 +36,7 @@ _SENTENCES = {
     "stranded": "{who} is stranded at {at}",
     "trespass": "{who} is driven into {area}",
     "full": "{who} has no room for a record on {topic}",
+    "stalled": "{who} has passed no records with {peer} in {trades} trades",
     "retask": "{who} takes up the task {task}",
     "decline": "{who} declines an order: {reason}",
     "retire": "{who} retires",
@@ -67,6 +68,8 @@ def spell_of(spec: dict[str, Any]) -> Spell:
     '30% frame loss: r1'
     """
     match kind := spec["fault"]:
+        case "throttle":
+            text = f"radio limited to {spec['rate'] / 1000:g} kbit/s"
         case "loss":
             text = f"{100 * spec['rate']:.3g}% frame loss"
         case "duplicate" | "corrupt":

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from rendezvous_sim.scenario.document import read_document
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.radio import read_rate
 from rendezvous_sim.scenario.site import location_on_any
 
 FAULTS_VERSION = 1
@@ -51,6 +52,11 @@ class Delay(Spell, frozen=True, kw_only=True):
     seconds: tuple[float, float]
 
 
+class Throttle(Spell, frozen=True, kw_only=True):
+    rate: float
+    """The most bits a second."""
+
+
 class Jam(Spell, frozen=True, kw_only=True):
     pass
 
@@ -81,13 +87,14 @@ class Crash(_Fault, frozen=True, kw_only=True):
         return math.inf if self.restart is None else self.restart
 
 
-Fault = Loss | Duplicate | Corrupt | Delay | Jam | Slow | Block | Crash
+Fault = Loss | Duplicate | Corrupt | Delay | Throttle | Jam | Slow | Block | Crash
 
 _OWN_KEY = {
     "loss": "rate",
     "duplicate": "rate",
     "corrupt": "rate",
     "delay": "seconds",
+    "throttle": "rate",
     "slow": "factor",
     "block": "edge",
 }
@@ -121,7 +128,7 @@ def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
     else:
         own = [_OWN_KEY[kind]] if kind in _OWN_KEY else []
         fields = node.fields(f"a {kind} fault", ["fault", *own], ["robots", "from", "until"])
-    values = {key: _read_value(key, value, scenario) for key, value in fields.items()}
+    values = {key: _read_value(kind, key, value, scenario) for key, value in fields.items()}
     if values.get("restart", math.inf) < values.get("at", 0):
         fields["restart"].fail(
             f"the restart at {values['restart']:g} is before its crash at {values['at']:g}"
@@ -131,7 +138,7 @@ def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
     return values
 
 
-def _read_value(key: str, node: Node, scenario: Scenario) -> Any:
+def _read_value(kind: str, key: str, node: Node, scenario: Scenario) -> Any:
     match key:
         case "fault":
             return node.text("the fault")
@@ -143,6 +150,8 @@ def _read_value(key: str, node: Node, scenario: Scenario) -> Any:
             return _read_edge(node, scenario)
         case "seconds":
             return node.interval("the delay")
+        case "rate" if kind == "throttle":
+            return read_rate(node)
         case "rate":
             return node.number("the rate", most=1)
         case "factor":

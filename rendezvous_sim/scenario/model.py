@@ -110,6 +110,8 @@ class Scenario:
     records: RecordLimits = field(default_factory=RecordLimits)
     bodies: Bodies | None = None
     """Without them, robots are points, and meet at the very same location."""
+    radio_rate: float | None = None
+    """Bits a second, shared by all who stand at one point. Without it, frames take no time."""
 
     def spot(self, party: str, point: str) -> str:
         """Where a robot or station stands when it is at a team's point or a station's place."""
@@ -168,15 +170,8 @@ class Scenario:
             },
             "sequence": self.sequence,
             "map": self.site.as_document(),
-            **(
-                {
-                    "radio": {"range": self.bodies.range},
-                    "tolerance": self.bodies.tolerance,
-                    "spots": self.bodies.spots,
-                }
-                if self.bodies
-                else {}
-            ),
+            **_given(radio=_given(range=self.bodies and self.bodies.range, rate=self.radio_rate)),
+            **({"tolerance": self.bodies.tolerance, "spots": self.bodies.spots} if self.bodies else {}),
         } | _given(
             stations={name: {"at": station.at} for name, station in self.stations.items()},
             orders=[

@@ -12,6 +12,7 @@ from rendezvous_sim.scenario.model import (
     Scenario,
 )
 from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.radio import radio_fields, read_rate
 from rendezvous_sim.scenario.robots import read_robots
 from rendezvous_sim.scenario.site import read_site
 from rendezvous_sim.scenario.stations import read_limits, read_orders, read_stations
@@ -70,6 +71,7 @@ def read_scenario(root: Node) -> Scenario:
             warnings.append(
                 f"{node.where}: travel_time holds for every robot, so their speeds have no effect"
             )
+    radio = radio_fields(fields)
     scenario = Scenario(
         name=fields["name"].name("the name") if "name" in fields else Path(root.file).stem,
         site=site,
@@ -83,6 +85,7 @@ def read_scenario(root: Node) -> Scenario:
         stations=stations,
         orders=orders,
         records=read_limits(fields["records"]) if "records" in fields else RecordLimits(),
+        radio_rate=read_rate(radio["rate"]) if "rate" in radio else None,
     )
     return read_bodies(fields, scenario)
 

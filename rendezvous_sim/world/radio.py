@@ -1,6 +1,8 @@
 """The radio: it carries opaque frames between teammates at one meeting point, and to and from a station.
 
-Robots with bodies stand at their spots there, and hear each other only within range.
+Robots with bodies stand at their spots there, and hear each other only within range. With a rate, all who
+stand at one point share a channel, as does the whole fleet in set-up. A frame takes its air time once for
+each receiver in earshot, as real links are one to one.
 """
 
 import math
@@ -9,8 +11,9 @@ from collections.abc import Callable
 from itertools import permutations
 from random import Random
 
-from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Fault, Jam, Loss, Spell
+from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Fault, Jam, Loss, Spell, Throttle
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.world.channel import Channel, Transmission
 from rendezvous_sim.world.clock import Clock
 from rendezvous_sim.world.motion import Motion
 from robot_agent.protocol.messages import MAX_FRAME_BYTES
@@ -33,6 +36,8 @@ class Radio:
         self._faults, self._clock, self._motion, self._deliver = faults, clock, motion, deliver
         self._random = Random(f"{seed}/radio")
         self._points: dict[tuple[str, str], set[str]] = defaultdict(set)
+        self._channels: dict[str | None, Channel] = defaultdict(lambda: Channel(clock))
+        """By point. That of set-up is under None."""
         for team in scenario.teams.values():
             for pair in permutations(team.robots, 2):
                 self._points[pair].update(team.points)
@@ -43,6 +48,36 @@ class Radio:
     def transmit(self, sender: str, receiver: str, frame: bytes) -> None:
         if not self._in_earshot(sender, receiver) or not 0 < len(frame) <= MAX_FRAME_BYTES:
             return
+        if not self._channels and self._rate(sender, receiver) == math.inf:
+            self._arrive(sender, receiver, frame)
+            return
+        stays = self._stays(sender, receiver)
+        transmission = Transmission(
+            bits=8 * len(frame),
+            rate=lambda: self._rate(sender, receiver),
+            is_cut=lambda: self._stays(sender, receiver) != stays or not self._in_earshot(sender, receiver),
+            arrive=lambda: self._arrive(sender, receiver, frame),
+        )
+        self._channels[self._point(sender, receiver)].send(transmission)
+
+    def _rate(self, sender: str, receiver: str) -> float:
+        throttles = (spell.rate for spell in self._spells(sender, receiver) if isinstance(spell, Throttle))
+        return min([self._scenario.radio_rate or math.inf, *throttles])
+
+    def _stays(self, *parties: str) -> list[int]:
+        """Numbers that change whenever one of these robots drives off."""
+        return [self._motion.bodies[party].trip for party in parties if party in self._motion.bodies]
+
+    def _point(self, sender: str, receiver: str) -> str | None:
+        """Where two that are in earshot stand together."""
+        if not self.gated:
+            return None
+        here = self._motion.standing_at(sender)
+        points = sorted(self._points[sender, receiver])
+        return next((point for point in points if self._scenario.spot(sender, point) == here), here)
+
+    def _arrive(self, sender: str, receiver: str, frame: bytes) -> None:
+        """The frame has had its air time. Now the faults have their turn."""
         spells, random = self._spells(sender, receiver), self._random
         copies = 1 + sum(isinstance(spell, Duplicate) and random.random() < spell.rate for spell in spells)
         for _ in range(copies):

@@ -1,10 +1,11 @@
-"""Read the keys that give robots bodies: `radio`, `tolerance` and `spots`."""
+"""Read the keys that give robots bodies: `radio.range`, `tolerance` and `spots`."""
 
 from dataclasses import replace
 
 from rendezvous_sim.scenario.bodies.placement import with_spots
 from rendezvous_sim.scenario.model import Bodies, Scenario
 from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.radio import radio_fields
 
 DEFAULT_TOLERANCE = 0.25
 """Metres: Nav2's."""
@@ -12,7 +13,7 @@ DEFAULT_TOLERANCE = 0.25
 
 def read_bodies(fields: dict[str, Node], scenario: Scenario) -> Scenario:
     """`fields` are those of the whole scenario, of which all else has been read."""
-    radio = fields["radio"].fields("radio", [], ["range"]) if "radio" in fields else {}
+    radio = radio_fields(fields)
     if "range" not in radio:
         for key in fields.keys() & {"tolerance", "spots"}:
             fields[key].fail(f"{key!r} is for robots with bodies; add a range, as in radio: {{range: 3}}")
