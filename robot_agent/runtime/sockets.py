@@ -25,11 +25,15 @@ REDIAL_SECONDS = 5.0
 """The pause after a refused handshake."""
 LOOKUP_SECONDS = 1.0
 """The pause between lookups of a peer's name, for as long as there is no connection to it."""
-CONNECT_SECONDS = 3.0
-"""How long one attempt to connect may take. TCP's own retries grow minutes apart."""
-HEARTBEAT_SECONDS = 2.0
-DEAD_LINK_SECONDS = 10.0
-"""A connection on which nothing is answered for this long is replaced."""
+CONNECT_SECONDS = 10.0
+"""How long one attempt to connect may take. TCP's own retries grow minutes apart, and attempts that are
+given up sooner than a slow link can answer them only lengthen its queue."""
+HANDSHAKE_SECONDS = 120.0
+"""A handshake takes 2 kB, and all those of a team share the link when it comes together."""
+HEARTBEAT_SECONDS = 15.0
+"""A heartbeat and its answer take 280 bytes on each connection, a quarter of a second at 9,600 bit/s."""
+DEAD_LINK_SECONDS = 15.0
+"""A connection on which nothing is answered for this long is replaced. It outlasts a slow link's queue."""
 SEND_WAIT_SECONDS = 60.0
 """The limit for a send that was asked to wait."""
 BATCH = 256
@@ -283,8 +287,12 @@ def _socket(context: zmq.Context[Socket], kind: int) -> Socket:
     socket.linger = 0
     socket.maxmsgsize = MAX_MESSAGE_BYTES
     # Heartbeats find an idle link dead. They queue behind unsent data, so TCP must give up on a busy one.
-    socket.heartbeat_ivl = _milliseconds(HEARTBEAT_SECONDS)
-    socket.heartbeat_timeout = _milliseconds(DEAD_LINK_SECONDS)
+    if kind == zmq.DEALER:  # Only the caller sends them, and the listener hangs up when they stop coming.
+        socket.heartbeat_ivl = _milliseconds(HEARTBEAT_SECONDS)
+        socket.heartbeat_timeout = _milliseconds(DEAD_LINK_SECONDS)
+        # Keep this under 65 s. With 135 s, libzmq hangs up on healthy links.
+        socket.heartbeat_ttl = _milliseconds(HEARTBEAT_SECONDS + 2 * DEAD_LINK_SECONDS)
+    socket.handshake_ivl = _milliseconds(HANDSHAKE_SECONDS)
     socket.tcp_maxrt = _milliseconds(DEAD_LINK_SECONDS)
     return socket
 
