@@ -62,6 +62,7 @@ class BaseAgent(ABC):
                 party.state.boots += 1
                 if party.state.boots > 1:
                     party.note("restart")
+                    party.links.measuring = True  # What it knew of its links is lost.
                 self._take(event)
             case Published() | Ordered():
                 if self.takes_mail and event.ticket > party.ledger.ticket:
@@ -93,6 +94,7 @@ class BaseAgent(ABC):
             if (envelope.boot, envelope.serial) <= self._latest[sender]:
                 raise BadFrameError("replayed")
             self._latest[sender] = envelope.boot, envelope.serial
+            self._party.links.note_received(self._party.name, envelope, len(frame), self._party.now)
             self._hear(sender, envelope.message)
         except BadFrameError as error:
             self._party.dropped[str(error)] += 1

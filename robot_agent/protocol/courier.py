@@ -7,21 +7,22 @@ from robot_agent.protocol import orders
 from robot_agent.protocol.events import Published
 from robot_agent.protocol.messages import Trade
 from robot_agent.protocol.news import News, Sighting
-from robot_agent.protocol.patience import need_longer_waits, set_waits, timing_for_patience
+from robot_agent.protocol.party import INSTANT
+from robot_agent.protocol.patience import (
+    SHARE_OF_PATIENCE,
+    STAY,
+    longest_stay,
+    longest_talk,
+    need_longer_waits,
+    set_waits,
+    timing_for_patience,
+)
 from robot_agent.protocol.records import publisher_of
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.trade import Trader
 
-STAY = (15.0, 60.0)
-SHARE_OF_PATIENCE = 1 / 8
-"""A trade may take this much of the fleet's patience, within the bounds of `STAY`, in seconds."""
 LAST_ROUNDS = 8
 """A retired robot drives at most this many in a row in which nobody takes any of its records."""
-
-
-def has_news(robot: Robot) -> bool:
-    news = robot.news
-    return bool(robot.ledger.roster and (news.holdings or news.blocks or robot.brief.stations))
 
 
 def may_take_leave(robot: Robot) -> bool:
@@ -55,7 +56,9 @@ class Courier:
         self._trader = Trader(robot)
         self._collects = frozenset(robot.brief.collects)
         self._busy_since: float | None = None
-        self._called_at = robot.now
+        self._passing_since = self._called_at = robot.now
+        """The first is when the news was through, and the stay for records began."""
+        self._leaving = False
 
     def arrive(self) -> None:
         robot = self._robot
@@ -78,7 +81,7 @@ class Courier:
                 earlier.serial + 1 if earlier else 0, robot.clock, state.at, state.round, missing
             )
             robot.announce(News(sightings={robot.name: sighting}))
-        self._busy_since = None
+        self._busy_since, self._leaving = None, False
         self._trader.call([*stations, *(name for name in teammates if name > robot.name)], first=True)
         self._trader.call(teammates, first=False)
 
@@ -94,9 +97,9 @@ class Courier:
 
     def hear(self, sender: str, trade: Trade) -> None:
         robot = self._robot
-        owed = _owed(robot) if self._state.calls_in_vain else 0
+        owed, partial_steps = _owed(robot) if self._state.calls_in_vain else 0, self._trader.partial_steps
         self._trader.hear(sender, trade)
-        if owed and _owed(robot) < owed:
+        if owed and (_owed(robot) < owed or self._trader.partial_steps > partial_steps):
             self._state.calls_in_vain = 0
         if robot.news.timing:
             set_waits(robot)
@@ -105,22 +108,42 @@ class Courier:
     def advance(self) -> bool:
         """Return whether the robot is free to go on."""
         robot = self._robot
-        if self._trader.advance():
+        if self._leaving or self._trader.advance():
             return True
         if self._busy_since is None:
-            self._busy_since = robot.now
-        stayed = robot.now - self._busy_since
+            self._busy_since = self._passing_since = robot.now
+        robot.last_stay = robot.now - self._busy_since
+        if robot.last_stay < longest_talk(robot) and self._trader.has_news_to_pass:
+            self._passing_since = robot.now
+        stayed = robot.now - self._passing_since
         share = SHARE_OF_PATIENCE * self._state.patience if self._state.teams else STAY[1]
         if share <= stayed < STAY[0] and self._trader.has_records_to_pass:
             # The fleet's patience is too short for this radio. Spread word of that before staying longer.
             need_longer_waits(robot, timing_for_patience(robot, STAY[0] / SHARE_OF_PATIENCE))
+            self._trader.say_goodbye()
             self.hang_up()
             return True
-        return stayed >= min(max(share, STAY[0]), STAY[1])
+        if stayed >= longest_stay(robot):
+            return True
+        if longest_talk(robot):  # Frames may be far apart.
+            robot.wake_at(self._passing_since + longest_stay(robot) + INSTANT)
+        return False
+
+    def may_drive_off(self) -> bool:
+        """End the trade, and stay in earshot until the last frames have had time to arrive."""
+        robot = self._robot
+        if not self._leaving:
+            self._trader.say_goodbye()
+            self._leaving = True
+        if robot.now < robot.links.delivered_at:
+            robot.wake_at(robot.links.delivered_at)
+            return False
+        self.hang_up()
+        return True
 
     def hang_up(self) -> None:
         self._trader.hang_up()
-        self._busy_since, self._called_at = None, self._robot.now
+        self._busy_since, self._called_at, self._leaving = None, self._robot.now, False
 
     def may_park(self) -> bool:
         return may_take_leave(self._robot) and set(self._state.farewells) == set(self._state.teams)

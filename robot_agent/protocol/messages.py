@@ -10,8 +10,9 @@ from typing import Annotated
 import msgpack
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
-from robot_agent.protocol.ledger import Piece
+from robot_agent.protocol.ledger import OVERHEAD, Piece
 from robot_agent.protocol.news import Amount, Count, News, Number, Timing
 
 FRAME_VERSION = 1
@@ -86,6 +87,35 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """It has news or records, so all are to stay for a trade."""
 
 
+class Slice(Struct, frozen=True, array_like=True):
+    """Part of a piece, for a link on which a whole one would take too long."""
+
+    piece: Piece
+    """With only this part of its data."""
+    offset: Count
+    size: Count
+    """Of all the piece's data."""
+
+    @property
+    def is_last(self) -> bool:
+        return self.offset + len(self.piece.data) == self.size
+
+    @property
+    def is_sound(self) -> bool:
+        """It lies within its piece, and the piece within its record."""
+        piece = self.piece
+        return self.offset + len(piece.data) <= self.size <= piece.last - piece.start - OVERHEAD
+
+
+class Transfer(Struct, frozen=True, array_like=True):
+    """What a trade says besides, once its sender measures its links. It shows that slices are understood."""
+
+    partial: dict[str, Count]
+    """For each lane in which it has begun the next piece, how many bytes of that it holds."""
+    slices: list[Slice]
+    leaving: bool = False
+
+
 class Trade(Struct, frozen=True, tag="trade", array_like=True):
     """One side of a trade between two parties that stand at the same place."""
 
@@ -104,9 +134,18 @@ class Trade(Struct, frozen=True, tag="trade", array_like=True):
     pieces: list[Piece]
     news: News | None
     clock: Number
+    transfer: Transfer | None = None
 
 
 Message = Token | Outcome | Ack | Hello | Trade
+
+
+class Echo(Struct, frozen=True, array_like=True):
+    """Names the last frame heard from a receiver, which can then tell the time of the round trip."""
+
+    serial: Count
+    held: Count
+    """Microseconds from hearing that frame to sending this one."""
 
 
 class Envelope(Struct, frozen=True, array_like=True):
@@ -117,6 +156,10 @@ class Envelope(Struct, frozen=True, array_like=True):
     boot: Count
     serial: Count
     message: Message
+    echoes: dict[str, Echo] | None = None
+    """By receiver. None until the sender measures its links."""
+    largest_team: Slot = 0
+    """The most members that it knows a team of the fleet to have, for the time that meetings may take."""
 
 
 class BadFrameError(Exception):
@@ -138,7 +181,14 @@ def unpack_boxes(offer: bytes | tuple[Box, ...]) -> tuple[Box, ...]:
 
 
 def encode(envelope: Envelope) -> bytes:
-    body = msgspec.msgpack.encode(envelope)
+    """Unused last fields are left out, as every byte takes air time. Older releases skip the used ones."""
+    message: object = envelope.message
+    if isinstance(message, Trade) and message.transfer is None:
+        message = ("trade", *astuple(message)[:-1])
+    fields: list[object] = [envelope.fleet, envelope.sender, envelope.boot, envelope.serial, message]
+    if envelope.echoes is not None:
+        fields += [envelope.echoes, envelope.largest_team]
+    body = msgspec.msgpack.encode(fields)
     return bytes([FRAME_VERSION]) + zlib.crc32(body).to_bytes(4) + body
 
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from robot_agent.brief import AnyBrief, RecordLimits
 from robot_agent.protocol.events import Move, Note, Published, Send
 from robot_agent.protocol.ledger import Shelf, Shelving, decode_ledger, encode_ledger
+from robot_agent.protocol.link import Links
 from robot_agent.protocol.messages import BadFrameError, Envelope, Message, encode
 from robot_agent.protocol.news import News
 from robot_agent.protocol.records import Records, floors, is_lane
@@ -25,6 +26,7 @@ class Party:
         self.ledger = decode_ledger(shelf.ledger if shelf else b"")
         self.news = self.ledger.news
         self.records = Records(self.name, self.ledger, shelf, brief.records or RecordLimits())
+        self.links = Links()
         self.edition = 0
         """Counts the changes to the news that cannot wait for the next meeting."""
         self.dropped: Counter[str] = Counter()
@@ -64,10 +66,16 @@ class Party:
         """A number for the next frame that is greater than that of any before it."""
         return (self.state.boots << 32) + self._serial
 
-    def send(self, to: tuple[str, ...], message: Message) -> None:
+    def send(self, to: tuple[str, ...], message: Message) -> int:
+        """Return the size of the frame."""
         self._serial += 1
-        envelope = Envelope(self.fleet, self.name, self.state.boots, self._serial, message)
-        self.actions.append(Send(to, encode(envelope)))
+        echoes, largest_team = self.links.echoes(to, self.now), self.links.largest_team
+        frame = encode(
+            Envelope(self.fleet, self.name, self.state.boots, self._serial, message, echoes, largest_team)
+        )
+        self.links.note_sent(to, self._serial, len(frame), self.now)
+        self.actions.append(Send(to, frame))
+        return len(frame)
 
     def note(self, event: str, **details: Any) -> None:
         self.notes.append({"event": event, **details})

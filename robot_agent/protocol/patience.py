@@ -22,6 +22,18 @@ PROBE_EVERY = 64
 FULL_PROBE_AFTER = 256
 FULL_PROBE_CHANCE = 1 / 2048
 LAPS_BETWEEN_JUMPS = 10
+STAY = (15.0, 60.0)
+SHARE_OF_PATIENCE = 1 / 8
+"""A trade may take this much of the fleet's patience, within the bounds of `STAY`, in seconds."""
+TALK_ROUND_TRIPS = 100
+TALK_TEAM = 5
+"""A team of this size needs under this many idle round trips for a meeting, and again for its news."""
+TALK_BYTES = 300
+"""A frame of such a meeting and its answer. The frames that a robot has measured may be smaller."""
+LONGEST_TALK = 120.0
+"""Seconds. It bounds the allowance for such a team on a link whose round trips are long through latency."""
+MEETING_ROUND_TRIPS = 6
+"""What a meeting usually takes."""
 
 
 class Wait(NamedTuple):
@@ -42,6 +54,25 @@ DISPLACED = Wait(3.0, 4.0, 3.0, most_of_patience=1 / 5)
 def full_patience(slots: int, timing: Timing) -> float:
     """Rounds in which every slot takes the fleet's longest leg, plus the longest start."""
     return MARGIN * slots * (timing.longest_leg + 1) + timing.longest_first_leg
+
+
+def longest_talk(robot: Robot) -> float:
+    """A bound on the seconds that a meeting takes, if the fleet's links are like this robot's.
+
+    Each member speaks to each, so the time grows with the square of a team's size.
+    """
+    link = robot.links.newest(robot.brief.teammates)
+    round_trip = max(link.idle_round_trip, link.air_time(TALK_BYTES))
+    largest = max(robot.links.largest_team, TALK_TEAM)
+    return min(TALK_ROUND_TRIPS * round_trip, LONGEST_TALK) * (largest / TALK_TEAM) ** 2
+
+
+def longest_stay(robot: Robot) -> float:
+    """Seconds for which records may pass in one trade."""
+    shortest, longest = STAY
+    if not robot.state.teams:
+        return longest
+    return min(max(SHARE_OF_PATIENCE * robot.state.patience, shortest), longest)
 
 
 def timing_for_patience(robot: Robot, patience: float) -> Timing:
@@ -86,7 +117,8 @@ class Patience:
             return math.inf
         self._since.setdefault(team, arrived)
         deadlines = (self._deadline(team, member, arrived, hurried) for member in absent)
-        deadline = max(arrived + LISTEN, *deadlines)
+        link = self._robot.links.newest(self._robot.brief.teammates)
+        deadline = max(arrived + LISTEN + 2 * link.idle_round_trip, *deadlines)
         return deadline if isinstance(chosen, str) else min(deadline, arrived + chosen)
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
@@ -123,15 +155,16 @@ class Patience:
 
     def _deadline(self, team: str, member: str, arrived: float, hurried: bool) -> float:
         robot, state = self._robot, self._state
+        patience = state.patience + self._longest_talk_per_round()
         absences = state.teams[team].absences.get(member, 0)
         doubt = state.teams[team].doubt
         astray = (
             doubt is not None and state.round > doubt.round + 1
         )  # The first place tried is nearly always right.
         if not absences and not hurried and not astray:
-            return (self._since[team] if isinstance(robot.brief.patience, str) else arrived) + state.patience
+            return (self._since[team] if isinstance(robot.brief.patience, str) else arrived) + patience
         if absences >= FULL_PROBE_AFTER and robot.draw("probe", state.round) < FULL_PROBE_CHANCE:
-            return arrived + state.patience  # Reunion does not hang on the guess of the round time.
+            return arrived + patience  # Reunion does not hang on the guess of the round time.
 
         alone = all(
             {robot.name, *state.teams[name].absences, *state.teams[name].without} >= set(each.robots)
@@ -147,9 +180,25 @@ class Patience:
             return arrived
         # Members draw alike, so that they leave together. A robot alone must not, or two would stay in phase.
         chance = robot.draw(robot.name, team, state.laps) if alone else robot.draw(team, state.round)
-        round_time = min(state.round_time, wait.most_of_patience * state.patience)
+        round_time = min(state.round_time + self._usual_talk_per_round(), wait.most_of_patience * patience)
         rounds = wait.shortest + chance * (wait.longest - wait.shortest)
         return max(self._since[team] + rounds * round_time, arrived + wait.after_arrival * round_time)
+
+    def _longest_talk_per_round(self) -> float:
+        """What meetings and trades can add to a round. Set-up's bounds are for driving only."""
+        robot, talk = self._robot, longest_talk(self._robot)
+        if talk == 0:
+            return 0.0
+        slots, stations = len(self._state.schedule or ()), len(robot.brief.stations)
+        trades = slots + stations if robot.has_news else 1  # The first record comes unannounced.
+        return MARGIN * slots * talk + trades * (talk + longest_stay(robot))
+
+    def _usual_talk_per_round(self) -> float:
+        link = self._robot.links.newest(self._robot.brief.teammates)
+        if link.is_instant:
+            return 0.0
+        per_slot = MEETING_ROUND_TRIPS * link.round_trip + self._robot.last_stay
+        return len(self._state.schedule or ()) * per_slot
 
     def _is_displaced(self, team: str) -> bool:
         """It cannot get to the team's point, so it must wait elsewhere for those who come searching."""

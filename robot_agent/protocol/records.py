@@ -8,12 +8,15 @@ could refuse, two full carriers would block each other for good.
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby
+
+from msgspec.structs import replace
 
 from robot_agent.brief import RecordLimits
 from robot_agent.protocol.events import Note, Published
 from robot_agent.protocol.ledger import OVERHEAD, Ledger, Piece, Shelf
+from robot_agent.protocol.messages import Slice
 
 MAX_RECORD_BYTES = 32_000_000
 MAX_PRIORITY = 9
@@ -98,7 +101,7 @@ class Records:
 
     def publish(self, id_: str, record: Published, clock: float) -> Note:
         lane, data, most = lane_of(self._name, record.priority), record.data, piece_bytes(self.limits)
-        first = start = self._position(lane)
+        first = start = self.position(lane)
         last, crc = first + weight(len(data), self.limits), zlib.crc32(data)
         for offset in range(0, len(data) or 1, most):
             part = data[offset : offset + most]
@@ -107,30 +110,65 @@ class Records:
             start = piece.end
         return {"id": id_, "topic": record.topic, "priority": record.priority, "bytes": len(data)}
 
+    def position(self, lane: str) -> int:
+        return self._row(lane)[self._ledger.roster.index(self._name)]
+
     def accept(self, piece: Piece) -> bool:
-        position = self._position(piece.lane)
-        # A retired robot may be behind what the others have dropped, and then begins at a later record.
-        if (
-            piece.start != position
-            and not position < piece.first == piece.start <= floors(self._ledger)[piece.lane]
-        ):
+        if not self._is_next(piece):
             return False
         self.unsaved[piece.lane, piece.start] = piece
         return self.credit(self._name, {piece.lane: piece.end})
 
+    def accept_slice(self, part: Slice) -> bool:
+        """Add to the next piece of a lane, and return whether that has grown.
+
+        An unfinished piece is shelved in its own place, with the data so far. The party's position stays at
+        its start, so it is neither forwarded nor delivered, and the finished piece replaces it.
+        """
+        piece = part.piece
+        if not self._is_next(piece):
+            return False
+        begun = self._piece(piece.lane, piece.start)
+        before = begun.data if begun else b""
+        if part.offset > len(before):
+            return False
+        grown = replace(piece, data=before[: part.offset] + piece.data)
+        if part.is_last:
+            return self.accept(grown)
+        if len(grown.data) <= len(before):
+            return False
+        self.unsaved[piece.lane, piece.start] = grown
+        self.credit(self._name, {piece.lane: piece.start})
+        return True
+
+    def partial(self, offered: Mapping[str, int]) -> dict[str, int]:
+        """How many bytes the party has of the next piece, in the lanes in which `offered` is ahead."""
+        lanes = self.lacking(self.held_by(self._name), offered)
+        begun = (self._piece(lane, self.position(lane)) for lane in lanes)
+        return {piece.lane: len(piece.data) for piece in begun if piece}
+
     def pack(self, held: Mapping[str, int], room: int, turn: int) -> list[Piece]:
-        """Fill `room` with what a party lacks: urgent first, and the lanes of one priority by turns."""
+        """Fill `room` with whole pieces that a party lacks."""
         parcel: list[Piece] = []
-        lacking = self.lacking(held, self.held_by(self._name))
-        for _, group in groupby(sorted(lacking, reverse=True), key=priority_of):
-            queue = [(lane, self._next_for(lane, held.get(lane, 0))) for lane in group]
-            queue = queue[turn % len(queue) :] + queue[: turn % len(queue)]
-            for lane, start in queue:
-                if start < self._position(lane) and (piece := self._piece(lane, start)):
-                    if (room := room - (piece.end - start)) < 0:
-                        return parcel
-                    parcel.append(piece)
-                    queue.append((lane, piece.end))
+        for piece in self._pieces_for(held, turn):
+            if (room := room - (piece.end - piece.start)) < 0:
+                break
+            parcel.append(piece)
+        return parcel
+
+    def pack_slices(
+        self, held: Mapping[str, int], partial: Mapping[str, int], room: int, turn: int
+    ) -> list[Slice]:
+        """Fill `room` with what a party lacks, going on from the `partial` pieces that it has."""
+        parcel: list[Slice] = []
+        for piece in self._pieces_for(held, turn):
+            is_begun = piece.start == held.get(piece.lane, 0)
+            offset = min(partial.get(piece.lane, 0), len(piece.data)) if is_begun else 0
+            if parcel and room <= OVERHEAD:
+                break
+            data = piece.data[offset : offset + max(room - OVERHEAD, 1)]
+            parcel.append(Slice(replace(piece, data=data), offset, len(piece.data)))
+            room -= len(data) + OVERHEAD
         return parcel
 
     def expire(self, clock: float, lifetime: float) -> tuple[list[str], float]:
@@ -153,8 +191,23 @@ class Records:
         oldest = self._piece(lane, floors(self._ledger)[lane]) if self._ledger.news.orders else None
         return max(held, oldest.first if oldest else 0)
 
-    def _position(self, lane: str) -> int:
-        return self._row(lane)[self._ledger.roster.index(self._name)]
+    def _is_next(self, piece: Piece) -> bool:
+        position = self.position(piece.lane)
+        if piece.start == position:
+            return True
+        # A retired robot may be behind what the others have dropped, and then begins at a later record.
+        return position < piece.first == piece.start <= floors(self._ledger)[piece.lane]
+
+    def _pieces_for(self, held: Mapping[str, int], turn: int) -> Iterator[Piece]:
+        """Yield what a party lacks: urgent first, and the lanes of one priority by turns."""
+        lacking = self.lacking(held, self.held_by(self._name))
+        for _, group in groupby(sorted(lacking, reverse=True), key=priority_of):
+            queue = [(lane, self._next_for(lane, held.get(lane, 0))) for lane in group]
+            queue = queue[turn % len(queue) :] + queue[: turn % len(queue)]
+            for lane, start in queue:
+                if start < self.position(lane) and (piece := self._piece(lane, start)):
+                    yield piece
+                    queue.append((lane, piece.end))
 
     def _row(self, lane: str) -> list[int]:
         if lane not in self._holdings:

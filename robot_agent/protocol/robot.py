@@ -14,10 +14,18 @@ class Robot(Party):
         super().__init__(brief, state, shelf)
         self.brief, self.planner = brief, planner
         self._point_at = {spot: point for point, spot in brief.spots.items()}
+        self.links.largest_team = max((len(team.robots) for team in brief.teams.values()), default=0)
+        self.last_stay = 0.0
+        """Seconds that its latest trade took."""
 
     @property
     def point(self) -> str:
         return self._point_at.get(self.state.at, self.state.at)
+
+    @property
+    def has_news(self) -> bool:
+        """It has something to trade."""
+        return bool(self.ledger.roster and (self.news.holdings or self.news.blocks or self.brief.stations))
 
     @property
     def retiring(self) -> bool:

@@ -74,6 +74,8 @@ class Rounds:
                 if not self._routes.find_way():
                     return
             elif state.step < len(leg := state.plan.legs[state.leg]):
+                if not self._courier.may_drive_off():
+                    return
                 self._do(leg[state.step])
             elif state.teams:
                 self._courier.hang_up()
@@ -97,7 +99,6 @@ class Rounds:
     def _do(self, step: Step) -> None:
         number, self._doing = self._state.moves + 1, step
         move = Move(number, self._state.at, step.action) if isinstance(step, Act) else Move(number, step)
-        self._courier.hang_up()
         self._robot.actions.append(move)
 
     def _end_leg(self, meeting: Meeting | None) -> None:

@@ -20,6 +20,9 @@ from robot_agent.protocol.timing import timing_of
 
 FIRST_REPEAT = 0.25
 SLOWEST_REPEAT = 4.0
+"""Seconds. The gap doubles from the first to the second, but is never under the link's time-out."""
+SLOWEST_TIMEOUTS = 4
+"""The whole fleet shares the channel, so on a slow link the gap grows to this many time-outs."""
 QUIET = 10.0
 """An unattended robot stays until nobody has asked for an acknowledgement for this long..."""
 LONGEST_STAY = 300.0
@@ -36,9 +39,9 @@ class Awaited(NamedTuple):
 class Setup:
     def __init__(self, robot: Robot, unattended: bool) -> None:
         self._robot, self._brief, self._state = robot, robot.brief, robot.state
-        self._gap = FIRST_REPEAT
+        self._backoff = 1
         self._unattended, self._left_behind = unattended, False
-        self._repeat_at = self._asked_at = robot.now
+        self._began = self._repeat_at = self._asked_at = robot.now
 
     def start(self) -> None:
         if not self._robot.planner.components:
@@ -58,6 +61,7 @@ class Setup:
 
     def hear(self, sender: str, message: Token | Outcome | Ack) -> None:
         unacknowledged = self._state.unacknowledged
+        self._robot.links.note_answer(self._began, self._robot.now)  # On an instant link, set-up is too.
         if isinstance(message, Ack):
             if sender in unacknowledged and unacknowledged[sender].hop <= message.hop:
                 del unacknowledged[sender]
@@ -82,18 +86,26 @@ class Setup:
     def advance(self) -> None:
         robot, state = self._robot, self._state
         if self._unattended and state.schedule is not None and not state.deployed:
-            leave_at = self._asked_at + (LONGEST_STAY if state.unacknowledged else QUIET)
+            quiet = QUIET + robot.links.newest(self._brief.teammates).timeout(0)
+            leave_at = self._asked_at + (LONGEST_STAY if state.unacknowledged else quiet)
             state.deployed = robot.now >= leave_at
             if not state.deployed:
                 robot.wake_at(leave_at)
         if not state.unacknowledged:
             return
         if robot.now >= self._repeat_at:
-            for teammate, message in state.unacknowledged.items():
-                robot.send((teammate,), message)
-            self._repeat_at = robot.now + self._gap
-            self._gap = min(2 * self._gap, SLOWEST_REPEAT)
+            self._send_unacknowledged()
         robot.wake_at(self._repeat_at)
+
+    def _send_unacknowledged(self) -> None:
+        robot, unacknowledged = self._robot, self._state.unacknowledged
+        size = sum(robot.send((teammate,), message) for teammate, message in unacknowledged.items())
+        timeout = robot.links.newest(unacknowledged).timeout(size)
+        gap = self._backoff * max(FIRST_REPEAT, timeout)
+        slowest = max(SLOWEST_REPEAT, SLOWEST_TIMEOUTS * timeout)
+        self._repeat_at = robot.now + min(gap, slowest)
+        if gap < slowest:
+            self._backoff *= 2
 
     def _take_turn(self, token: Token) -> None:
         if self._robot.name not in token.offers:
@@ -162,4 +174,4 @@ class Setup:
 
     def _post(self, teammates: list[str], message: Token | Outcome) -> None:
         self._state.unacknowledged.update(dict.fromkeys(teammates, message))
-        self._gap, self._repeat_at = FIRST_REPEAT, self._robot.now
+        self._backoff, self._repeat_at = 1, self._robot.now

@@ -16,7 +16,7 @@ from robot_agent.runtime.setup_log import SetupLog
 
 MAIL_SECONDS = 0.5
 """How often the outbox is looked at."""
-_WARNINGS = "left_behind", "full", "stranded", "decline"
+_WARNINGS = "left_behind", "full", "stranded", "decline", "stalled"
 
 log = logging.getLogger(__name__)
 
@@ -124,6 +124,11 @@ def describe(note: Note) -> str | None:
             return f"the driver has taken the robot into {note['area']}, at ({note['x']}, {note['y']})"
         case "full":
             return f"refused a record on {note['topic']}: undelivered records have used up the quota"
+        case "stalled":
+            return (
+                f"the link to {note['peer']} has carried nothing in {note['trades']} trades in a row, "
+                "although records are waiting; check the radios and their rate"
+            )
         case "expire":
             return f"gave up the record {note['id']}, which is past its lifetime"
         case "order":

@@ -317,4 +317,6 @@ def test_the_first_long_transfer_breaks_off_to_take_word_ahead():
         for met in events(fleet.trace, "meet", robot="scout")[:-1]
     ]
     first, second, *_ = (stay for stay in stays if stay > 2)
-    assert (first, second) == pytest.approx((17.5 / 8, 125.5 / 8), abs=0.15)  # Each an eighth of patience.
+    # Each is an eighth of patience, 2 s or so for the news, and up to 4 s for the last parcel.
+    assert 17.5 / 8 < first < 17.5 / 8 + 7
+    assert 125.5 / 8 < second < 125.5 / 8 + 7

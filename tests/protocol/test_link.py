@@ -1,0 +1,62 @@
+import pytest
+
+from robot_agent.protocol.link import LONGEST_HOLD, SMALLEST_WINDOW, Link, Links
+from robot_agent.protocol.messages import Ack, Echo, Envelope
+
+PLENTY = 10**6
+
+
+def transfer(link, latency, bytes_a_second, parcels=12):
+    link.add_sample(0.0, latency + 200 / bytes_a_second, 200)
+    for _ in range(parcels):
+        size = link.limit(PLENTY) + 200
+        link.add_sample(0.0, latency + size / bytes_a_second, size)
+    return link.limit(PLENTY)
+
+
+@pytest.mark.parametrize("bytes_a_second", [600, 1200, 12_500, 125_000])
+def test_a_parcel_comes_to_take_two_seconds(bytes_a_second):
+    assert 1.9 <= transfer(Link(), 0.01, bytes_a_second) / bytes_a_second <= 2.4
+
+
+def test_latency_is_not_taken_for_a_low_rate_and_keeps_its_window():
+    link = Link()
+    assert transfer(link, 4.0, 1e9) == PLENTY
+    link.restart_window()
+    assert link.limit(PLENTY) == PLENTY
+
+
+def test_a_quick_link_begins_each_transfer_small_as_it_may_have_changed():
+    link = Link()
+    assert transfer(link, 0.01, 1e7) == PLENTY
+    link.restart_window()
+    assert link.limit(PLENTY) == SMALLEST_WINDOW
+
+
+def test_the_window_follows_a_rate_that_falls():
+    link = Link()
+    transfer(link, 0.01, 12_500)
+    assert transfer(link, 0.01, 1200, parcels=1) < 3 * 1200
+
+
+def answered(echo, now):
+    links = Links()
+    links.note_sent(("peer",), serial=1, size=100, now=10.0)
+    links.note_received("me", Envelope("fleet", "peer", 1, 7, Ack(0), {"me": echo}), 100, now)
+    return links
+
+
+def test_the_time_for_which_a_frame_was_held_is_not_part_of_the_round_trip():
+    assert answered(Echo(1, 3_000_000), now=13.25).to("peer").round_trip == pytest.approx(0.25)
+    assert answered(Echo(1, 3_000_000), now=13.0).to("peer").is_instant
+
+
+@pytest.mark.parametrize("echo", [Echo(2, 0), Echo(1, 9_000_000)])
+def test_an_echo_from_before_a_restart_is_no_sample(echo):
+    assert answered(echo, now=13.0).to("peer").sampled_at < 0
+
+
+def test_only_a_recent_frame_is_echoed():
+    links = answered(Echo(1, 0), now=11.0)
+    assert links.echoes(["peer", "other"], 12.0) == {"peer": Echo(7, 1_000_000)}
+    assert links.echoes(["peer"], 12.0 + LONGEST_HOLD) == {}
