@@ -55,7 +55,7 @@ def read_uptime() -> tuple[str, float]:
 def write_dated(path: Path, text: str = "") -> None:
     """Write a small file whose first line says when."""
     # In place: ext4 writes a file out at once if it was emptied first, which wears an SD card.
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
         file.write(msgspec.json.encode(Moment.now()) + b"\n" + text.encode(errors="backslashreplace"))
         file.truncate()
 
