@@ -3,8 +3,6 @@
 import math
 import os
 import shutil
-import signal
-import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import combinations
@@ -100,24 +98,23 @@ def match_logs_to_bodies(fleet):
 
 
 def kill_in_mid_stretch(fleet, name):
-    """The stand-in is frozen meanwhile, so the goal cannot end first."""
+    """Simulated time stands still meanwhile, so the goal cannot end first on a busy machine."""
 
     def has_far_to_go():
-        stand_in.send_signal(signal.SIGSTOP)
+        paused.touch()
         last = fleet.nav2.seen("goal", "succeeded", "aborted", "canceled", robot=name)[-1]
         here = fleet.nav2.paths()[name][-1]
         under_way = last["event"] == "goal" and math.dist(here, last["at"]) > 1
         if under_way and math.dist(here, last["waypoints"][-1][:2]) > 3:
             return True
-        stand_in.send_signal(signal.SIGCONT)
+        paused.unlink()
         return False
 
-    stand_in = fleet.group.running["stand-in"]
+    paused = fleet.group.folder / "paused"
     fleet.nav2.until(has_far_to_go)
     fleet.group.kill(name)
-    time.sleep(0.5)  # For the cancellation to be waiting, since simulated time is fast.
-    stand_in.send_signal(signal.SIGCONT)
     fleet.nav2.until(lambda: fleet.nav2.seen("canceled", robot=name), 60)
+    paused.unlink()
     fleet.start(name)
 
 

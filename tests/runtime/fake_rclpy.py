@@ -64,8 +64,11 @@ class GoalHandle:
         self._run = script("run")
 
     def cancel_goal_async(self):
-        self._cancelled = True
-        see("cancel")
+        if not script("hears_cancel", True):
+            see("lost cancel")
+        elif not self._cancelled:
+            self._cancelled = True
+            see("cancel")
 
     def get_result_async(self):
         run = script("run")
@@ -118,7 +121,7 @@ def init(args, signal_handler_options):
     Path(folder, "bridge.log").touch()
     see("init", pid=os.getpid(), path=sys.path, sourced=os.environ.get("SOURCED"))
     # The tests need not wait as long as a robot does.
-    vars(sys.modules["__main__"]).update(DISCOVERY_SECONDS=0.0, SILENCE_SECONDS=0.05)
+    vars(sys.modules["__main__"]).update(DISCOVERY_SECONDS=0.0, SILENCE_SECONDS=0.05, CANCEL_SECONDS=0.1)
 
 
 def shutdown():

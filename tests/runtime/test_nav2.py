@@ -166,6 +166,15 @@ def test_a_goal_that_is_accepted_too_late_is_cancelled(ros, ending):
     eventually(lambda: ros.seen("cancel"))
 
 
+def test_a_request_to_cancel_is_repeated_until_it_is_heard(ros):
+    driver, _ = ros.in_mid_goal(hears_cancel=False)
+    driver.close()
+    eventually(lambda: ros.seen("lost cancel"))
+    ros.script(hears_cancel=True)
+    eventually(lambda: ros.seen("shutdown"))
+    assert ros.seen("cancel")
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_bridge_that_is_ended_is_replaced(ros, number):
     driver, driving = ros.in_mid_goal()

@@ -38,7 +38,13 @@ DISCOVERY_SECONDS = 10.0
 ANSWER_SECONDS = 5.0
 """For Nav2 to answer a request. One that was killed stays in the ROS graph for some 20 s."""
 CANCEL_SECONDS = 2.0
-"""For Nav2 to end a cancelled goal."""
+"""For Nav2 to end a cancelled goal, before the agent is answered. The cancelling goes on afterwards."""
+REPEAT_SECONDS = 0.5
+"""Between requests to cancel. DDS takes 3 s to send a lost one again."""
+UNWANTED_SECONDS = 60.0
+"""Until the bridge gives up cancelling a goal."""
+EXIT_SECONDS = 10.0
+"""The same, once the agent is gone. The service allows 30 s."""
 SILENCE_SECONDS = 2.0
 """Without feedback, until the server is asked whether it still knows the goal."""
 REPORT_METRES = 0.05
@@ -145,6 +151,29 @@ class Progress:
         return None
 
 
+class UnwantedGoal:
+    """Cancels a goal as soon as Nav2 has accepted it, and again until it has ended."""
+
+    def __init__(self, request: Any) -> None:
+        self._request = request
+        self._result: Any = None
+        self._next_try = time.monotonic()
+        self._last_try = self._next_try + UNWANTED_SECONDS
+
+    def is_over(self) -> bool:
+        rejected = self._request.done() and not self._request.result().accepted
+        ended = self._result is not None and self._result.done()
+        return bool(rejected or ended or time.monotonic() > self._last_try)
+
+    def cancel_if_due(self) -> None:
+        if self._request.done() and time.monotonic() >= self._next_try:
+            self._next_try = time.monotonic() + REPEAT_SECONDS
+            handle = self._request.result()
+            handle.cancel_goal_async()
+            if self._result is None:
+                self._result = handle.get_result_async()
+
+
 class Bridge:
     def __init__(self, agent: Agent, namespace: str, frame: str) -> None:
         import rclpy
@@ -171,8 +200,7 @@ class Bridge:
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
         self._discovered_by = time.monotonic() + DISCOVERY_SECONDS
-        self._unanswered: list[Any] = []
-        """Requests for goals that are no longer wanted, and that Nav2 may yet accept."""
+        self._unwanted: list[UnwantedGoal] = []
 
     def serve(self) -> None:
         while not self._agent.gone:
@@ -182,7 +210,7 @@ class Bridge:
                 event, reason = self._navigate(command["goal"], command["poses"])
                 if not self._agent.gone:
                     self._agent.say(event, goal=command["goal"], reason=reason)
-        self._wait(lambda: not self._unanswered, ANSWER_SECONDS, interruptible=False)
+        self._wait(lambda: not self._unwanted, EXIT_SECONDS, interruptible=False)
 
     def _navigate(self, number: int, poses: list[list[float]]) -> Outcome:
         found = self._wait(self._action.server_is_ready, self._discovered_by - time.monotonic())
@@ -193,7 +221,7 @@ class Bridge:
         progress = Progress(self._agent, number, len(poses), self._frame)
         request = self._action.send_goal_async(self._make_goal(poses), feedback_callback=progress.hear)
         if not self._wait(request.done, ANSWER_SECONDS):
-            self._unanswered.append(request)
+            self._cancel(request)
             if self._agent.interrupts:
                 return STOPPED
             return "not ready", f"Nav2 does not answer at {self._name}; is it still running?"
@@ -201,7 +229,7 @@ class Bridge:
         if not handle.accepted:
             return "not ready", f"Nav2 rejects goals at {self._name}, as it does until it is active"
         with ExitStack() as unfinished:
-            unfinished.callback(self._cancel, handle)
+            unfinished.callback(self._cancel, request)
             answer = self._await_result(handle, progress)
             if answer is not None:
                 unfinished.pop_all()
@@ -266,9 +294,10 @@ class Bridge:
         request = self._state.call_async(self._new_state_request())
         return self._wait(request.done, ANSWER_SECONDS) and request.result().current_state.id == STATE_ACTIVE
 
-    def _cancel(self, handle: Any) -> None:
-        handle.cancel_goal_async()
-        self._wait(handle.get_result_async().done, CANCEL_SECONDS, interruptible=False)
+    def _cancel(self, request: Any) -> None:
+        goal = UnwantedGoal(request)
+        self._unwanted.append(goal)
+        self._wait(goal.is_over, CANCEL_SECONDS, interruptible=False)
 
     def _describe_missing_server(self) -> str:
         suffix = "/_action/status"
@@ -294,11 +323,10 @@ class Bridge:
         return True
 
     def _spin(self) -> None:
+        self._unwanted = [goal for goal in self._unwanted if not goal.is_over()]
+        for goal in self._unwanted:
+            goal.cancel_if_due()
         self._executor.spin_once(timeout_sec=POLL_SECONDS)
-        if request := next((each for each in self._unanswered if each.done()), None):
-            self._unanswered.remove(request)
-            if request.result().accepted:
-                self._cancel(request.result())
 
 
 def log_folder_is_writable() -> bool:

@@ -2,7 +2,8 @@
 
 It serves `navigate_through_poses` and `bt_navigator/get_state` in each robot's namespace, and appends what
 happens to `events.jsonl` and `poses.jsonl` beside WORLD.json. SIGUSR1 deactivates or activates it, as
-Nav2's lifecycle manager would. `tests/ros/support.py` writes WORLD.json.
+Nav2's lifecycle manager would. Time stands still while a file `paused` is there too.
+`tests/ros/support.py` writes WORLD.json.
 """
 
 import json
@@ -108,6 +109,7 @@ class World:
         self.active = settings["active"]
         self._events = (file.parent / "events.jsonl").open("a", buffering=1)
         self._poses = (file.parent / "poses.jsonl").open("a", buffering=1)
+        self._paused = file.parent / "paused"
         self._steps = 0
         walls = RosMap(settings["map"])
         self._robots = []
@@ -138,7 +140,10 @@ class World:
         self.record("up")
         ends = time.monotonic() + self.settings["lifetime_seconds"]
         while (began := time.monotonic()) < ends:
-            self._step()
+            if not self._paused.exists():
+                self._step()
+            for navigator in self._navigators:
+                navigator.update()
             for _ in range(SPINS_A_STEP):
                 self.executor.spin_once(timeout_sec=0)
             time.sleep(max(began + STEP_SECONDS / self.settings["pace"] - time.monotonic(), 0))
@@ -151,8 +156,6 @@ class World:
             if robot.name in collided and robot not in self._collided:
                 self._collided.add(robot)
                 self.record("collision", robot)
-        for navigator in self._navigators:
-            navigator.update()
 
     def _toggle(self, *_):
         self.active = not self.active
