@@ -199,8 +199,8 @@ class Trader:
         if partner.expects_parcel and not partner.has_left and party.now >= partner.gone_at:
             link.shrink_window()
         held, theirs = self._records.held_by(party.name), self._records.held_by(name)
-        hungry = partner.last is None or partner.last.hungry
-        owing = hungry and self._records.lacking(theirs, held)
+        tried_to_give = partner.last is None or partner.loaded > 0
+        owing = tried_to_give and self._records.lacking(theirs, held)
         wanting = self._is_hungry(name) and self._records.lacking(held, theirs)
         if self._has_passed_any or not (owing or wanting):
             self._fruitless[name] = 0
