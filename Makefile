@@ -32,6 +32,7 @@ bench: .venv/.runtime
 campaign: .venv/.runtime
 	$(BIN)/python benchmarks/faults.py
 	$(BIN)/python benchmarks/records.py
+	$(BIN)/python benchmarks/radio.py
 
 exhaustive: .venv/.development
 	$(BIN)/pytest -m long --capture=no tests
