@@ -30,7 +30,7 @@ CONNECT_SECONDS = 10.0
 given up sooner than a slow link can answer them only lengthen its queue."""
 HANDSHAKE_SECONDS = 120.0
 """A handshake takes 2 kB, and all those of a team share the link when it comes together."""
-HEARTBEAT_SECONDS = 15.0
+HEARTBEAT_SECONDS = 30.0
 """A heartbeat and its answer take 280 bytes on each connection, a quarter of a second at 9,600 bit/s."""
 DEAD_LINK_SECONDS = 15.0
 """A connection on which nothing is answered for this long is replaced. It outlasts a slow link's queue."""

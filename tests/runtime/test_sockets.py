@@ -238,7 +238,7 @@ class Relay(threading.Thread):
 @pytest.mark.parametrize("backlog", [0, 20 << 20], ids=["idle", "busy"])
 def test_a_link_that_dies_silently_is_replaced(monkeypatch, backlog):
     """The relay's kernel acknowledges what it has room for, so only heartbeats can tell on the idle link."""
-    monkeypatch.setattr(sockets, "HEARTBEAT_SECONDS", sockets.HEARTBEAT_SECONDS / 4)
+    monkeypatch.setattr(sockets, "HEARTBEAT_SECONDS", sockets.HEARTBEAT_SECONDS / 60)
     monkeypatch.setattr(sockets, "DEAD_LINK_SECONDS", sockets.DEAD_LINK_SECONDS / 20)
     with (
         listening("tcp://127.0.0.1:*") as listener,
