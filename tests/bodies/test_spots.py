@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from rendezvous_sim import load_scenario
+from rendezvous_sim import generate_scenario, load_scenario
 from rendezvous_sim.api import rehearse_setup
 from robot_agent.errors import InputError
 from robot_agent.planning.geometry import distance_to_segment
@@ -133,6 +133,13 @@ def test_bad_input_exits_with_2_before_anything_moves(tmp_path, old, new, messag
     said = rendezvous("run", "yard.yaml", "--out", "run", cwd=tmp_path, status=2).stderr
     assert re.search(rf"yard.yaml:\d+: .*{message}", said), said
     assert not (tmp_path / "run").exists()
+
+
+def test_spare_points_do_not_wall_robots_in():
+    points = generate_scenario(6, 2, locations=100)
+    bodies = scenario_from(points.as_document() | {"radio": {"range": 25}})
+    before, after = (simulate(each, rounds=3)[0].cost_by_round[-1] for each in (points, bodies))
+    assert after < 1.5 * before
 
 
 def test_the_range_that_an_error_asks_for_is_enough():

@@ -5,6 +5,7 @@ operator alike.
 """
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,12 +16,13 @@ from rendezvous_sim.scenario.bodies.ground import Ground, Mask
 from rendezvous_sim.scenario.bodies.keep_out import keep_out_areas
 from rendezvous_sim.scenario.model import Scenario
 from robot_agent.brief import Area
-from robot_agent.planning.graph import Ints
+from robot_agent.planning.graph import Floats, Ints
 from robot_agent.planning.product import Product, build_product
 from robot_agent.planning.vocabulary import compile_task
 
 MOST_MARGINS = 32
 """Keep-out areas of different names whose margins are tried one by one."""
+MOST_ORIGINS = 4
 
 
 class Access:
@@ -38,10 +40,17 @@ class Access:
         self._search = _ExtentSearch(product, ground, site.index[robot.start])
         self.areas = keep_out_areas(robot, task)
         self.goals = [site.index[goal] for goal in goals_of(scenario, name)]
+        self.origins = self.goals[:MOST_ORIGINS] or [site.index[robot.start]]
+        """From where its ways are measured."""
         self.margin = np.zeros(len(ground.sources), np.bool_)
         self.extents = self._search.extents(self.margin)
         if site.picture and self.extents:
             self._keep_margins(robot.radius)
+
+    @cached_property
+    def open_ways(self) -> tuple[Floats, Ints]:
+        """As `Ground.ways_from` has them, with nobody else about."""
+        return self.ground.ways_from(self.origins, self.margin)
 
     def allows(self, closed: Mask, needed: Collection[int]) -> bool:
         """Whether the task stays possible, with those of the `needed` that shared an extent in one."""

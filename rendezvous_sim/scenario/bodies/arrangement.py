@@ -5,8 +5,11 @@ such that all are apart, in range and in sight. Those are then tried on the map.
 some robot off is struck from its list, and the search begins again.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +31,15 @@ MOST_STRUCK = 300
 Candidates = dict[str, Ints]
 
 
+class Hindrance(NamedTuple):
+    """How far new spots may be in the way of other robots. They never leave one without any way."""
+
+    in_passages: bool
+    """Whether a spot may fill a door or an aisle."""
+    detour: float
+    """How many times longer a robot's ways may become."""
+
+
 class Arranger:
     def __init__(self, scenario: Scenario, access: Mapping[str, Access]) -> None:
         self._scenario = scenario
@@ -35,11 +47,8 @@ class Arranger:
         self._ranking = Ranking(scenario, access)
         self._steps = 0
 
-    def arrange(self, layout: Layout, point: str, robots: Sequence[str], in_passages: bool) -> Layout | None:
-        """Return the layout with spots for the `robots`, all in touch. None if there is no room.
-
-        With `in_passages`, a spot may fill a door or an aisle, provided that the others have another way.
-        """
+    def arrange(self, layout: Layout, point: str, robots: Sequence[str], allowed: Hindrance) -> Layout | None:
+        """Return the layout with spots for the `robots`, all in touch. None if there is no room."""
         pictures = self._pictures(robots)
         placed = [spot for robot in robots if (spot := layout.find(robot, point))]
         candidates = {
@@ -47,22 +56,31 @@ class Arranger:
             for robot in robots
             if not layout.find(robot, point)
         }
+        for one, other in combinations(placed, 2):  # They have these spots from other teams.
+            in_range = math.dist(layout.position(one), layout.position(other)) <= layout.spacing.to_teammate
+            if not in_range or not self._in_sight(layout, one, other, pictures):
+                return None
         for spot in placed:
             candidates = self._in_touch(layout, spot, candidates)
-            others = {each.robot: np.array([each.location]) for each in placed if each != spot}
-            if not all(map(len, self._in_touch(layout, spot, others).values())):
-                return None
-            if not all(self._in_sight(layout, spot, other, pictures) for other in placed):
-                return None
+
+        @cache
+        def tried(spots: tuple[Spot, ...]) -> Layout | None:
+            if not spots:
+                return layout
+            before = tried(spots[:-1])
+            return before and _with_spot(before, spots[-1], allowed)
+
         self._steps = 0
         for _ in range(MOST_STRUCK):
             if (spots := self._search(layout, point, candidates, placed, pictures)) is None:
                 return None
-            result = _try_on_the_map(layout, spots, in_passages)
-            if isinstance(result, Layout):
-                return result
-            left = candidates[result.robot]
-            candidates[result.robot] = left[left != result.location]
+            for count, spot in enumerate(spots, start=1):
+                if tried(spots[:count]) is None:
+                    left = candidates[spot.robot]
+                    candidates[spot.robot] = left[left != spot.location]
+                    break
+            else:
+                return tried(spots)
         return None
 
     def _candidates(self, layout: Layout, point: str, robot: str, pictures: Sequence[Picture]) -> Ints:
@@ -74,7 +92,8 @@ class Arranger:
         found = np.flatnonzero((distance <= reach) & _may_wait(access, point))
         for position, least in self._to_keep_clear_of(layout, point, robot):
             found = found[np.linalg.norm(ground.positions[found] - position, axis=1) >= least]
-        found = self._ranking.best_first(robot, point, found)[:MOST_CANDIDATES]
+        nearest = found[distance[found].argsort(kind="stable")[:MOST_CANDIDATES]]
+        found = self._ranking.best_first(robot, point, nearest)
         for picture in pictures:
             found = found[self._sight(picture).sees(centre, ground.positions[found])]
         return found
@@ -110,10 +129,10 @@ class Arranger:
         candidates: Candidates,
         chosen: list[Spot],
         pictures: Sequence[Picture],
-    ) -> list[Spot] | None:
+    ) -> tuple[Spot, ...] | None:
         """Return a spot for each robot of `candidates`. The one with the fewest left chooses first."""
         if not candidates:
-            return []
+            return ()
         robot = min(candidates, key=lambda each: len(candidates[each]))
         others = {other: left for other, left in candidates.items() if other != robot}
         for location in candidates[robot].tolist():
@@ -124,7 +143,7 @@ class Arranger:
             if all(self._in_sight(layout, spot, other, pictures) for other in chosen):
                 narrowed = self._in_touch(layout, spot, others)
                 if (rest := self._search(layout, point, narrowed, [*chosen, spot], pictures)) is not None:
-                    return [spot, *rest]
+                    return spot, *rest
         return None
 
     def _in_touch(self, layout: Layout, spot: Spot, candidates: Candidates) -> Candidates:
@@ -156,13 +175,13 @@ def _may_wait(access: Access, point: str) -> Mask:
     return np.asarray(np.all(with_point, axis=0) if with_point else np.any(access.extents, axis=0))
 
 
-def _try_on_the_map(layout: Layout, spots: list[Spot], in_passages: bool) -> Layout | Spot:
-    """Return the layout with the spots, or the first of them that is in some robot's way or out of reach."""
-    for spot in spots:
-        if not in_passages and layout.plugs_a_passage(spot):
-            return spot
-        before, layout = layout, layout.with_spot(spot)
-        affected = [robot for robot, closed in layout.closed.items() if closed is not before.closed[robot]]
-        if not all(map(layout.leaves_a_way, [spot.robot, *affected])):
-            return spot
-    return layout
+def _with_spot(layout: Layout, spot: Spot, allowed: Hindrance) -> Layout | None:
+    """None if the spot is too much in some robot's way, or out of its own robot's reach."""
+    if not allowed.in_passages and layout.plugs_a_passage(spot):
+        return None
+    larger = layout.with_spot(spot)
+    affected = [robot for robot, closed in larger.closed.items() if closed is not layout.closed[robot]]
+    for robot in affected if allowed.detour < math.inf else ():
+        if (detour := larger.detour(robot)) > allowed.detour and detour > layout.detour(robot):
+            return None
+    return larger if all(map(larger.leaves_a_way, [spot.robot, *affected])) else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from rendezvous_sim.scenario.site import Site
 from robot_agent.brief import Area
@@ -32,6 +32,14 @@ class Ground:
 
     def distances(self, at: Floats) -> Floats:
         return np.asarray(np.linalg.norm(self.positions - at, axis=1))
+
+    def ways_from(self, origins: list[int], closed: Mask) -> tuple[Floats, Ints]:
+        """(origins, locations): the length of each shortest way, and the location before its last."""
+        matrix = adjacency(
+            len(self.names), self.sources[~closed], self.targets[~closed], self.lengths[~closed]
+        )
+        lengths, previous = dijkstra(matrix, indices=origins, return_predecessors=True)
+        return lengths, previous.astype(np.int64)
 
     def edges_near(self, at: Floats, reach: float) -> Ints:
         """The edges that pass less than `reach` from a position."""

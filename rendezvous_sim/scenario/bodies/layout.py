@@ -56,6 +56,16 @@ class Layout:
         own = [spot.location for spot in self.spots if spot.robot == robot]
         return access.allows(self.closed[robot], [*own, *access.goals])
 
+    def detour(self, robot: str) -> float:
+        """How many times longer the spots of others make the robot's ways to its goals and its own spots."""
+        access = self.access[robot]
+        ends = [*access.goals, *(spot.location for spot in self.spots if spot.robot == robot)]
+        before = access.open_ways[0][:, ends]
+        after = access.ground.ways_from(access.origins, self.closed[robot])[0][:, ends]
+        exists = np.isfinite(before)
+        stepping_round = self.spacing.standing(robot, robot) * exists.sum()  # No way is too short for that.
+        return float(after[exists].sum() / (before[exists].sum() + stepping_round)) if exists.any() else 1.0
+
     def plugs_a_passage(self, spot: Spot) -> bool:
         """Whether a robot that waited there would fill a door or an aisle of some other robot's grid."""
         return any(

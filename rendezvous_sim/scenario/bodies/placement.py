@@ -4,13 +4,14 @@ Room is scarce on some maps, so every team first gets one point, and only then i
 room at all, the work begins again with that team first. A point without room is taken off its team's list.
 """
 
+import math
 from dataclasses import replace
 from itertools import combinations, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from rendezvous_sim.scenario.bodies.arrangement import Arranger
+from rendezvous_sim.scenario.bodies.arrangement import Arranger, Hindrance
 from rendezvous_sim.scenario.bodies.clearance import check_layout, layout_of
 from rendezvous_sim.scenario.bodies.goals import goals_of
 from rendezvous_sim.scenario.bodies.layout import Layout
@@ -19,6 +20,10 @@ from rendezvous_sim.scenario.model import Scenario, TeamSpec
 from robot_agent.errors import InputError
 
 MOST_BEGINNINGS = 8
+LITTLE = Hindrance(in_passages=False, detour=1.3)
+IN_A_PASSAGE = Hindrance(in_passages=True, detour=1.3)
+ANY = Hindrance(in_passages=True, detour=math.inf)
+"""Only for a team's one point. Laps avoid the spots of every point, used or not, so more are not worth it."""
 
 
 class _Group(NamedTuple):
@@ -93,9 +98,9 @@ class _Placer:
         for turn in zip_longest(*(group.points for group in self._groups)):
             for group, point in zip(self._groups, turn, strict=True):
                 if point is not None and point != served[group]:
-                    larger = self._arrange(layout, group, point, in_passages=False)
-                    if larger is None and not group.proposed:
-                        larger = self._arrange(layout, group, point, in_passages=True)
+                    allowances = [LITTLE] if group.proposed else [LITTLE, IN_A_PASSAGE]
+                    tries = (self._arrange(layout, group, point, allowed) for allowed in allowances)
+                    larger = next(filter(None, tries), None)
                     if larger is None:
                         unusable.add((group, point))
                     layout = larger or layout
@@ -118,16 +123,16 @@ class _Placer:
         raise InputError(f"{_no_room(group, list(group.points))}; {_advice(layout, group)}")
 
     def _first_with_room(self, layout: Layout, group: _Group) -> tuple[Layout, str] | None:
-        for in_passages in (False, True):
+        for allowed in (LITTLE, IN_A_PASSAGE, ANY):
             for point in group.points:
-                if larger := self._arrange(layout, group, point, in_passages):
+                if larger := self._arrange(layout, group, point, allowed):
                     return larger, point
         return None
 
-    def _arrange(self, layout: Layout, group: _Group, point: str, in_passages: bool) -> Layout | None:
+    def _arrange(self, layout: Layout, group: _Group, point: str, allowed: Hindrance) -> Layout | None:
         if point in self._given:
             return layout
-        return self._arranger.arrange(layout, point, group.robots, in_passages)
+        return self._arranger.arrange(layout, point, group.robots, allowed)
 
 
 def _check_range(spacing: Spacing, group: _Group) -> None:

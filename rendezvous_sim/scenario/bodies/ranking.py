@@ -4,16 +4,13 @@ from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from rendezvous_sim.scenario.bodies.access import Access
 from rendezvous_sim.scenario.bodies.ground import Mask
 from rendezvous_sim.scenario.bodies.spacing import Spacing
 from rendezvous_sim.scenario.model import Scenario
-from robot_agent.planning.graph import Floats, Ints, adjacency
+from robot_agent.planning.graph import Floats, Ints
 
-MOST_GOALS = 8
-"""Of a robot's goals, those from which its ways are searched."""
 WEIGHT_OF_OWN_WAY = 0.5
 """Of the way from the robot's goals, against the distance from the point."""
 WEIGHT_OF_TRAFFIC = 3.0
@@ -24,12 +21,7 @@ class _Ways:
     """The shortest ways from a robot's goals, or else from its start, with nobody else about."""
 
     def __init__(self, scenario: Scenario, robot: str, access: Access) -> None:
-        ground, usable = access.ground, ~access.margin
-        origins = access.goals[:MOST_GOALS] or [ground.site.index[scenario.robots[robot].start]]
-        edges = ground.sources[usable], ground.targets[usable], ground.lengths[usable]
-        lengths, previous = dijkstra(
-            adjacency(len(ground.names), *edges), indices=origins, return_predecessors=True
-        )
+        ground, (lengths, previous) = access.ground, access.open_ways
         self.mean_length: Floats = np.where(np.isfinite(lengths), lengths, ground.lengths.sum()).mean(axis=0)
         """To each location."""
 
@@ -42,7 +34,7 @@ class _Ways:
             return ground.positions[sorted(passed)]
 
         points = {point for team in scenario.teams_of[robot] for point in scenario.teams[team].points}
-        self.between_goals = positions_on_ways_to(origins)
+        self.between_goals = positions_on_ways_to(access.origins)
         self.to_point = {point: positions_on_ways_to([ground.site.index[point]]) for point in points}
 
 
@@ -70,10 +62,9 @@ class Ranking:
             positions.min(axis=0, initial=np.inf) - reach,
             positions.max(axis=0, initial=-np.inf) + reach,
         )
-        nearest = np.full(len(positions), reach)
-        for position in np.unique(passed[((passed >= low) & (passed <= high)).all(axis=1)], axis=0):
-            nearest = np.minimum(nearest, np.linalg.norm(positions - position, axis=1))
-        return reach - nearest
+        near = passed[((passed >= low) & (passed <= high)).all(axis=1)]
+        gaps = np.linalg.norm(positions[:, None] - np.unique(near, axis=0), axis=2)  # (positions, near)
+        return np.asarray(reach - gaps.min(axis=1, initial=reach))
 
     def _find_near_keep_out(self, robot: str) -> Mask:
         """Where a driver's tolerance could leave part of the robot in an area that it must keep out of."""
