@@ -7,7 +7,6 @@ trace, the robot's log also holds its arrivals and the time that passed before e
 
 import logging
 import time
-from collections import deque
 
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.errors import InputError
@@ -15,7 +14,7 @@ from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Blocked, Event, Move, Note, Received, Save, Send, Started
 from robot_agent.runtime.bundle import COPY_AGAIN, DirectLink
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.navigator import Navigator, Outcome
+from robot_agent.runtime.navigator import Navigator
 from robot_agent.runtime.shell import describe, moves_on
 from robot_agent.runtime.sockets import Caller, KeyPair, Listener, wait_for
 
@@ -39,18 +38,18 @@ class DirectSurroundings:
         self._callers = {
             name: Caller(name, peer.address, keys, peer.key) for name, peer in link.teammates.items()
         }
-        self._move_notes: deque[Note] = deque()
-        """One for each event of the navigator that the agent has yet to take."""
+        self._move_note: Note = {}
+        """For the navigator's latest event."""
         self._unsaved: list[Note] = []
         self._logged_at = time.monotonic()
 
     def save(self, save: Save, cause: Event) -> None:
         if isinstance(cause, Arrived | Blocked):
-            self._unsaved.append(self._move_notes.popleft())
+            self._unsaved.append(self._move_note)
         if save.notes:
             self._unsaved += [save.notes[0] | {"after": self._take_time()}, *save.notes[1:]]
         # The edges up to a waypoint are saved as one, or a kill could leave the robot ahead of its state.
-        if self._move_notes and isinstance(cause, Arrived) and not save.shelving:
+        if self._navigator and self._navigator.is_ahead and isinstance(cause, Arrived) and not save.shelving:
             return
         self._store.save(save.state, self._unsaved, moves_on(save, cause), save.shelving)
         self._unsaved = []
@@ -69,12 +68,13 @@ class DirectSurroundings:
         if navigator:
             navigator.keep_moving()
             sockets.append(navigator.descriptor)
+            seconds = 0 if navigator.has_outcome else seconds
         wait_for([*self._listener.sockets, *sockets], seconds)
         events: list[Event] = [Received(sender, frame) for sender, frame in self._listener.receive()]
         for caller in self._callers.values():
             list(caller.receive())  # Nothing comes back this way, but that is how it learns of refusals.
         if navigator:
-            events += self._take_outcomes(navigator.take_outcomes())
+            events += self._take_motion(navigator)
         return events
 
     def close(self) -> None:
@@ -84,21 +84,18 @@ class DirectSurroundings:
         for caller in self._callers.values():
             caller.close()
 
-    def _take_outcomes(self, outcomes: list[Outcome]) -> list[Event]:
-        """Edges that are reported together share the time that has passed, by their lengths."""
-        for outcome in outcomes:
-            if outcome.event is None:
-                log.warning(describe(outcome.note))
-                self._store.save(self._store.state, [outcome.note])
-        moves = [outcome for outcome in outcomes if outcome.event is not None]
-        seconds = self._take_time() if moves else 0.0
-        length = sum(move.length for move in moves)
-        for move in moves:
-            share = move.length / length if length else 1 / len(moves)
-            self._move_notes.append(move.note | {"after": seconds * share})
-        return [move.event for move in moves if move.event is not None]
+    def _take_motion(self, navigator: Navigator) -> list[Event]:
+        for note in navigator.poll():
+            log.warning(describe(note))
+            self._store.save(self._store.state, [note])
+        if not navigator.has_outcome:
+            return []
+        outcome, share = navigator.take_outcome()
+        self._move_note = outcome.note | {"after": self._take_time(share)}
+        return [outcome.event]
 
-    def _take_time(self) -> float:
-        """Return the scenario's seconds since the last call."""
-        before, self._logged_at = self._logged_at, time.monotonic()
-        return (self._logged_at - before) * self._speed
+    def _take_time(self, share: float = 1.0) -> float:
+        """Return a share of the scenario's seconds that no entry of the log accounts for yet."""
+        seconds = share * (time.monotonic() - self._logged_at)
+        self._logged_at += seconds
+        return seconds * self._speed

@@ -9,6 +9,7 @@ bisection: it asks for the first half of the way that failed, and so on, until a
 """
 
 import logging
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -48,10 +49,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outcome:
-    """An entry for the robot's log, and the event for the agent, if it is to have one."""
+    """How one move has ended: the entry for the robot's log, and the event for the agent."""
 
     note: Note
-    event: Arrived | Blocked | None = None
+    event: Arrived | Blocked
     length: float = 0.0
     """Of the edge that was driven."""
 
@@ -64,7 +65,7 @@ class _Call:
     corners: tuple[int, ...] = ()
     """The positions of its waypoints in `path`."""
     passed: int = 0
-    """The position in `path` up to which the agent has been told."""
+    """The position in `path` up to which the robot has got."""
 
     @property
     def steps_left(self) -> int:
@@ -87,10 +88,11 @@ class Navigator:
         self._watch = KeepOutWatch(brief.floor.keep_out, lookahead.forbids)
         self._attempts = Attempts(self._driver.stop)
         self.descriptor = self._attempts.descriptor
-        """Readable when `take_outcomes` may have something."""
+        """Readable when `poll` has something to take in."""
         self._move: Move | None = None
-        self._answered_requests = 0
-        """Told of several edges at once, the agent still asks for each but the first. Those are done."""
+        """The request that the agent waits for."""
+        self._outcomes: deque[Outcome] = deque()
+        """Each waits for the agent to ask for its move, which it may put off."""
         self._call: _Call | None = None
         self._resumed = resumed
         self._failures, self._pause = 0, 0.0
@@ -98,30 +100,44 @@ class Navigator:
         """How many of the next steps are thought to hold a blocked edge."""
         self._why_not_ready: str | None = None
 
+    @property
+    def has_outcome(self) -> bool:
+        return self._move is not None and bool(self._outcomes)
+
+    @property
+    def is_ahead(self) -> bool:
+        """Whether the robot has passed edges of which the agent has yet to be told."""
+        return bool(self._outcomes)
+
     def request(self, move: Move) -> None:
-        if self._answered_requests:
-            self._answered_requests -= 1
-        else:
-            self._move = move
+        self._move = move
 
     def keep_moving(self) -> None:
-        """Call the driver if it is idle and has work. The agent must have had every event so far."""
-        if self._call is None and self._move is not None:
+        """Call the driver, if it is idle and the agent asks for a move that is not done yet."""
+        if self._call is None and self._move is not None and not self._outcomes:
             self._call = self._next_call(self._move)
             job = self._call.job
             timeout = self._timeout or LEAST_TIMEOUT + TIMEOUT_FACTOR * job.seconds
             self._attempts.begin(lambda report: self._call_driver(job, report), self._pause, timeout)
 
-    def take_outcomes(self) -> list[Outcome]:
-        outcomes: list[Outcome] = []
+    def poll(self) -> list[Note]:
+        """Take in what the driver has reported, and return the entries that go to the log at once."""
+        notes = []
         for report in self._attempts.take_reports():
             assert self._call is not None
             if isinstance(report, Ended):
-                outcomes += self._end(self._call, report.failure)
-            else:
-                outcomes += self._take_progress(self._call, report)
-        self._answered_requests = max(sum(each.event is not None for each in outcomes) - 1, 0)
-        return outcomes
+                self._end(self._call, report.failure)
+                continue
+            if report.position and (trespass := self._watch.check(*report.position)):
+                notes.append(trespass)
+            self._pass_waypoints(self._call, report.passed or 0)
+        return notes
+
+    def take_outcome(self) -> tuple[Outcome, float]:
+        """Answer the agent's request. With it comes that move's share of the way not yet accounted for."""
+        length = sum(each.length for each in self._outcomes)
+        outcome, self._move = self._outcomes.popleft(), None
+        return outcome, outcome.length / length if length else 1.0
 
     def close(self) -> None:
         self._attempts.close()
@@ -142,45 +158,41 @@ class Navigator:
         method = {Drive: "move", Stretch: "drive_stretch", Work: "act"}[type(job)]
         getattr(self._driver, method)(job)
 
-    def _take_progress(self, call: _Call, progress: Progress) -> list[Outcome]:
-        outcomes = []
-        if progress.position and (trespass := self._watch.check(*progress.position)):
-            outcomes.append(Outcome(trespass))
-        # Only the call's return says that the robot has stopped at the last waypoint.
-        if (waypoints := min(progress.passed or 0, len(call.corners) - 1)) > 0:
-            outcomes += self._pass_up_to(call, call.corners[waypoints - 1])
-        return outcomes
+    def _pass_waypoints(self, call: _Call, count: int) -> None:
+        """Only the call's return says that the robot has stopped at the last one."""
+        if (count := min(count, len(call.corners) - 1)) > 0:
+            self._pass_up_to(call, call.corners[count - 1])
 
-    def _pass_up_to(self, call: _Call, position: int) -> list[Outcome]:
-        edges = list(pairwise(call.path[call.passed : position + 1]))
-        if edges:
-            call.passed, self._move, self._failures = position, None, 0
-            self._suspect_steps = max(self._suspect_steps - len(edges), 0)
-        return [
-            Outcome({"event": "arrive", "at": target}, Arrived(), self._jobs.length(source, target))
-            for source, target in edges
-        ]
+    def _pass_up_to(self, call: _Call, position: int) -> None:
+        for source, target in pairwise(call.path[call.passed : position + 1]):
+            note = {"event": "arrive", "at": target}
+            self._outcomes.append(Outcome(note, Arrived(), self._jobs.length(source, target)))
+            call.passed += 1
+            self._failures = 0
+            self._suspect_steps = max(self._suspect_steps - 1, 0)
 
-    def _end(self, call: _Call, failure: BaseException | None) -> list[Outcome]:
+    def _end(self, call: _Call, failure: BaseException | None) -> None:
         self._call, self._pause, self._resumed = None, 0.0, failure is not None
         if isinstance(failure, NotReadyError):
             self._wait_for_driver(str(failure))
-            return []
+            return
         self._why_not_ready = None
         if failure is not None:
-            return self._fail(call, failure)
-        self._watch.reset()
-        if isinstance(call.job, Work):
-            self._move, self._failures = None, 0
-            return [Outcome({"event": "act", "action": call.job.action, "at": call.job.location}, Arrived())]
-        return self._pass_up_to(call, len(call.path) - 1)
+            self._fail(call, failure)
+        elif isinstance(call.job, Work):
+            self._failures = 0
+            note = {"event": "act", "action": call.job.action, "at": call.job.location}
+            self._outcomes.append(Outcome(note, Arrived()))
+        else:
+            self._watch.reset()
+            self._pass_up_to(call, len(call.path) - 1)
 
     def _wait_for_driver(self, why: str) -> None:
         if why != self._why_not_ready:
             log.warning("waiting for the driver: %s", why)
         self._why_not_ready, self._pause = why, NOT_READY_RETRY
 
-    def _fail(self, call: _Call, failure: BaseException) -> list[Outcome]:
+    def _fail(self, call: _Call, failure: BaseException) -> None:
         self._failures += 1
         what = f"{call} failed (attempt {self._failures}): {str(failure) or repr(failure)}"
         bisecting = self._suspect_steps > 0 and call.steps_left > 1
@@ -188,12 +200,13 @@ class Navigator:
         if isinstance(call.job, Work) or not gives_up:
             self._pause = min(FIRST_RETRY * 2 ** min(self._failures - 1, 16), SLOWEST_RETRY)
             log.warning("%s; trying again in %g s", what, self._pause)
-            return []
+            return
         self._failures = 0
         if call.steps_left > 1:
             log.warning("%s; trying a part of the way", what)
             self._suspect_steps = call.steps_left
-            return []
-        log.warning("%s; taking the edge to be blocked", what)
-        self._move, self._suspect_steps = None, STEPS_AFTER_A_BLOCK
-        return [Outcome({"event": "blocked", "from": call.path[-2], "to": call.path[-1]}, Blocked())]
+        else:
+            log.warning("%s; taking the edge to be blocked", what)
+            self._suspect_steps = STEPS_AFTER_A_BLOCK
+            note = {"event": "blocked", "from": call.path[-2], "to": call.path[-1]}
+            self._outcomes.append(Outcome(note, Blocked()))

@@ -48,15 +48,16 @@ class LoneRobot:
             for _ in range(5000):
                 for event in events:
                     self._step(agent, navigator, event)
-                if until(self.log):
+                if not navigator.is_ahead and until(self.log):
                     return self.log
                 navigator.keep_moving()
-                if not select.select([navigator.descriptor], [], [], 0.05)[0]:
-                    events = [Deployed()]  # Harmless, and lets the time pass.
-                    continue
-                outcomes = navigator.take_outcomes()
-                self.log += [outcome.note for outcome in outcomes]
-                events = [outcome.event for outcome in outcomes if outcome.event]
+                select.select([navigator.descriptor], [], [], 0 if navigator.has_outcome else 0.05)
+                self.log += navigator.poll()
+                events = [Deployed()]  # Harmless, and lets the time pass.
+                if navigator.has_outcome:
+                    outcome, _ = navigator.take_outcome()
+                    self.log.append(outcome.note)
+                    events = [outcome.event]
         raise AssertionError(f"still not so after {self.log[-5:]}")
 
     def _step(self, agent, navigator, event):

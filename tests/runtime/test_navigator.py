@@ -208,12 +208,17 @@ def test_a_robot_that_waits_after_a_stretch_leaves_its_driver_alone():
     with closing(navigator.Navigator(brief, lookahead, settings, 1.0, False)) as moves:
         moves.request(Move(0, "b"))
         moves.keep_moving()
-        assert len(eventually(moves.take_outcomes)) == 2
-        moves.request(Move(1, "c"))
+        eventually(lambda: moves.poll() or moves.has_outcome)
+        assert moves.take_outcome()[1] == 0.5
         lookahead.stretch = lambda _: pytest.fail("the robot is at c already")
+        moves.keep_moving()
+        assert (moves.is_ahead, moves.has_outcome) == (True, False)  # The agent has not asked for c yet.
+        moves.request(Move(1, "c"))
+        moves.keep_moving()
+        assert moves.take_outcome()[0].note == {"event": "arrive", "at": "c"}
         moves.keep_moving()
         lookahead.stretch = lambda _: StretchPlan(("c", "d"), (1,))
         moves.request(Move(2, "d"))
         moves.keep_moving()
-        eventually(moves.take_outcomes)
+        eventually(lambda: moves.poll() or moves.has_outcome)
     assert [each.waypoints[-1].name for each in driver.stretches] == ["c", "d"]
