@@ -180,6 +180,7 @@ def test_a_nav2_that_cuts_through_the_clean_room_is_found_out(group):
         return [name for name in fleet.scenario.robots if events(fleet.log(name), "trespass")]
 
     culprit, *_ = fleet.nav2.until(trespassers)
+    fleet.nav2.until(lambda: all(events(fleet.log(name), "plan") for name in fleet.scenario.robots))
     fleet.stop()
     assert culprit in who_entered(fleet, clean_room)
     assert "clean_room" in group.log(culprit)
