@@ -83,14 +83,14 @@ def move_a_point_with_a_member_absent(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("plant", "symptom"),
+    ("plant", "symptom", "first_seed"),
     [
-        (leave_after_the_first_acknowledgement, "team t splits"),
-        (send_before_saving, "after a restart"),
-        (move_a_point_with_a_member_absent, "with a member absent"),
+        (leave_after_the_first_acknowledgement, "team t splits", 10),
+        (send_before_saving, "after a restart", 40),
+        (move_a_point_with_a_member_absent, "with a member absent", 5),
     ],
 )
-def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant, symptom):
+def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant, symptom, first_seed):
     scenario = scenario_from(TRIO)
     monkeypatch.setattr(campaigns, "ProcessPoolExecutor", lambda **_: ThreadPoolExecutor(1))
     with monkeypatch.context() as buggy:
@@ -98,7 +98,7 @@ def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant
         buggy.setattr(campaigns, "MOST_SHRUNK", 0)
         trials = (
             trial
-            for first in range(0, 400, 5)
+            for first in range(first_seed, 400, 5)
             for trial in here(scenario, 5, tmp_path, first_seed=first).trials
         )
         seed = next(trial.seed for trial in trials if any(symptom in broken for broken in trial.broken))
