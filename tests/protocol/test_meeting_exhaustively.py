@@ -23,9 +23,16 @@ from rendezvous_sim.world.world import Conditions
 from robot_agent.protocol import agreement
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.protocol.link import INSTANT_LINK, Links
 from robot_agent.protocol.messages import Envelope, decode, encode
 from robot_agent.protocol.state import decode_state
 from tests.support import scenario_from
+
+
+@pytest.fixture(autouse=True)
+def instant_links(monkeypatch):
+    """Every change is then said at once. A frame that a slow link holds back is one that nobody hears."""
+    monkeypatch.setattr(Links, "_assumed", lambda self: INSTANT_LINK)
 
 
 class _Unpickler(pickle.Unpickler):
@@ -92,7 +99,8 @@ class Life:
     @functools.cached_property
     def frozen(self):
         """Pickling once is far quicker than `deepcopy` at each step. What never changes is shared."""
-        shared, file = {id(each): each for each in (self.brief, self.planner, self.said)}, io.BytesIO()
+        constants = self.brief, self.planner, self.said, self.agent.lookahead  # Only drivers use the last.
+        shared, file = {id(each): each for each in constants}, io.BytesIO()
 
         class Pickler(pickle.Pickler):
             def persistent_id(self, each):
