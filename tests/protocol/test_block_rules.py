@@ -1,0 +1,94 @@
+"""The section "Blocked edges" of docs/protocol.md, rule by rule."""
+
+from itertools import pairwise
+
+import pytest
+
+from tests.protocol.scripted import ALL, SITE, deployed
+
+TO_P = "home", "p"
+WITH_DETOUR = SITE.replace("[home, r]]", "[home, r], [q, p]]")
+BUT_BOB = "ann", "cat"
+
+
+def test_a_blocked_edge_is_tried_again_after_2_4_8_and_then_every_16_rounds():
+    robot = deployed(WITH_DETOUR)
+    robot.blocked = {TO_P}
+    assert {robot.meet(*ALL).at for _ in range(48)} == {"p"}
+    assert [bump.round for bump in robot.bumps] == [0, 2, 6, 14, 30, 46]
+
+
+def test_an_edge_that_was_passed_again_starts_anew_at_2_rounds():
+    robot = deployed(WITH_DETOUR)
+    for round_ in range(13):
+        robot.blocked = set() if round_ in (6, 7) else {TO_P}
+        robot.meet(*ALL)
+    assert [bump.round for bump in robot.bumps] == [0, 2, 8, 10]
+
+
+@pytest.mark.parametrize(
+    ("round_time", "pauses"), [(4.0, [1, 2, 4, 8, 8, 8]), (80.0, [1, 2, 4, 8, 16, 20, 20])]
+)
+def test_a_stranded_robot_pauses_from_one_second_up_to_eight_or_a_quarter_of_a_round(round_time, pauses):
+    robot = deployed(round_time=round_time)
+    robot.blocked, robot.edge_seconds = {("home", point) for point in "pqr"}, 0
+    robot.run_until(lambda: len(robot.noted("stranded")) > len(pauses))
+    assert [b["t"] - a["t"] for a, b in pairwise(robot.noted("stranded"))] == pytest.approx(pauses)
+
+
+@pytest.mark.parametrize(("cut_off", "place"), [("p", "r"), ("pr", "q")])
+def test_the_fallback_is_the_first_point_of_the_list_that_can_be_reached_not_the_nearest(cut_off, place):
+    robot = deployed(SITE.replace("[p, q, r]", "[p, r, q]"))
+    robot.blocked = {("home", point) for point in cut_off}
+    assert robot.arrive().at == place
+
+
+def test_nobody_bids_for_a_point_that_was_cut_off_until_a_robot_has_been_there():
+    robot = deployed()
+    robot.blocked = {TO_P}
+    robot.meet(*ALL, laps=[None, 1.0, 99.0], unsure_since=0)
+    robot.blocked = set()
+    assert robot.arrive().bid[0][0] is None
+    robot.meet(*ALL, laps=[None, 1.0, 99.0])
+    hello = robot.arrive()
+    assert (hello.at, hello.bid[0][0]) == ("q", 6)
+    assert "p" in robot.noted("plan")[-1]["route"]
+
+
+def searches(robot, rounds, **hello):
+    """The rounds that it spends at another point while bob stays away, and those points."""
+    stays = [robot.meet(*BUT_BOB, **hello) for _ in range(rounds)]
+    return {stay.round: stay.at for stay in stays if stay.at != "p"}
+
+
+def test_a_member_missed_8_times_is_searched_for_every_4th_round_and_later_every_8th_and_16th():
+    found = searches(deployed(), 100)
+    assert list(found) == [10, 14, 18, 22, 26, 30, 34, 42, 50, 58, 66, 82, 98]
+    assert set(found.values()) == {"q", "r"}
+
+
+def test_a_member_that_is_reported_alive_is_not_searched_for():
+    assert searches(deployed(team={"absences": {"bob": 8}}), 8, alive={"bob": 99}) == {}
+
+
+def test_with_a_block_known_a_member_missed_twice_is_searched_for_about_every_other_round():
+    firsts, count = [], 0
+    for seed in range(8):
+        robot = deployed(WITH_DETOUR, seed)
+        robot.blocked = {TO_P}
+        found = searches(robot, 8, alive={"bob": 99})
+        firsts, count = [*firsts, *found], count + len(found)
+    assert min(firsts) == 3
+    assert 0.3 < count / (8 * 5) < 0.7
+
+
+def test_those_present_join_a_search_at_a_point_that_all_can_reach():
+    robot = deployed()
+    robot.meet(*BUT_BOB, laps=[1.0, None, 99.0], searching=True)
+    assert [robot.meet(*BUT_BOB).at for _ in range(2)] == ["r", "p"]
+
+
+def test_a_team_that_is_complete_does_not_search():
+    robot = deployed()
+    robot.meet(*ALL, searching=True)
+    assert robot.arrive().at == "p"

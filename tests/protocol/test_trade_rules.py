@@ -1,0 +1,212 @@
+"""The section "Trades" of docs/protocol.md and the promises of docs/records.md, rule by rule."""
+
+import json
+import zlib
+
+import pytest
+
+from tests.protocol.scripted import ALL, PATIENCE, SITE, T, deployed
+
+OVERHEAD = 128
+"""Bytes that each piece counts for."""
+AT_STATION = "stations: {base: {at: p}}" + SITE
+
+
+def piece(lane, start, data=b"x"):
+    """A whole record."""
+    end = start + OVERHEAD + len(data)
+    return [lane, start, start, end, f"{lane}/{start}", "topic", None, zlib.crc32(data), 0.0, data]
+
+
+def trading(site=SITE, records=(), **changes):
+    """A robot whose meeting is just over, and that has spoken first to each member."""
+    robot = deployed(site, name="ann", **changes)
+    for ticket, (data, priority) in enumerate(records, 1):
+        robot.publish(ticket, data, priority)
+    robot.meet("me", "bob", "cat", trading=True)
+    return robot
+
+
+def with_bob_only(*arguments, **changes):
+    robot = trading(*arguments, **changes)
+    for member in "me", "cat":
+        robot.trade(member, hungry=False)
+    return robot
+
+
+def seconds_until_it_drives(robot, began):
+    robot.run_until(lambda: robot.move)
+    return robot.now - began
+
+
+def test_a_partner_that_never_answers_is_given_five_seconds():
+    robot = trading()
+    assert seconds_until_it_drives(robot, robot.now) == pytest.approx(5)
+    assert len([each for each in robot.said("trade") if each.to == ("bob",)]) > 5
+
+
+def test_a_partner_that_falls_silent_is_given_two_seconds():
+    robot = with_bob_only()
+    robot.trade("bob", held={"0/bob": 999})
+    assert seconds_until_it_drives(robot, robot.now) == pytest.approx(2)
+
+
+def test_a_robot_leaves_at_once_when_nothing_is_left_to_pass():
+    robot = with_bob_only()
+    robot.trade("bob")
+    assert robot.move
+
+
+def stall(robot):
+    """Bob keeps offering a record that never comes. Return for how long the robot stays."""
+    began = robot.now
+    while not robot.move and robot.now < began + 100:
+        robot.trade("bob", held={"0/bob": 999})
+        robot.wait(1)
+    return robot.now - began
+
+
+@pytest.mark.parametrize(("patience", "seconds"), [(120.0, 15), (240.0, 30), (PATIENCE, 60)])
+def test_records_pass_for_an_eighth_of_patience_and_a_minute_at_most(patience, seconds):
+    assert stall(with_bob_only(patience=patience)) == pytest.approx(seconds, abs=0.2)
+
+
+def test_a_fleet_with_short_laps_cuts_its_first_long_transfer_short_and_raises_its_patience():
+    robot = with_bob_only(patience=40.0)
+    assert stall(robot) == pytest.approx(5, abs=0.2)
+    assert robot.state["patience"] >= 120
+
+
+def test_a_robot_asks_one_partner_at_a_time_the_one_with_the_most_urgent_lane():
+    robot = trading()
+    for member, lane in ("me", "3/me"), ("bob", "7/bob"), ("cat", "5/cat"):
+        robot.trade(member, held={lane: 999})
+    robot.wait(1)
+    assert {each.to for each in robot.said("trade") if each.room} == {("bob",)}
+
+
+def test_only_the_next_piece_of_a_lane_is_taken_and_it_is_on_disk_when_acknowledged():
+    robot = with_bob_only()
+    first, second = piece("0/bob", 0), piece("0/bob", 129)
+    for pieces, held in ([second], 0), ([first], 129), ([first], 129), ([second, second], 258):
+        robot.trade("bob", held={"0/bob": 999}, pieces=pieces)
+        assert robot.said("trade")[-1].held.get("0/bob", 0) == held
+        assert [bool(robot.disk.piece("0/bob", start)) for start in (0, 129)] == [held > 0, held > 129]
+    assert [note["id"] for note in robot.noted("deliver")] == ["0/bob/0", "0/bob/129"]
+
+
+def test_a_robot_takes_no_more_than_its_budget_and_has_a_new_one_at_the_next_meeting():
+    robot = with_bob_only("records: {budget: 8000}" + SITE)
+    pieces = [piece("0/bob", 1000 * number, bytes(1000 - OVERHEAD)) for number in range(20)]
+    robot.trade("bob", held={"0/bob": 20_000}, pieces=pieces)
+    taken = len(robot.noted("deliver"))
+    assert 7 <= taken <= 8
+    assert robot.move
+    robot.meet("me", "bob", "cat")
+    robot.trade("bob", held={"0/bob": 20_000}, pieces=pieces)
+    assert len(robot.noted("deliver")) == 2 * taken
+
+
+def pieces_sent(robot, **asking):
+    return [each for trade in robot.trade("bob", busy=True, **asking) for each in trade.pieces]
+
+
+def test_urgent_records_go_first_and_those_of_one_priority_in_order():
+    robot = with_bob_only(records=[(b"a", 0), (b"b", 9), (b"c", 0), (b"d", 5), (b"e", 9)])
+    assert b"".join(each[-1] for each in pieces_sent(robot, room=9999)) == b"bedac"
+
+
+def test_a_parcel_holds_pieces_of_32_kb_from_where_the_partner_is_as_far_as_it_has_room():
+    robot = with_bob_only(records=[(bytes(130_000), 0)])
+    step = 32_000 + OVERHEAD
+    pieces = pieces_sent(robot, held={"0/ann": step}, room=2 * step)
+    assert [(each[2], len(each[-1])) for each in pieces] == [(step, 32_000), (2 * step, 32_000)]
+
+
+def test_a_record_is_dropped_only_once_everyone_is_known_to_have_it():
+    robot = trading(records=[(b"x", 0)])
+    for member in "me", "bob", "cat":
+        assert robot.disk.piece("0/ann", 0)
+        robot.trade(member, held={"0/ann": 129})
+    assert robot.disk.piece("0/ann", 0) is None
+
+
+def test_a_record_is_given_up_at_the_end_of_its_lifetime_and_only_by_its_publisher():
+    robot = with_bob_only("records: {lifetime: 50}" + SITE, records=[(b"x", 0)])
+    robot.trade("bob", held={"0/bob": 129}, pieces=[piece("0/bob", 0)], hungry=False)
+    robot.meet()
+    assert [(note["id"], round(note["t"])) for note in robot.noted("expire")] == [("ann/1", 50)]
+    assert (robot.disk.piece("0/ann", 0), robot.disk.piece("0/bob", 0).data) == (None, b"x")
+
+
+def news_of(robot):
+    return json.loads(robot.disk.ledger)["news"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_each_part_of_the_news_keeps_the_greater_value_in_whichever_order_it_comes(order):
+    def news(n):
+        given = [f"base/{n}", float(n), "G F q"]
+        return {
+            "holdings": {"0/cat": [0, n, 3 - n, 0]},
+            "orders": {"cat": given},
+            "answers": {"cat": [given, None]},
+            "sightings": {"cat": [n, 0.0, "q", n, []]},
+            "blocks": [[["home", "r"], n, n + 2]],
+            "timing": [float(n), 3.0 - n, 0.0],
+        }
+
+    robot = trading()
+    for number in (1, 2)[::order]:
+        robot.trade("bob", news=news(number))
+    merged = {"holdings": {"0/cat": [0, 2, 2, 0]}, "timing": [2.0, 2.0, 0.0]}
+    assert news_of(robot) == news(2) | merged
+
+
+def test_the_age_of_a_sighting_is_kept_between_clocks_that_disagree():
+    robot = trading()
+    robot.trade("bob", clock=5000.0, news={"sightings": {"cat": [1, 4970.0, "q", 0, []]}})
+    assert news_of(robot)["sightings"]["cat"][1] == pytest.approx(robot.now - 30)
+
+
+def test_during_a_long_wait_at_a_station_a_robot_trades_anew_once_a_round():
+    robot = deployed(AT_STATION)
+    robot.arrive()
+    began = robot.now
+    robot.wait(3.5 * T)
+    calls = {round((each.t - began) / T, 1) for each in robot.said("trade") if each.t > began}
+    assert {each for each in calls if each % 1 == 0} == {1, 2, 3}
+
+
+def retire(robot, name):
+    robot.run_until(lambda: robot.said("trade"))
+    robot.trade("base", news={"orders": {name: ["base/1", 1.0, None]}})
+
+
+def test_a_retired_member_is_awaited_once_and_then_left_out():
+    robot = deployed(AT_STATION)
+    retire(robot, "bob")
+    assert robot.meet("ann", "cat").seconds == pytest.approx(PATIENCE)
+    assert robot.arrive().bid[2] == ["bob"]
+    assert robot.meet("ann", "cat", without=["bob"]).seconds == 0
+
+
+def test_a_retired_robot_with_nothing_to_hand_over_takes_leave_and_parks():
+    robot = deployed(AT_STATION)
+    retire(robot, "me")
+    assert robot.arrive().bid[2] == ["me"]
+    robot.meet(*ALL)
+    robot.wait(PATIENCE)
+    assert (len(robot.noted("retire")), robot.move, robot.timer) == (1, None, None)
+
+
+def test_a_retired_robot_gives_up_handing_over_after_eight_rounds_and_keeps_its_records():
+    robot = deployed(AT_STATION)
+    robot.publish(1, b"x")
+    retire(robot, "me")
+    for _ in range(9):
+        assert robot.arrive().bid[2] == []
+        robot.meet(*ALL)
+    robot.wait(PATIENCE)
+    assert robot.arrive().bid[2] == ["me"]
+    assert robot.disk.piece("0/me", 0).data == b"x"
