@@ -31,7 +31,7 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
     "deliver": {"to": str, "id": str},
     "expire": {"id": str},
     "full": {"topic": str},
-    "stalled": {"peer": str, "trades": int},
+    "stalled": {"peer": str, "syncs": int},
 }
 """The events that robots report of themselves, with the keys that readers rely on."""
 STATION_NOTES: dict[str, dict[str, Any]] = {

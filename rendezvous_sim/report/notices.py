@@ -36,7 +36,7 @@ _SENTENCES = {
     "stranded": "{who} is stranded at {at}",
     "trespass": "{who} is driven into {area}",
     "full": "{who} has no room for a record on {topic}",
-    "stalled": "{who} has passed no records with {peer} in {trades} trades",
+    "stalled": "{who} has passed no records with {peer} in {syncs} syncs",
     "retask": "{who} takes up the task {task}",
     "decline": "{who} declines an order: {reason}",
     "retire": "{who} retires",

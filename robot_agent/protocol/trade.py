@@ -207,7 +207,7 @@ class Trader:
             return
         self._fruitless[name] += 1
         if self._fruitless[name] % FRUITLESS_TRADES == 0:
-            party.note("stalled", peer=name, trades=self._fruitless[name])
+            party.note("stalled", peer=name, syncs=self._fruitless[name])
 
     def _note_progress(self, before: Trade, after: Trade) -> None:
         self._has_passed_any |= after.held != before.held

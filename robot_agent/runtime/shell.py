@@ -126,7 +126,7 @@ def describe(note: Note) -> str | None:
             return f"refused a record on {note['topic']}: undelivered records have used up the quota"
         case "stalled":
             return (
-                f"the link to {note['peer']} has carried nothing in {note['trades']} trades in a row, "
+                f"the link to {note['peer']} has carried nothing in {note['syncs']} syncs in a row, "
                 "although records are waiting; check the radios and their rate"
             )
         case "expire":

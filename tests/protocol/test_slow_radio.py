@@ -180,7 +180,7 @@ def test_a_link_that_passes_only_small_frames_draws_a_warning_and_the_lost_verdi
     assert "scout/1 is lost" in result.verdict
     for robot, peer in [("scout", "runner"), ("runner", "scout")]:
         first, *_ = events(fleet.trace, "stalled", robot=robot)
-        assert f"the link to {peer} has carried nothing in 3 trades" in describe(first)
+        assert f"the link to {peer} has carried nothing in 3 syncs" in describe(first)
 
 
 def test_an_instant_radio_carries_frames_just_as_earlier_releases_wrote_them():
