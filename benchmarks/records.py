@@ -44,9 +44,9 @@ def one_seed(seed: int) -> tuple[list[str], dict[str, int], dict[str, list[tuple
     random, round_time = Random(seed), bench().healthy_round_time()
     faults: list[Fault] = [Loss(rate=0.3)]
     for _ in range(random.randint(2, 6)):
-        at, party = random.uniform(0, 10) * round_time, random.choice(bench().scenario.parties)
+        at, agent = random.uniform(0, 10) * round_time, random.choice(bench().scenario.agents)
         restart = at + random.uniform(0.05, 3) * round_time
-        faults.append(Crash(robot=party, start=at, restart=restart, after=random.choice([None, 1, 2])))
+        faults.append(Crash(robot=agent, start=at, restart=restart, after=random.choice([None, 1, 2])))
     trial, _, history = bench().trial(faults, seed, round_time)
     return trial.broken, record_counts(history), travel_times(history)
 
@@ -81,7 +81,7 @@ def steady() -> bool:
             stores = [Path(folder) / "state.sqlite" for folder in robots.values()]
             print(
                 f"round {entry['round'] + 1}: {max(map(resident_megabytes, robots)):.1f} MB resident, "
-                f"{max(map(pieces_in, stores))} pieces carried, "
+                f"{max(map(chunks_in, stores))} pieces carried, "
                 f"store of {max(each.stat().st_size for each in stores) / 1000:.0f} kB, "
                 f"{frames[0] / meetings[0]:.0f} bytes heard per robot and meeting",
                 flush=True,
@@ -94,7 +94,7 @@ def steady() -> bool:
     return result.ok
 
 
-def pieces_in(store: Path) -> int:
+def chunks_in(store: Path) -> int:
     with closing(sqlite3.connect(store)) as db:
         return int(db.execute("SELECT count(*) FROM pieces").fetchone()[0])
 

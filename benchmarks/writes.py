@@ -20,9 +20,9 @@ from typing import NamedTuple
 
 from usage import children
 
-from robot_agent.protocol.state import decode_state
+from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import look_into
+from robot_agent.runtime.storage.store import look_into
 
 FIRST_ROUND = 2
 """By then the laps have settled."""
@@ -77,9 +77,9 @@ def take_reading(bundle: Path, tracer: int) -> Reading:
     written = int(Path(f"/proc/{agent}/io").read_text().split("\nwrite_bytes:")[1].split()[0])
     syncs = bundle.with_suffix(".syncs").read_text().count("sync(")
     state = decode_state(look_into(bundle, read_bundle(bundle).digest).state)
-    assert state.plan is not None
-    lap = state.plan.lap
-    return Reading(written, syncs, state.moves, lap.cost / (len(lap.path) - 1))
+    assert state.route.plan is not None
+    lap = state.route.plan.lap
+    return Reading(written, syncs, state.progress.moves_done, lap.cost / (len(lap.path) - 1))
 
 
 def await_round(log: Path, number: int) -> None:
@@ -94,7 +94,7 @@ def measure(case: str, depot: Path, stack: ExitStack) -> None:
     folder = Path(stack.enter_context(TemporaryDirectory()))
     fleet, (details, options) = folder / "fleet", CASES[case]
     robots = ["r1", "r2", "r3"]
-    parties = [*robots, "base"] if details["stations"] else robots
+    agents = [*robots, "base"] if details["stations"] else robots
 
     def start(name: str, *words: object) -> subprocess.Popen[bytes]:
         log = stack.enter_context((folder / f"{name}.log").open("w"))
@@ -109,7 +109,7 @@ def measure(case: str, depot: Path, stack: ExitStack) -> None:
         return process
 
     (folder / "depot.yaml").write_text(SCENARIO.format(depot=depot, **details))
-    links = [f"--robot={party}={free_address()}" for party in parties]
+    links = [f"--robot={agent}={free_address()}" for agent in agents]
     if case == "simulator":
         links = ["--simulator", free_address()]
     rendezvous = [sys.executable, "-m", "rendezvous_sim"]
@@ -118,7 +118,7 @@ def measure(case: str, depot: Path, stack: ExitStack) -> None:
     if case == "simulator":
         start("simulator", *rendezvous, "simulate", fleet / "simulator")
     tracers = {}
-    for party in parties:
+    for agent in agents:
         strace = (
             "strace",
             "-f",
@@ -126,9 +126,9 @@ def measure(case: str, depot: Path, stack: ExitStack) -> None:
             "-e",
             "trace=fsync,fdatasync",
             "-o",
-            fleet / f"{party}.syncs",
+            fleet / f"{agent}.syncs",
         )
-        tracers[party] = start(party, *strace, sys.executable, "-m", "robot_agent.runtime", fleet / party).pid
+        tracers[agent] = start(agent, *strace, sys.executable, "-m", "robot_agent.runtime", fleet / agent).pid
 
     readings = []
     for number in (FIRST_ROUND, FIRST_ROUND + ROUNDS):

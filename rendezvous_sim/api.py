@@ -18,9 +18,9 @@ from rendezvous_sim.runners.processes import ProcessFleet
 from rendezvous_sim.scenario.briefs import all_briefs, task_of
 from rendezvous_sim.scenario.faults import load_faults
 from rendezvous_sim.scenario.impossible import explain
-from rendezvous_sim.scenario.links import broken_links
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import as_scenario
+from rendezvous_sim.scenario.station_warnings import broken_links
 from rendezvous_sim.trace import Entry, encode_entry
 from rendezvous_sim.world.world import Conditions
 from robot_agent.errors import ImpossibleMissionError, InputError, suggest

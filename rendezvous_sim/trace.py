@@ -93,22 +93,22 @@ def check_entry(entry: object) -> Entry:
     return entry
 
 
-def signed(note: Entry, party: str, is_station: bool) -> Entry:
-    """Make an entry, still without its time, of a party's note. No party can sign with another's name."""
+def signed(note: Entry, agent: str, is_station: bool) -> Entry:
+    """Make an entry, still without its time, of an agent's note. No agent can sign with another's name."""
     event = note.get("event")
     key = "to" if event == "deliver" else "station" if is_station else "robot"
     reserved = {"t", "station", key} if event in ("order", "answer") else {"t", "station", "robot", key}
-    return {"event": event, key: party} | {
+    return {"event": event, key: agent} | {
         name: value for name, value in note.items() if name not in reserved
     }
 
 
 def author(entry: Entry) -> str | None:
     """The robot or station that made the entry, or that it is about."""
-    party: str | None = (
+    agent: str | None = (
         entry["to"] if entry["event"] == "deliver" else entry.get("station", entry.get("robot"))
     )
-    return party
+    return agent
 
 
 def encode_entry(entry: Entry) -> bytes:

@@ -18,8 +18,8 @@ class BodyChecks:
         self._range, self._tolerance = scenario.bodies.range, scenario.bodies.tolerance
         self._spots = {robot: set(scenario.spots_of(robot).values()) for robot in scenario.robots}
 
-    def in_range(self, party: str, here: str, other: str, there: str) -> bool:
-        return self._gap(party, here, other, there) <= self._range + ROUNDING
+    def in_range(self, agent: str, here: str, other: str, there: str) -> bool:
+        return self._gap(agent, here, other, there) <= self._range + ROUNDING
 
     def meeting(self, robot: str, other: str, spot: str) -> Iterator[str]:
         """The robot, where it stands, has met the other at the other's `spot`."""
@@ -44,9 +44,9 @@ class BodyChecks:
     def _bodies(self, robot: str, other: str) -> float:
         return self._scenario.robots[robot].radius + self._scenario.robots[other].radius
 
-    def _gap(self, party: str, here: str, other: str, there: str) -> float:
+    def _gap(self, agent: str, here: str, other: str, there: str) -> float:
         """Not a number, so that no check fires, for a location that is reported elsewhere as on no map."""
         try:
-            return math.dist(self._scenario.position(party, here), self._scenario.position(other, there))
+            return math.dist(self._scenario.position(agent, here), self._scenario.position(other, there))
         except KeyError:
             return math.nan

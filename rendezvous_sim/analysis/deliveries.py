@@ -24,14 +24,14 @@ SECONDS_OF_A_TRADE = 15
 
 
 def travel_times(history: History) -> dict[str, list[tuple[float, float]]]:
-    """When each record was made, and its seconds to the first station and to the last party not retired."""
+    """When each record was made, and its seconds to the first station and to the last agent not retired."""
     to_station, to_everyone = [], []
-    everyone = set(history.scenario.parties) - history.post.dismissed
-    for journey in history.post.records.values():
-        if journey.publisher is not None:
-            held, made = journey.held_since, journey.held_since[journey.publisher]
+    everyone = set(history.scenario.agents) - history.delivery_log.dismissed
+    for record in history.delivery_log.records.values():
+        if record.publisher is not None:
+            held, made = record.held_since, record.held_since[record.publisher]
             if stations := [
-                held[name] for name in history.visits if name in held and name != journey.publisher
+                held[name] for name in history.visits if name in held and name != record.publisher
             ]:
                 to_station.append((made, max(min(stations) - made, 0.0)))
             if everyone <= held.keys():
@@ -44,49 +44,49 @@ def latency(history: History) -> dict[str, dict[str, float] | None]:
 
 
 def record_counts(history: History) -> dict[str, int]:
-    everyone = set(history.scenario.parties) - history.post.dismissed
-    journeys = history.post.records.values()
-    unfinished = [journey for journey in journeys if not everyone <= journey.held_since.keys()]
-    expired = sum(journey.expired for journey in unfinished)
+    everyone = set(history.scenario.agents) - history.delivery_log.dismissed
+    records = history.delivery_log.records.values()
+    unfinished = [record for record in records if not everyone <= record.held_since.keys()]
+    expired = sum(record.expired for record in unfinished)
     return {
-        "published": len(journeys),
-        "everywhere": len(journeys) - len(unfinished),
+        "published": len(records),
+        "everywhere": len(records) - len(unfinished),
         "on_their_way": len(unfinished) - expired,
         "expired": expired,
-        "refused": history.post.refused,
+        "refused": history.delivery_log.refused,
     }
 
 
 def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterator[str]:
     """A record that is still on its way at the end of a run is not lost. One that is passed over is."""
-    if not history.simulated or not history.post.records:
+    if not history.simulated or not history.delivery_log.records:
         return
-    journeys = {id_: journey for id_, journey in history.post.records.items() if not journey.expired}
+    records = {id_: record for id_, record in history.delivery_log.records.items() if not record.expired}
     budget: float = history.scenario.records.budget
     if any(isinstance(fault, Delay) and fault.end > calm for fault in history.faults):
         budget = min(budget, BYTES_ON_A_SLOW_RADIO)
     budget = min(budget, _bytes_by_rate(history, calm))
-    for (holder, party), times in _contacts(history, calm, gone).items():
+    for (holder, agent), times in _contacts(history, calm, gone).items():
         lacking = [
             (each.held_since[holder], id_)
-            for id_, each in journeys.items()
-            if holder in each.held_since and party not in each.held_since
+            for id_, each in records.items()
+            if holder in each.held_since and agent not in each.held_since
         ]
         if lacking:
             since, id_ = min(lacking)
             rivals = (
                 each
-                for each in history.post.records.values()
-                if each.held_since.get(party, math.inf) >= since
+                for each in history.delivery_log.records.values()
+                if each.held_since.get(agent, math.inf) >= since
             )
             explained = 4 * sum(each.size + BYTES_PER_RECORD for each in rivals) / budget
             if (chances := len(times) - bisect_right(times, since)) > CHANCES + explained:
-                yield f"the record {id_} is lost: {holder} met {party} {chances} times and never passed it on"
+                yield f"the record {id_} is lost: {holder} met {agent} {chances} times and never passed it on"
                 return
 
 
 def _bytes_by_rate(history: History, calm: float) -> float:
-    """What the radio's rate lets one party take in at one meeting."""
+    """What the radio's rate lets one agent take in at one meeting."""
     scenario = history.scenario
     throttles = [fault.rate for fault in history.faults if isinstance(fault, Throttle) and fault.end > calm]
     rate = min([scenario.radio_rate or math.inf, *throttles])
@@ -96,7 +96,9 @@ def _bytes_by_rate(history: History, calm: float) -> float:
 
 def ignored_orders(history: History, calm: float, gone: Collection[str]) -> Iterator[str]:
     """An order must have come if each hop of some way had its chances, and is due within a few rounds."""
-    pending = [each for each in history.post.orders.values() if each.task and each.outcome == "on its way"]
+    pending = [
+        each for each in history.delivery_log.orders.values() if each.task and each.outcome == "on its way"
+    ]
     if not history.simulated or not pending:
         return
     contacts = _contacts(history, calm, gone)
@@ -115,18 +117,17 @@ def ignored_orders(history: History, calm: float, gone: Collection[str]) -> Iter
 
 
 def undelivered(history: History, calm: float, gone: Collection[str]) -> list[str]:
-    """The records that have yet to reach a party which is in touch, however indirectly, with a holder."""
+    """The records that have yet to reach an agent which is in touch, however indirectly, with a holder."""
     parts = list(nx.connected_components(nx.Graph(list(_contacts(history, calm, gone)))))
     return [
         id_
-        for id_, journey in history.post.records.items()
-        if not journey.expired
-        and any(0 < len(part & journey.held_since.keys()) < len(part) for part in parts)
+        for id_, record in history.delivery_log.records.items()
+        if not record.expired and any(0 < len(part & record.held_since.keys()) < len(part) for part in parts)
     ]
 
 
 def _contacts(history: History, since: float, gone: Collection[str]) -> dict[tuple[str, str], list[float]]:
-    """When each party that is not gone had the chance to give records to another."""
+    """When each agent that is not gone had the chance to give records to another."""
     contacts = defaultdict(list)
     meetings = ((call.time, other, call.robot) for call in history.calls for other in call.met)
     visits = (

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import msgspec
 
 from rendezvous_sim.analysis.bodies import BodyChecks
-from rendezvous_sim.analysis.conduct import Conduct, Deed
-from rendezvous_sim.analysis.post import Post
+from rendezvous_sim.analysis.delivery_log import DeliveryLog
+from rendezvous_sim.analysis.task_monitor import ActionStep, TaskMonitor
 from rendezvous_sim.analysis.track import Call, Track
 from rendezvous_sim.scenario.faults import Block, Fault
 from rendezvous_sim.scenario.model import Scenario
@@ -28,11 +28,11 @@ class History:
     def __init__(self, scenario: Scenario, entries: Iterable[Entry] = ()) -> None:
         self.scenario = scenario
         self.tracks = {
-            name: Track(robot.start, Conduct(name, robot, scenario.spots_of(name)))
+            name: Track(robot.start, TaskMonitor(name, robot, scenario.spots_of(name)))
             for name, robot in scenario.robots.items()
         }
         self.calls: list[Call] = []
-        self.post = Post(scenario.records.lifetime)
+        self.delivery_log = DeliveryLog(scenario.records.lifetime)
         self.visits: dict[str, list[tuple[float, str]]] = {name: [] for name in scenario.stations}
         """For each station, when which robot had the chance to call."""
         self.stations_down: set[str] = set()
@@ -105,32 +105,32 @@ class History:
         if entry["t"] < self.now:
             self._violation("time runs backwards")
         self.now = entry["t"]
-        party, event = author(entry), entry["event"]
-        if party is None:
+        agent, event = author(entry), entry["event"]
+        if agent is None:
             self._world_event(entry)
-        elif party not in self.tracks and party not in self.visits:
-            self._violation(f"there is no robot {party}")
+        elif agent not in self.tracks and agent not in self.visits:
+            self._violation(f"there is no robot {agent}")
         else:
             if event == "deliver" and self.simulated:
-                self._check_source(party, entry["id"])
-            self._violation(*self.post.add(party, entry, self.simulated))
+                self._check_source(agent, entry["id"])
+            self._violation(*self.delivery_log.add(agent, entry, self.simulated))
             if event in ("crash", "offline", "restart", "online"):
-                self._upset(party, down=event in ("crash", "offline"))
+                self._upset(agent, down=event in ("crash", "offline"))
             elif event == "dropped":
                 self.dropped.update(entry["frames"])
-            elif party in self.tracks:
-                self._robot_event(party, self.tracks[party], entry)
-            if party in self.tracks:
-                self._clock_waiting(self.tracks[party])
-                self._clock_steps(self.tracks[party], event)
+            elif agent in self.tracks:
+                self._robot_event(agent, self.tracks[agent], entry)
+            if agent in self.tracks:
+                self._clock_waiting(self.tracks[agent])
+                self._clock_steps(self.tracks[agent], event)
 
-    def place_of(self, party: str) -> str | None:
-        return self.tracks[party].standing_at if party in self.tracks else self.scenario.stations[party].at
+    def place_of(self, agent: str) -> str | None:
+        return self.tracks[agent].standing_at if agent in self.tracks else self.scenario.stations[agent].at
 
-    def point_of(self, party: str) -> str | None:
+    def point_of(self, agent: str) -> str | None:
         """Like `place_of`, but a robot at one of its spots is at the point of that spot."""
-        place = self.place_of(party)
-        return place and self._points_at.get((party, place), place)
+        place = self.place_of(agent)
+        return place and self._points_at.get((agent, place), place)
 
     def _violation(self, *whats: str) -> None:
         self.violations += (f"at {self.now:g} s, {what}" for what in whats)
@@ -146,19 +146,19 @@ class History:
             track.longest_step = max(track.longest_step, self.now - track.stirred)
             track.stirred = self.now
 
-    def _upset(self, party: str, down: bool) -> None:
+    def _upset(self, agent: str, down: bool) -> None:
         self.last_upset = self.now
-        if party in self.tracks:
-            self.tracks[party].down = down
+        if agent in self.tracks:
+            self.tracks[agent].down = down
         else:
-            (self.stations_down.add if down else self.stations_down.discard)(party)
+            (self.stations_down.add if down else self.stations_down.discard)(agent)
 
-    def _check_source(self, party: str, id_: str) -> None:
-        place, journey = self.point_of(party), self.post.records.get(id_)
-        holders = journey.held_since if journey else {}
+    def _check_source(self, agent: str, id_: str) -> None:
+        place, record = self.point_of(agent), self.delivery_log.records.get(id_)
+        holders = record.held_since if record else {}
         # The giver may set out in the very instant in which its last frame is heard.
         if holders and not (place and any(self._was_near(holder, place) for holder in holders)):
-            self._violation(f"{party} gets the record {id_} where nobody who has it stands")
+            self._violation(f"{agent} gets the record {id_} where nobody who has it stands")
 
     def _world_event(self, entry: Entry) -> None:
         match entry["event"]:
@@ -185,7 +185,7 @@ class History:
             case "arrive":
                 if entry["at"] != track.heading:
                     self._violation(f"{robot} jumps from {track.at} to {entry['at']}")
-                self._violation(*track.conduct.step(entry["at"]))
+                self._violation(*track.task_monitor.step(entry["at"]))
                 track.at, track.heading, track.arrived = entry["at"], None, self.now
                 self._visit(robot, track)
                 if self._bodies:
@@ -193,7 +193,7 @@ class History:
             case "act":
                 if entry["at"] != track.at or track.heading not in (None, track.at):
                     self._violation(f"{robot} does {entry['action']} at {entry['at']}, but is not there")
-                self._violation(*track.conduct.step(Deed(entry["action"])))
+                self._violation(*track.task_monitor.step(ActionStep(entry["action"])))
                 track.heading = None
             case "meet" | "miss":
                 self._call(robot, track, entry)
@@ -201,7 +201,7 @@ class History:
                 self._end_round(robot, track, entry["round"])
             case "plan":
                 track.plans.append(entry)
-                track.conduct.plan(entry)
+                track.task_monitor.plan(entry)
             case "retask":
                 self._retask(robot, track, entry)
             case "ready":
@@ -240,10 +240,10 @@ class History:
             track.heading, track.left[source] = target, self.now
 
     def _retask(self, robot: str, track: Track, entry: Entry) -> None:
-        self._violation(*track.conduct.violations(track.teams, track.round))
+        self._violation(*track.task_monitor.violations(track.teams, track.round))
         self.patience, track.retasked = max(self.patience, entry["patience"]), True
         try:
-            track.conduct.retask(self.scenario.robots[robot].read(entry["task"]))
+            track.task_monitor.retask(self.scenario.robots[robot].read(entry["task"]))
         except InputError:
             self._violation(f"{robot} takes up something that is not a task: {entry['task']}")
 
@@ -288,7 +288,7 @@ class History:
             self._violation(f"{robot} meets team {name} for round {round_} while in round {track.round}")
         met = tuple(entry.get("with", ()))
         without = entry.get("without", ())
-        if self.simulated and not self.post.dismissed.issuperset(without):
+        if self.simulated and not self.delivery_log.dismissed.issuperset(without):
             self._violation(f"{robot} leaves a member out of team {name} that no order has retired")
         complete = {robot, *met, *without} >= set(team.robots)
         track.stranded = None
@@ -308,9 +308,9 @@ class History:
         )
         return self.calls.append(Call(self.now, robot, name, round_, place, met, complete, entry["next"]))
 
-    def _was_near(self, party: str, point: str) -> bool:
+    def _was_near(self, agent: str, point: str) -> bool:
         return any(
-            self._was_at(party, place, self.now) for place in (point, self.scenario.spot(party, point))
+            self._was_at(agent, place, self.now) for place in (point, self.scenario.spot(agent, point))
         )
 
     def _was_at(self, robot: str, place: str, since: float) -> bool:
@@ -324,4 +324,4 @@ class History:
             self._violation(f"{robot} ends round {round_} while in round {track.round}")
         track.round, track.calls_this_round, track.stranded = round_ + 1, 0, None
         track.round_ends.append(self.now)
-        track.conduct.end_round()
+        track.task_monitor.end_round()

@@ -58,7 +58,7 @@ def progress_of(history: History) -> Progress:
     if not history.deployed:
         text = f"set-up has not ended after {history.now:g} s: {who_waits_in_setup(history)}"
         return Progress(doubts=[text]) if history.now < SETUP_SECONDS else Progress(failures=[text])
-    retired = history.post.dismissed
+    retired = history.delivery_log.dismissed
     if any(len(set(team.robots) - retired) > 1 for team in history.scenario.teams.values()):
         return _progress_of_teams(history)
     return _progress_without_teams(history)
@@ -147,7 +147,9 @@ def _progress_without_teams(history: History) -> Progress:
     had_teams = any(len(team.robots) > 1 for team in history.scenario.teams.values())
     if had_teams and not any(call.met for call in history.calls):
         return Progress(failures=["no team ever met before its members were retired"])
-    left = {robot: track for robot, track in history.tracks.items() if robot not in history.post.dismissed}
+    left = {
+        robot: track for robot, track in history.tracks.items() if robot not in history.delivery_log.dismissed
+    }
     working = {robot: track for robot, track in left.items() if track.active and not track.stranded}
     if left and not working:
         return Progress(failures=[f"no robot is working: {', '.join(left)} cannot go on"])

@@ -32,7 +32,7 @@ def remarks(history: History) -> list[str]:
     )
     found += _on_records_and_orders(history)
     if gone := gone_robots(history):
-        retired, running = history.post.dismissed, _still_running(history)
+        retired, running = history.delivery_log.dismissed, _still_running(history)
         for what, names in (
             ("out of action at the end", [each for each in gone if each not in retired]),
             ("retired", sorted(retired - running)),
@@ -46,26 +46,26 @@ def remarks(history: History) -> list[str]:
 
 
 def _still_running(history: History) -> set[str]:
-    return {robot for robot, track in history.tracks.items() if track.active} & history.post.dismissed
+    return {robot for robot, track in history.tracks.items() if track.active} & history.delivery_log.dismissed
 
 
 def _on_records_and_orders(history: History) -> Iterator[str]:
-    post = history.post
-    if post.refused:
-        yield f"{post.refused} records were refused, as their robots had used up the quota"
-    parked = post.dismissed - _still_running(history)
+    delivery_log = history.delivery_log
+    if delivery_log.refused:
+        yield f"{delivery_log.refused} records were refused, as their robots had used up the quota"
+    parked = delivery_log.dismissed - _still_running(history)
     if marooned := sum(
-        not each.expired and each.held_since.keys() <= parked for each in post.records.values()
+        not each.expired and each.held_since.keys() <= parked for each in delivery_log.records.values()
     ):
         yield f"{marooned} records are held only by retired robots, and will not arrive"
     for name, visits in history.visits.items():
-        reached = (each.held_since[name] for each in post.records.values() if name in each.held_since)
+        reached = (each.held_since[name] for each in delivery_log.records.values() if name in each.held_since)
         last = max([0.0, *(time for time, _ in visits[-1:]), *reached])
         standing = any(
             track.active and history.point_of(robot) == history.place_of(name)
             for robot, track in history.tracks.items()
         )
-        awaited = history.now and not standing and name not in post.dismissed
+        awaited = history.now and not standing and name not in delivery_log.dismissed
         if awaited and (not last or history.now - last > 2 * history.patience > 0):
             yield f"no robot has come to station {name}" + f" since {last:.0f} s" * bool(last)
     if late := sum(order.at > history.now > 0 for order in history.scenario.orders):

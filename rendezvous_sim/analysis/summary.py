@@ -92,7 +92,7 @@ def summarise(history: History, folder: Path) -> Result:
         records=record_counts(history),
         orders=[
             {key: value for key, value in asdict(order).items() if key != "rank"}
-            for order in history.post.orders.values()
+            for order in history.delivery_log.orders.values()
         ],
         folder=folder,
     )

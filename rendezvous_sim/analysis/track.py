@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rendezvous_sim.analysis.conduct import Conduct
+from rendezvous_sim.analysis.task_monitor import TaskMonitor
 from rendezvous_sim.trace import Entry
 
 
@@ -28,7 +28,7 @@ class Track:
     """One robot's past."""
 
     at: str
-    conduct: Conduct
+    task_monitor: TaskMonitor
     heading: str | None = None
     arrived: float = 0.0
     left: dict[str, float] = field(default_factory=dict)

@@ -21,7 +21,7 @@ def violations(history: History) -> list[str]:
     if history.ending == "stuck":
         found.append(f"the fleet is stuck: {'; '.join(who_waits(history))}")
     for track in history.tracks.values():
-        found += track.conduct.violations(track.teams, track.round)
+        found += track.task_monitor.violations(track.teams, track.round)
     calm, gone = calm_since(history), gone_robots(history)
     return [
         *found,
@@ -51,7 +51,7 @@ def who_waits(history: History) -> Iterator[str]:
 
 
 def who_waits_in_setup(history: History) -> str:
-    gone = [party for party in gone_robots(history) if party in history.tracks]
+    gone = [agent for agent in gone_robots(history) if agent in history.tracks]
     unready = [robot for robot, track in history.tracks.items() if not track.ready and robot not in gone]
     if len(gone) == len(history.tracks):
         return "every robot is out of action"
@@ -94,13 +94,13 @@ def gone_robots(history: History) -> list[str]:
     jams = [each for each in history.faults if isinstance(each, Jam) and each.start <= history.now < each.end]
     lost = history.logs_ended()
     return [
-        party
-        for party in history.scenario.parties
-        if party in history.stations_down
-        or party in lost
-        or party in history.post.dismissed
-        or any(jam.hits(party) for jam in jams)
-        or (party in history.tracks and not history.tracks[party].active)
+        agent
+        for agent in history.scenario.agents
+        if agent in history.stations_down
+        or agent in lost
+        or agent in history.delivery_log.dismissed
+        or any(jam.hits(agent) for jam in jams)
+        or (agent in history.tracks and not history.tracks[agent].active)
     ]
 
 
@@ -120,7 +120,7 @@ def _schedule_violations(history: History) -> Iterator[str]:
 def _disagreements(history: History) -> Iterator[str]:
     decided: dict[tuple[str, int], tuple[str, str]] = {}
     for call in history.calls:
-        if call.next is not None and call.robot not in history.post.dismissed:
+        if call.next is not None and call.robot not in history.delivery_log.dismissed:
             robot, point = decided.setdefault((call.team, call.round), (call.robot, call.next))
             if point != call.next:
                 yield (
@@ -149,7 +149,11 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
     hint = "" if isinstance(history.scenario.patience, str) else "; is its patience too short?"
     for call in history.calls:
         absent = ", ".join(robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met))
-        if not call.complete and call.robot not in history.post.dismissed and history.healthy_at(call.time):
+        if (
+            not call.complete
+            and call.robot not in history.delivery_log.dismissed
+            and history.healthy_at(call.time)
+        ):
             yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}{hint}"
     if history.start and history.ending == "rounds":
         for robot, track in history.tracks.items():

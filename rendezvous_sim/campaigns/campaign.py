@@ -19,8 +19,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from rendezvous_sim.campaigns.fault_generator import simpler_faults
 from rendezvous_sim.campaigns.journal import open_journal
-from rendezvous_sim.campaigns.mischief import simpler_faults
 from rendezvous_sim.campaigns.trial import Bench, Trial
 from rendezvous_sim.runners.folder import SCENARIO, claim, default_folder, fresh_folder, write_json, writing
 from rendezvous_sim.scenario.faults import Fault, faults_document, load_faults

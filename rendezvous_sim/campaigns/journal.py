@@ -20,7 +20,7 @@ from rendezvous_sim.scenario.faults import Fault
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import BAD_LINE
 from robot_agent.errors import InputError
-from robot_agent.runtime.store import try_lock
+from robot_agent.runtime.storage.store import try_lock
 
 JOURNAL = "finished-seeds.jsonl"
 JOURNAL_VERSION = 1

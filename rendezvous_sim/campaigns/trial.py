@@ -13,9 +13,9 @@ from rendezvous_sim.analysis.progress import progress_of
 from rendezvous_sim.analysis.summary import converged_round
 from rendezvous_sim.analysis.track import Call
 from rendezvous_sim.analysis.verifier import gone_robots, violations, who_waits
-from rendezvous_sim.campaigns.mischief import random_blocks, random_faults, random_throttle
-from rendezvous_sim.campaigns.terrain import Terrain
-from rendezvous_sim.campaigns.witness import WitnessedFleet
+from rendezvous_sim.campaigns.block_targets import BlockTargets
+from rendezvous_sim.campaigns.fault_generator import random_blocks, random_faults, random_throttle
+from rendezvous_sim.campaigns.restart_check import RestartCheckedFleet
 from rendezvous_sim.runners.in_process import planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import all_briefs, reseed
@@ -70,9 +70,9 @@ class Bench:
         return (ends[last] - ends.get(last // 2, 0.0)) / (last - last // 2)
 
     def random_faults(self, seed: int) -> list[Fault]:
-        round_time, terrain = self.healthy_round_time(), Terrain(self._healthy[0], self._planners)
-        faults = random_faults(self.scenario.parties, round_time, seed) + random_throttle(round_time, seed)
-        return [*filter(self._leaves_a_team, faults), *random_blocks(terrain, round_time, seed)]
+        round_time, targets = self.healthy_round_time(), BlockTargets(self._healthy[0], self._planners)
+        faults = random_faults(self.scenario.agents, round_time, seed) + random_throttle(round_time, seed)
+        return [*filter(self._leaves_a_team, faults), *random_blocks(targets, round_time, seed)]
 
     def _leaves_a_team(self, fault: Fault) -> bool:
         """No protocol can recover from the loss of a robot without which no team can meet."""
@@ -95,7 +95,7 @@ class Bench:
 
     def simulate(self, conditions: Conditions, record: Log) -> list[str]:
         """Run, and return how restarted robots contradicted themselves."""
-        fleet = WitnessedFleet(reseed(self._briefs, conditions.seed), self._planners)
+        fleet = RestartCheckedFleet(reseed(self._briefs, conditions.seed), self._planners)
         Lockstep(self.scenario, conditions, fleet, record).run()
         return fleet.contradictions
 
@@ -113,7 +113,7 @@ class Bench:
             broken = self.simulate(conditions, history.add) + violations(history)
             stranded = [robot for robot, track in history.tracks.items() if track.stranded and for_good]
             lost = list(dict.fromkeys(gone_robots(history) + stranded))
-            trial = Trial(seed, faults, broken, lost, 0, 0, None, len(history.post.records))
+            trial = Trial(seed, faults, broken, lost, 0, 0, None, len(history.delivery_log.records))
             trial = _measure(history, trial, last, round_time, window)
             failure = _not_yet(history, trial, span, round_time)
             if broken or not failure:
@@ -143,7 +143,9 @@ def _not_yet(history: History, trial: Trial, span: float, round_time: float) -> 
     if late := undelivered(history, lately, trial.lost_robots):
         return f"{len(late)} records have not reached everyone, such as {late[0]}"
     # Only a robot's latest answer travels, so an earlier one may be overtaken.
-    newest = {each.robot: each for each in sorted(history.post.orders.values(), key=lambda each: each.rank)}
+    newest = {
+        each.robot: each for each in sorted(history.delivery_log.orders.values(), key=lambda each: each.rank)
+    }
     in_doubt = (each for each in newest.values() if each.acknowledged is None)
     called_on = all(visits and visits[-1][0] > lately for visits in history.visits.values())
     if not trial.lost_robots and called_on and (order := next(in_doubt, None)):

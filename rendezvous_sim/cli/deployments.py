@@ -9,7 +9,7 @@ import click
 
 from rendezvous_sim.cli import display
 from rendezvous_sim.cli.drivers import Decorated, driver_options, driver_settings
-from rendezvous_sim.cli.onlooker import leave_report
+from rendezvous_sim.cli.observer import leave_report
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
 from rendezvous_sim.conclusion import conclude
 from rendezvous_sim.deploy import compose as compose_files
@@ -148,7 +148,7 @@ def simulate(
 @click.argument("faults", type=PATH)
 def inject(folder: Path, faults: Path) -> None:
     """Hand a file of FAULTS to the simulator that is writing DIR. Their times count from now."""
-    click.echo(f"handed over {display.count(inbox.post_faults(folder, faults), 'fault')}")
+    click.echo(f"handed over {display.count(inbox.submit_faults(folder, faults), 'fault')}")
 
 
 @click.command()

@@ -95,14 +95,14 @@ def _show_result(scenario: Scenario, result: Result) -> None:
         click.echo(f"distance per round: {costs[0]:.2f} at first, {costs[-1]:.2f} at the end ({settled})")
     if len(values := result.consensus.values()) > 1:
         click.echo(f"consensus: all values within {max(values) - min(values):.1e} of each other")
-    _show_post(result)
+    _show_records_and_orders(result)
     if result.incomplete_meetings:
         click.echo(f"a robot left a meeting that lacked a member {count(result.incomplete_meetings, 'time')}")
     if result.dropped_frames:
         click.echo("dropped frames: " + ", ".join(f"{n} {why}" for why, n in result.dropped_frames.items()))
 
 
-def _show_post(result: Result) -> None:
+def _show_records_and_orders(result: Result) -> None:
     if result.records["published"]:
         counts = (f"{number:,} {what.replace('_', ' ')}" for what, number in result.records.items() if number)
         click.echo(f"records: {', '.join(counts)}")

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from rendezvous_sim import conclusion
-from rendezvous_sim.cli.onlooker import announce
+from rendezvous_sim.cli.observer import announce
 from rendezvous_sim.cli.options import PATH
 from rendezvous_sim.report import export as pictures
 from rendezvous_sim.report import figures

@@ -8,7 +8,7 @@ import click
 
 from rendezvous_sim import api, conclusion
 from rendezvous_sim.cli import display
-from rendezvous_sim.cli.onlooker import Onlooker
+from rendezvous_sim.cli.observer import RunObserver
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
 from rendezvous_sim.report import export
 from rendezvous_sim.scenario.model import Scenario
@@ -51,18 +51,18 @@ def run(source: str, **options: Any) -> None:
     title = f"{scenario.name}: {display.count(len(finished), 'robot')}, {where}"
 
     with (
-        Onlooker(options.pop("out"), scenario.name, live=options["speed"] is not None) as onlooker,
+        RunObserver(options.pop("out"), scenario.name, live=options["speed"] is not None) as observer,
         display.progress(title, until if by_time else rounds, "s" if by_time else "rounds") as advance,
     ):
 
         def on_event(entry: Entry) -> None:
             if entry["event"] == "deployed":
-                onlooker.begin()
+                observer.begin()
             if entry["event"] == "round":
                 finished[entry["robot"]] = min(entry["round"] + 1, rounds)
                 advance(entry["t"] if by_time else sum(finished.values()) / len(finished))
 
-        result = api.run(scenario, out=onlooker, on_event=on_event, **options)
+        result = api.run(scenario, out=observer, on_event=on_event, **options)
     display.finish(result, scenario)
 
 

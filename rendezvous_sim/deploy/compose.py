@@ -82,7 +82,7 @@ def prepare_volumes(scenario: Scenario, root: Path, seed: int, speed: float) -> 
 
 
 def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
-    names = folder_names(scenario.parties)
+    names = folder_names(scenario.agents)
     services, volumes = _services(scenario, bundle="/data"), [SIMULATOR, *names.values()]
     example = _is_example(scenario)
     setup = {
@@ -158,7 +158,7 @@ def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
             "healthcheck": {"test": fresh_pulse, "interval": "5s", "start_period": "120s"},
         }
 
-    names = folder_names(scenario.parties)
+    names = folder_names(scenario.agents)
     command = ["rendezvous", "simulate", bundle, "--out", RUN_FOLDER]
     simulator = service(
         SIMULATOR, command, list(names.values()), f"{RUN_FOLDER}/{PULSE}", {ROLE_LABEL: SIMULATOR}
@@ -188,7 +188,7 @@ def _live_view(scenario: Scenario) -> Service:
 def _networks(scenario: Scenario, extra: dict[str, str]) -> dict[str, Any]:
     return {
         name: {"internal": True, **_subnet(scenario, number), **extra}
-        for number, name in enumerate(folder_names(scenario.parties).values())
+        for number, name in enumerate(folder_names(scenario.agents).values())
     }
 
 

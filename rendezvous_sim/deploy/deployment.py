@@ -27,7 +27,7 @@ from robot_agent.runtime.bundle import (
     write_bundle,
     write_key,
 )
-from robot_agent.runtime.sockets import KeyPair, Listener
+from robot_agent.runtime.network.sockets import KeyPair, Listener
 
 DEFAULT_PORT = 5870
 SIMULATOR = "simulator"
@@ -56,7 +56,7 @@ class SimulatorBundle:
 def read_simulator_bundle(folder: Path) -> SimulatorBundle:
     settings = read_versioned(folder / SIMULATOR_SETTINGS, SimulatorSettings)
     scenario = load_scenario(folder / SCENARIO)
-    if settings.robots.keys() != set(scenario.parties):
+    if settings.robots.keys() != set(scenario.agents):
         raise InputError(f"{folder}: {SCENARIO} and {SIMULATOR_SETTINGS} name different robots; deploy anew")
     return SimulatorBundle(scenario, settings, read_key(folder / SIMULATOR_KEY))
 
@@ -68,8 +68,8 @@ class Deployment:
         rehearse_setup(scenario)  # An impossible mission is better found here than on twelve machines.
         self.scenario, self._seed, self._speed = scenario, seed, speed
         self.briefs = all_briefs(scenario, seed)
-        self.keys = {robot: KeyPair.generate() for robot in scenario.parties}
-        self.folders = folder_names(scenario.parties)
+        self.keys = {robot: KeyPair.generate() for robot in scenario.agents}
+        self.folders = folder_names(scenario.agents)
 
     def write_robots(self, out: Path, links: Mapping[str, Link]) -> None:
         for robot, link in links.items():

@@ -15,9 +15,9 @@ from rendezvous_sim.runners.folder import SCENARIO, write_json, writing
 from rendezvous_sim.scenario.briefs import floor_of
 from robot_agent.brief import Brief
 from robot_agent.errors import InputError, suggest
-from robot_agent.runtime.addresses import Endpoint, parse_endpoint
 from robot_agent.runtime.bundle import DirectLink, Peer
 from robot_agent.runtime.drivers import DriverSettings
+from robot_agent.runtime.network.addresses import Endpoint, parse_endpoint
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def deploy_through_simulator(deployment: Deployment, out: Path, simulator: Addre
 def deploy_direct(
     deployment: Deployment, out: Path, addresses: Mapping[str, Address], driver: DriverSettings, speed: float
 ) -> None:
-    robots = deployment.scenario.parties
+    robots = deployment.scenario.agents
     owners: dict[Address, str] = {}
     for robot, address in addresses.items():
         if robot not in robots:

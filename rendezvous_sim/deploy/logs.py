@@ -10,7 +10,7 @@ from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import encode_entry
 from robot_agent.errors import InputError
 from robot_agent.runtime.bundle import DirectLink, read_bundle
-from robot_agent.runtime.store import look_into
+from robot_agent.runtime.storage.store import look_into
 
 
 def merge_stores(scenario: Scenario, folders: Iterable[Path], out: Path) -> None:
@@ -32,7 +32,7 @@ def merge_stores(scenario: Scenario, folders: Iterable[Path], out: Path) -> None
                 f"{folder} is from another deployment than the bundles before it; use those of one"
             )
         logs[bundle.brief.name] = look_into(folder, bundle.digest, with_notes=True).notes
-    if missing := [robot for robot in scenario.parties if robot not in logs]:
+    if missing := [robot for robot in scenario.agents if robot not in logs]:
         raise InputError(
             f"no bundle of {', '.join(missing)}; a trace needs the log of every robot and station"
         )

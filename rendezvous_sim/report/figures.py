@@ -52,7 +52,7 @@ def figures_of(recording: Recording, result: Result) -> list[Figure]:
 def _consensus(recording: Recording) -> Figure:
     series = []
     for robot in recording.stage.robots:
-        calls = recording.diaries[robot.name].calls
+        calls = recording.timelines[robot.name].calls
         values = ((call.t, round(call.value, 5)) for call in calls if call.value is not None)
         points = [next(same) for _, same in groupby(values, key=itemgetter(1))]
         points += [(recording.now, value) for _, value in points[-1:]]
@@ -63,7 +63,7 @@ def _consensus(recording: Recording) -> Figure:
 
 def _rounds(recording: Recording) -> Figure:
     series = [
-        Series(robot.name, robot.colour, "line", list(recording.diaries[robot.name].rounds))
+        Series(robot.name, robot.colour, "line", list(recording.timelines[robot.name].rounds))
         for robot in recording.stage.robots
     ]
     caption = "When each robot began each round. No clock is shared: only meetings keep them in step."
@@ -72,7 +72,7 @@ def _rounds(recording: Recording) -> Figure:
 
 def _meetings(recording: Recording) -> Figure:
     rows = {team.name: row for row, team in enumerate(recording.stage.teams)}
-    calls = [call for diary in recording.diaries.values() for call in diary.calls]
+    calls = [call for timeline in recording.timelines.values() for call in timeline.calls]
 
     def points(complete: bool) -> list[Point]:
         return sorted({(call.t, rows[call.team]) for call in calls if call.complete == complete})

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.report.diary import Diary, State
-from rendezvous_sim.report.notices import Notice, Spell, notice_of, spell_of
+from rendezvous_sim.report.series.notices import Notice, Spell, notice_of, spell_of
+from rendezvous_sim.report.series.timeline import RobotTimeline, State
 from rendezvous_sim.report.stage import places_of, set_stage
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry
@@ -39,7 +39,7 @@ class Recording:
         self.places = places_of(scenario)
         self.stage = set_stage(scenario, self.places)
         came: dict[tuple[str, str], float] = {}
-        self.diaries = {robot: Diary(scenario, robot, came) for robot in scenario.robots}
+        self.timelines = {robot: RobotTimeline(scenario, robot, came) for robot in scenario.robots}
         self.choices: dict[str, list[Choice]] = {team: [] for team in scenario.teams}
         self.station_states = {station.name: [State(0, "idle")] for station in self.stage.stations}
         self.receipts: dict[str, list[Receipt]] = {station: [] for station in self.station_states}
@@ -56,8 +56,8 @@ class Recording:
         time = self.now = max(self.now, round(entry["t"], 3))
         if any(entry[key] not in self.places for key in _PLACE_KEYS.get(entry["event"], ())):
             return
-        if diary := self.diaries.get(entry.get("robot", "")):
-            diary.add(time, entry, self._last_round)
+        if timeline := self.timelines.get(entry.get("robot", "")):
+            timeline.add(time, entry, self._last_round)
         if entry["event"] not in _BULK:
             self._add_rare(time, entry)
 

@@ -7,13 +7,13 @@ from typing import Any
 from msgspec import Struct, json
 
 from rendezvous_sim.analysis.summary import Result
-from rendezvous_sim.report.diary import Call, Diary, Plan, Round, State, Task
 from rendezvous_sim.report.figures import Figure, figures_of
-from rendezvous_sim.report.notices import Notice, Spell, locate
 from rendezvous_sim.report.recording import Choice, Receipt, Recording
+from rendezvous_sim.report.series.notices import Notice, Spell, locate
+from rendezvous_sim.report.series.thinning import Sieve, sieve_for, spread
+from rendezvous_sim.report.series.timeline import Call, Plan, RobotTimeline, Round, State, Task
+from rendezvous_sim.report.series.trail import Moves
 from rendezvous_sim.report.stage import Place
-from rendezvous_sim.report.thinning import Sieve, sieve_for, spread
-from rendezvous_sim.report.trail import Moves
 
 MOST_ROWS = 100_000
 MOST_LAP_STEPS = 150_000
@@ -68,11 +68,11 @@ def encode(document: object) -> bytes:
 
 
 def replay_of(recording: Recording, result: Result) -> Replay:
-    now, diaries, history = recording.now, recording.diaries, recording.history
+    now, timelines, history = recording.now, recording.timelines, recording.history
     thinned: list[str] = []
-    violations = [locate(each, diaries, now) for each in result.violations[:MOST_NOTICES]]
+    violations = [locate(each, timelines, now) for each in result.violations[:MOST_NOTICES]]
     sieve = _sieve(recording, [0, now, *(each.t for each in violations[:1])])
-    robots = [_robot(diary, now, sieve) for diary in diaries.values()]
+    robots = [_robot(timeline, now, sieve) for timeline in timelines.values()]
     figures = figures_of(recording, result)
     if sieve.step:
         spans = " and ".join(f"from {start:,.0f} to {end:,.0f} s" for start, end in sieve.whole)
@@ -115,21 +115,21 @@ def _sieve(recording: Recording, moments: list[float]) -> Sieve:
     def series() -> Iterator[Sequence[tuple[Any, ...]]]:
         yield from recording.choices.values()
         yield from recording.receipts.values()
-        for diary in recording.diaries.values():
-            yield from (diary.trail.moves(recording.now), diary.states, diary.calls, diary.rounds)
+        for timeline in recording.timelines.values():
+            yield from (timeline.trail.moves(recording.now), timeline.states, timeline.calls, timeline.rounds)
 
     return sieve_for(series(), moments, MOST_ROWS)
 
 
-def _robot(diary: Diary, now: float, sieve: Sieve) -> RobotReplay:
+def _robot(timeline: RobotTimeline, now: float, sieve: Sieve) -> RobotReplay:
     return RobotReplay(
-        schedule=diary.schedule,
-        moves=Moves(sieve(diary.trail.moves(now))),
-        states=sieve(diary.states),
-        calls=[call._replace(value=None) for call in sieve(diary.calls)],  # The figure has the values.
-        rounds=sieve(diary.rounds),
-        plans=diary.plans,
-        tasks=diary.tasks,
+        schedule=timeline.schedule,
+        moves=Moves(sieve(timeline.trail.moves(now))),
+        states=sieve(timeline.states),
+        calls=[call._replace(value=None) for call in sieve(timeline.calls)],  # The figure has the values.
+        rounds=sieve(timeline.rounds),
+        plans=timeline.plans,
+        tasks=timeline.tasks,
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from rendezvous_sim.report.colours import robot_colour
-from rendezvous_sim.report.thinning import spread
+from rendezvous_sim.report.series.thinning import spread
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.site import Picture, Point, Site
 

@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
-from robot_agent.runtime.mailbox import CLOCK_FILE
-from robot_agent.runtime.store import try_lock
+from robot_agent.runtime.mail.mailbox import CLOCK_FILE
+from robot_agent.runtime.storage.store import try_lock
 
 TRACE = "trace.jsonl"
 SCENARIO = "scenario.json"

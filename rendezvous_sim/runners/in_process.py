@@ -10,13 +10,13 @@ from rendezvous_sim.scenario.model import Scenario
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.agent import Agent, BaseAgent
+from robot_agent.protocol.data.ledger import Chunk
 from robot_agent.protocol.events import Command, Event, Save
-from robot_agent.protocol.ledger import Piece
 from robot_agent.protocol.station import Station
-from robot_agent.runtime import shelf
 from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.sockets import KeyPair
+from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage import record_tables
 
 
 def planners_for(scenario: Scenario, briefs: Mapping[str, AnyBrief]) -> dict[str, Planner]:
@@ -29,7 +29,7 @@ def planners_for(scenario: Scenario, briefs: Mapping[str, AnyBrief]) -> dict[str
 
 
 class MemoryDisk:
-    """Shelves records with the code that a real store uses. Nobody can read its inbox, so it keeps none."""
+    """Stores records with the code that a real store uses. Nobody can read its inbox, so it keeps none."""
 
     def __init__(self, owner: str) -> None:
         self._owner, self.state, self.ledger = owner, b"", b""
@@ -37,19 +37,19 @@ class MemoryDisk:
     @cached_property
     def db(self) -> sqlite3.Connection:
         db = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
-        db.executescript(shelf.SCHEMA)
+        db.executescript(record_tables.SCHEMA)
         finalize(self, db.close)
         return db
 
-    def piece(self, lane: str, start: int) -> Piece | None:
-        return shelf.SqlShelf(self.db, self._owner, 0).piece(lane, start)
+    def chunk(self, stream: str, start: int) -> Chunk | None:
+        return record_tables.SqlChunkStore(self.db, self._owner, 0).chunk(stream, start)
 
     def save(self, save: Save) -> None:
         self.state = save.state
-        if save.shelving:
-            self.ledger = save.shelving.ledger
-            if save.shelving.pieces or save.shelving.floors:
-                shelf.SqlShelf(self.db, self._owner, 0).shelve(save.shelving)
+        if save.ledger_update:
+            self.ledger = save.ledger_update.ledger
+            if save.ledger_update.chunks or save.ledger_update.floors:
+                record_tables.SqlChunkStore(self.db, self._owner, 0).apply(save.ledger_update)
 
 
 class InProcessFleet:

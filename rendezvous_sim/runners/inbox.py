@@ -31,7 +31,7 @@ def load_wall_clock_faults(path: Path, scenario: Scenario) -> list[Fault]:
     return faults
 
 
-def post_faults(folder: Path, path: Path) -> int:
+def submit_faults(folder: Path, path: Path) -> int:
     """Hand the faults in the file `path` to the simulator that is writing `folder`. Return their number."""
     if not (folder / PULSE).exists() or not is_claimed(folder):
         raise InputError(
@@ -45,7 +45,7 @@ def post_faults(folder: Path, path: Path) -> int:
 
 
 def collect_faults(folder: Path, scenario: Scenario, now: float) -> Iterator[Fault]:
-    """Yield the faults that have been posted. Their times count from `now`."""
+    """Yield the faults that have been submitted. Their times count from `now`."""
     for path in sorted(folder.glob(f"{INBOX}/*.json")):
         try:
             faults = load_wall_clock_faults(path, scenario)

@@ -13,8 +13,8 @@ from robot_agent.brief import AnyBrief, Brief
 from robot_agent.errors import InputError
 from robot_agent.protocol.events import Command, Event
 from robot_agent.runtime.bundle import LockstepLink, Peer, write_bundle
-from robot_agent.runtime.sockets import KeyPair, Listener, wait_for
-from robot_agent.runtime.wire import Done, Step, from_robot, pack
+from robot_agent.runtime.network.sockets import KeyPair, Listener, wait_for
+from robot_agent.runtime.network.wire import Done, Step, from_robot, pack
 
 WATCH_SECONDS = 0.2
 

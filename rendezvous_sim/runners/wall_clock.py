@@ -31,8 +31,8 @@ from rendezvous_sim.trace import (
 )
 from rendezvous_sim.world.world import Conditions, World
 from robot_agent.protocol.events import Event, Note, Received, Send
-from robot_agent.runtime.sockets import Listener, wait_for
-from robot_agent.runtime.wire import Refusal, Report, Status, from_robot, pack
+from robot_agent.runtime.network.sockets import Listener, wait_for
+from robot_agent.runtime.network.wire import Refusal, Report, Status, from_robot, pack
 
 CHORE_SECONDS = 0.5
 OFFLINE_SECONDS = 5.0
@@ -60,7 +60,7 @@ class Server:
         self._scenario, self._conditions, self._listener, self._trace = scenario, conditions, listener, trace
         self._world = World(scenario, conditions, self._record, self._tell)
         self._traced: Counter[str] = Counter()
-        self._heard_at = dict.fromkeys(scenario.parties, time.monotonic())
+        self._heard_at = dict.fromkeys(scenario.agents, time.monotonic())
         self._owed_status: set[str] = set()
         self._unsynced = False
         self._finished = dict.fromkeys(scenario.robots, 0)
@@ -70,27 +70,27 @@ class Server:
         world, faults, begun = self._world, [], False
         for entry in entries:
             world.clock.now, begun = entry["t"], True
-            party = author(entry) or ""
+            agent = author(entry) or ""
             match entry["event"]:
                 case "work":
-                    world.motion.set_out(party, entry["at"], entry["action"])
+                    world.motion.set_out(agent, entry["at"], entry["action"])
                 case "blocked":
-                    world.motion.turn_back(party)
+                    world.motion.turn_back(agent)
                 case "depart":
-                    world.motion.set_out(party, entry["to"])
+                    world.motion.set_out(agent, entry["to"])
                 case "arrive" | "act":
-                    world.motion.put_at_end(party)
+                    world.motion.put_at_end(agent)
                 case "deployed":
                     world.radio.gated = True
                 case "fault":
                     faults.append(msgspec.convert(entry["spec"], Fault))
                 case "offline":
-                    world.down.add(party)
+                    world.down.add(agent)
                 case "online":
-                    world.down.discard(party)
+                    world.down.discard(agent)
                 case event if event in ROBOT_NOTES or event in STATION_NOTES:
-                    self._traced[party] += 1
-                    world.count(party, entry)
+                    self._traced[agent] += 1
+                    world.count(agent, entry)
         if not begun:
             return world.begin("wall")
         log.info("resuming at %.1f s, with the faults that the trace holds", world.clock.now)

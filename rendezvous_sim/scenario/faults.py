@@ -11,7 +11,7 @@ from msgspec import Struct, field
 from rendezvous_sim.scenario.document import read_document
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.node import Node
-from rendezvous_sim.scenario.radio import read_rate
+from rendezvous_sim.scenario.sections.radio import read_rate
 from rendezvous_sim.scenario.site import location_on_any
 
 FAULTS_VERSION = 1
@@ -21,7 +21,7 @@ class _Fault(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="f
     pass
 
 
-class Spell(_Fault, frozen=True, kw_only=True):
+class TimedFault(_Fault, frozen=True, kw_only=True):
     """A fault that lasts a while, or with no end for good. Without `robots` it hits all."""
 
     robots: tuple[str, ...] | None = None
@@ -36,36 +36,36 @@ class Spell(_Fault, frozen=True, kw_only=True):
         return self.robots is None or robot in self.robots
 
 
-class Loss(Spell, frozen=True, kw_only=True):
+class Loss(TimedFault, frozen=True, kw_only=True):
     rate: float
 
 
-class Duplicate(Spell, frozen=True, kw_only=True):
+class Duplicate(TimedFault, frozen=True, kw_only=True):
     rate: float
 
 
-class Corrupt(Spell, frozen=True, kw_only=True):
+class Corrupt(TimedFault, frozen=True, kw_only=True):
     rate: float
 
 
-class Delay(Spell, frozen=True, kw_only=True):
+class Delay(TimedFault, frozen=True, kw_only=True):
     seconds: tuple[float, float]
 
 
-class Throttle(Spell, frozen=True, kw_only=True):
+class Throttle(TimedFault, frozen=True, kw_only=True):
     rate: float
     """The most bits a second."""
 
 
-class Jam(Spell, frozen=True, kw_only=True):
+class Jam(TimedFault, frozen=True, kw_only=True):
     pass
 
 
-class Slow(Spell, frozen=True, kw_only=True):
+class Slow(TimedFault, frozen=True, kw_only=True):
     factor: float
 
 
-class Block(Spell, frozen=True, kw_only=True):
+class Block(TimedFault, frozen=True, kw_only=True):
     """Both ways. A robot that is already on the edge gets through."""
 
     edge: tuple[str, str]
@@ -143,9 +143,9 @@ def _read_value(kind: str, key: str, node: Node, scenario: Scenario) -> Any:
         case "fault":
             return node.text("the fault")
         case "robot":
-            return node.one_of(scenario.parties, "robot")
+            return node.one_of(scenario.agents, "robot")
         case "robots":
-            return node.several_of(scenario.parties, "robot")
+            return node.several_of(scenario.agents, "robot")
         case "edge":
             return _read_edge(node, scenario)
         case "seconds":

@@ -113,17 +113,17 @@ class Scenario:
     radio_rate: float | None = None
     """Bits a second, shared by all who stand at one point. Without it, frames take no time."""
 
-    def spot(self, party: str, point: str) -> str:
+    def spot(self, agent: str, point: str) -> str:
         """Where a robot or station stands when it is at a team's point or a station's place."""
-        return self.bodies.spots.get(point, {}).get(party, point) if self.bodies else point
+        return self.bodies.spots.get(point, {}).get(agent, point) if self.bodies else point
 
     def spots_of(self, robot: str) -> dict[str, str]:
         spots = self.bodies.spots if self.bodies else {}
         return {point: at_point[robot] for point, at_point in spots.items() if robot in at_point}
 
-    def position(self, party: str, location: str) -> tuple[float, float, float]:
+    def position(self, agent: str, location: str) -> tuple[float, float, float]:
         """On the robot's own map. For anyone else, on the first map that has the location."""
-        sites = [self.robots[party].site] if party in self.robots else self.sites
+        sites = [self.robots[agent].site] if agent in self.robots else self.sites
         return next((site for site in sites if location in site.locations), self.site).position(location)
 
     @cached_property
@@ -131,7 +131,7 @@ class Scenario:
         return {robot: [] for robot in self.robots} | memberships(self.teams)
 
     @property
-    def parties(self) -> list[str]:
+    def agents(self) -> list[str]:
         """All that have a process and a radio."""
         return [*self.robots, *self.stations]
 

@@ -12,11 +12,11 @@ from rendezvous_sim.scenario.model import (
     Scenario,
 )
 from rendezvous_sim.scenario.node import Node
-from rendezvous_sim.scenario.radio import radio_fields, read_rate
-from rendezvous_sim.scenario.robots import read_robots
+from rendezvous_sim.scenario.sections.radio import radio_fields, read_rate
+from rendezvous_sim.scenario.sections.robots import read_robots
+from rendezvous_sim.scenario.sections.stations import read_limits, read_orders, read_stations
+from rendezvous_sim.scenario.sections.teams import read_teams
 from rendezvous_sim.scenario.site import read_site
-from rendezvous_sim.scenario.stations import read_limits, read_orders, read_stations
-from rendezvous_sim.scenario.teams import read_teams
 from robot_agent.brief import Patience, RecordLimits
 from robot_agent.errors import InputError, suggest
 

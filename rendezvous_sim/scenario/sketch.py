@@ -8,9 +8,9 @@ from rendezvous_sim.scenario.maps.places import read_places
 from rendezvous_sim.scenario.maps.section import SIZES
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.node import Node
-from rendezvous_sim.scenario.robots import read_robots
+from rendezvous_sim.scenario.sections.robots import read_robots
+from rendezvous_sim.scenario.sections.stations import read_stations
 from rendezvous_sim.scenario.site import Site, read_site
-from rendezvous_sim.scenario.stations import read_stations
 from robot_agent.errors import InputError
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rendezvous_sim.world.clock import Clock
 
 STEP = 0.25
-"""Seconds. A long frame is sent in steps, so that it frees the channel soon after a party has left."""
+"""Seconds. A long frame is sent in steps, so that it frees the channel soon after an agent has left."""
 
 
 @dataclass
@@ -18,7 +18,7 @@ class Transmission:
     rate: Callable[[], float]
     """Bits a second just now, which may be infinite."""
     is_cut: Callable[[], bool]
-    """Whether either party has left since the frame was queued."""
+    """Whether either agent has left since the frame was queued."""
     arrive: Callable[[], None]
 
 

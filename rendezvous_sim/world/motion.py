@@ -48,10 +48,10 @@ class Motion:
             for name, robot in scenario.robots.items()
         }
 
-    def standing_at(self, party: str) -> str | None:
-        if station := self._scenario.stations.get(party):
+    def standing_at(self, agent: str) -> str | None:
+        if station := self._scenario.stations.get(agent):
             return station.at
-        body = self.bodies[party]
+        body = self.bodies[agent]
         return None if body.heading else body.at
 
     def drive(self, robot: str, move: Move) -> bool:
@@ -143,15 +143,15 @@ class Motion:
 
     def _paces(self, robot: str, since: float) -> list[tuple[float, float, float]]:
         """Split the time from `since` on into stretches (start, end, how many times slower the robot is)."""
-        spells = [
+        faults = [
             each for each in self._faults if isinstance(each, Slow) and each.hits(robot) and each.end > since
         ]
-        if not spells:
+        if not faults:
             return [(since, math.inf, 1.0)]
         times = sorted(
-            {since, math.inf, *(max(time, since) for each in spells for time in (each.start, each.end))}
+            {since, math.inf, *(max(time, since) for each in faults for time in (each.start, each.end))}
         )
         return [
-            (start, end, math.prod(each.factor for each in spells if each.start <= start < each.end))
+            (start, end, math.prod(each.factor for each in faults if each.start <= start < each.end))
             for start, end in pairwise(times)
         ]

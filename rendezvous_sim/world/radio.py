@@ -11,7 +11,7 @@ from collections.abc import Callable
 from itertools import permutations
 from random import Random
 
-from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Fault, Jam, Loss, Spell, Throttle
+from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Fault, Jam, Loss, Throttle, TimedFault
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.world.channel import Channel, Transmission
 from rendezvous_sim.world.clock import Clock
@@ -61,12 +61,14 @@ class Radio:
         self._channels[self._point(sender, receiver)].send(transmission)
 
     def _rate(self, sender: str, receiver: str) -> float:
-        throttles = (spell.rate for spell in self._spells(sender, receiver) if isinstance(spell, Throttle))
+        throttles = (
+            fault.rate for fault in self._faults_in_force(sender, receiver) if isinstance(fault, Throttle)
+        )
         return min([self._scenario.radio_rate or math.inf, *throttles])
 
-    def _stays(self, *parties: str) -> list[int]:
+    def _stays(self, *agents: str) -> list[int]:
         """Numbers that change whenever one of these robots drives off."""
-        return [self._motion.bodies[party].trip for party in parties if party in self._motion.bodies]
+        return [self._motion.bodies[agent].trip for agent in agents if agent in self._motion.bodies]
 
     def _point(self, sender: str, receiver: str) -> str | None:
         """Where two that are in earshot stand together."""
@@ -78,20 +80,20 @@ class Radio:
 
     def _arrive(self, sender: str, receiver: str, frame: bytes) -> None:
         """The frame has had its air time. Now the faults have their turn."""
-        spells, random = self._spells(sender, receiver), self._random
-        copies = 1 + sum(isinstance(spell, Duplicate) and random.random() < spell.rate for spell in spells)
+        faults, random = self._faults_in_force(sender, receiver), self._random
+        copies = 1 + sum(isinstance(fault, Duplicate) and random.random() < fault.rate for fault in faults)
         for _ in range(copies):
             copy, delay = frame, 0.0
-            for spell in spells:
-                match spell:
+            for fault in faults:
+                match fault:
                     case Jam():
                         break
-                    case Loss() if random.random() < spell.rate:
+                    case Loss() if random.random() < fault.rate:
                         break
-                    case Corrupt() if random.random() < spell.rate:
+                    case Corrupt() if random.random() < fault.rate:
                         copy = self._damage(copy)
                     case Delay():
-                        delay += random.uniform(*spell.seconds)
+                        delay += random.uniform(*fault.seconds)
             else:
                 if delay:
                     self._clock.at(self._clock.now + delay, self._deliver_late, sender, receiver, copy)
@@ -99,7 +101,7 @@ class Radio:
                     self._deliver(sender, receiver, copy)
 
     def _deliver_late(self, sender: str, receiver: str, frame: bytes) -> None:
-        jammed = any(isinstance(spell, Jam) for spell in self._spells(sender, receiver))
+        jammed = any(isinstance(fault, Jam) for fault in self._faults_in_force(sender, receiver))
         if self._in_earshot(sender, receiver) and not jammed:
             self._deliver(sender, receiver, frame)
 
@@ -112,21 +114,21 @@ class Radio:
         if scenario.bodies is None:
             return here in points and here == there
         positions = []
-        for party, location in ((sender, here), (receiver, there)):
-            spots = {scenario.spot(party, point) for point in points}
+        for agent, location in ((sender, here), (receiver, there)):
+            spots = {scenario.spot(agent, point) for point in points}
             at_a_station = location in points and not scenario.stations.keys().isdisjoint((sender, receiver))
             if location is None or not (location in spots or at_a_station):
                 return False
-            positions.append(scenario.position(party, location))
+            positions.append(scenario.position(agent, location))
         return math.dist(*positions) <= scenario.bodies.range
 
-    def _spells(self, sender: str, receiver: str) -> list[Spell]:
+    def _faults_in_force(self, sender: str, receiver: str) -> list[TimedFault]:
         now = self._clock.now
         return [
             fault
             for fault in self._faults
             if fault.start <= now < fault.end
-            and isinstance(fault, Spell)
+            and isinstance(fault, TimedFault)
             and (fault.hits(sender) or fault.hits(receiver))
         ]
 

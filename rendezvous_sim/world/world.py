@@ -85,8 +85,8 @@ class World:
         self.count(robot, note)
         self.deploy_if_ready()
 
-    def log_about(self, party: str, event: str) -> None:
-        self.log(signed({"event": event}, party, party in self._scenario.stations))
+    def log_about(self, agent: str, event: str) -> None:
+        self.log(signed({"event": event}, agent, agent in self._scenario.stations))
 
     def deploy_if_ready(self) -> None:
         if not self.unready and not self.deployed:

@@ -134,20 +134,20 @@ class Component:
         return reached
 
     def _lap_length_by_anchor(self, points: tuple[int, ...]) -> dict[int, float]:
-        tally, anchors = self._legs.tally, self.stops_at[points[-1]]
+        layering, anchors = self._legs.layering, self.stops_at[points[-1]]
         first, *others = self._tables((points[-1], *points))
         lengths = {}
         for position, anchor in enumerate(anchors):
-            offset = position * tally.layers
-            ends = self._sweep(first[offset + tally.first], others)[-1]
-            lengths[anchor] = float(ends[:, offset + tally.last].diagonal().min())
+            offset = position * layering.layers
+            ends = self._sweep(first[offset + layering.first], others)[-1]
+            lengths[anchor] = float(ends[:, offset + layering.last].diagonal().min())
         return lengths
 
     def _walk(
         self, origin: int, points: tuple[int, ...], anchors: list[int], collected: int = 0
     ) -> tuple[Walk, int]:
         """Return the shortest walk from node `origin` that ends at one of `anchors`, and that anchor."""
-        tally, layers = self._legs.tally, self._legs.tally.first
+        layering, layers = self._legs.layering, self._legs.layering.first
         if self.exact:  # In a fixed order, all the goals are simply met again.
             layers = layers + sum(1 << bit for bit, goal in enumerate(self._goals) if goal & collected)
         first, others = self._legs.table([origin], self.stops_at[points[0]]), self._tables(points)
@@ -155,16 +155,18 @@ class Component:
         length, row, column = min(
             (float(reached[-1][row, column]), row, column)
             for anchor in anchors
-            for row, column in enumerate(self.stops_at[points[-1]].index(anchor) * tally.layers + tally.last)
+            for row, column in enumerate(
+                self.stops_at[points[-1]].index(anchor) * layering.layers + layering.last
+            )
         )
         columns = [int(column)]
         for table, before in zip(others[::-1], reached[-2::-1], strict=True):
             columns.insert(0, int((before[row] + table[:, columns[0]]).argmin()))
         legs, node, layer = [], origin, int(layers[row])
         for point, end in zip(points, columns, strict=True):
-            stop = self.stops_at[point][end // tally.layers]
-            legs.append(self._to_states(self._legs.path(node, layer, stop, end % tally.layers)))
-            node, layer = int(self._stops[stop]), end % tally.layers
+            stop = self.stops_at[point][end // layering.layers]
+            legs.append(self._to_states(self._legs.path(node, layer, stop, end % layering.layers)))
+            node, layer = int(self._stops[stop]), end % layering.layers
         return Walk(legs, length), stop
 
     def _to_states(self, nodes: list[int]) -> list[int]:

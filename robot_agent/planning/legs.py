@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from robot_agent.errors import InputError
+from robot_agent.planning.goal_layers import any_order, fixed_order, short_tour
 from robot_agent.planning.graph import Floats, Ints, MarkedGraph, adjacency
-from robot_agent.planning.tally import any_order, fixed_order, short_tour
 
 EXACT_GOALS = 10
 EXACT_EDGES = 8_000_000
@@ -57,22 +57,22 @@ class Legs:
 
     def __init__(self, graph: MarkedGraph, goals: list[int], stops: Ints, exact: bool) -> None:
         kinds, kind = np.unique(graph.marks, return_inverse=True)
-        self.tally = any_order(goals, kinds) if exact else fixed_order(short_tour(graph, goals), kinds)
+        self.layering = any_order(goals, kinds) if exact else fixed_order(short_tour(graph, goals), kinds)
         self._size = graph.size
-        floors = np.arange(self.tally.layers)[:, None] * graph.size
+        floors = np.arange(self.layering.layers)[:, None] * graph.size
         self._nodes: Ints = (floors + stops).T
-        higher, lower = (self._nodes[:, layers].ravel() for layers in self.tally.forget.T)
+        higher, lower = (self._nodes[:, layers].ravel() for layers in self.layering.forget.T)
         self._matrix = adjacency(
-            graph.size * self.tally.layers,
+            graph.size * self.layering.layers,
             np.append(floors + graph.source, higher),
-            np.append(self.tally.climb[:, kind] * graph.size + graph.target, lower),
-            np.append(np.tile(graph.length, self.tally.layers), np.zeros(len(lower))),
+            np.append(self.layering.climb[:, kind] * graph.size + graph.target, lower),
+            np.append(np.tile(graph.length, self.layering.layers), np.zeros(len(lower))),
         )
         self._searches: dict[tuple[int, int], _Search] = {}
 
     def table(self, here: list[int], there: list[int]) -> Floats:
         """The legs' lengths: a row per node `here` and layer, and a column per stop `there` and layer."""
-        origin, gain = self.tally.origin, self.tally.gain
+        origin, gain = self.layering.origin, self.layering.gain
         known = np.array(
             [[self._search(node, layer).length[there] for layer in self._origins] for node in here]
         )
@@ -81,8 +81,8 @@ class Legs:
 
     def path(self, here: int, from_layer: int, there: int, to_layer: int) -> list[int]:
         """Return the nodes of one leg, with both its ends."""
-        previous = self._search(here, int(self.tally.origin[from_layer])).previous
-        nodes = [int(self._nodes[there, self.tally.gain[from_layer, to_layer]])]
+        previous = self._search(here, int(self.layering.origin[from_layer])).previous
+        nodes = [int(self._nodes[there, self.layering.gain[from_layer, to_layer]])]
         while previous[nodes[-1]] >= 0:
             nodes.append(int(previous[nodes[-1]]))
         # An edge to a lower layer only forgets goals. It is no step, and must not pass for a repeated action.
@@ -111,7 +111,7 @@ class Legs:
 
     @property
     def _origins(self) -> range:
-        return range(int(self.tally.origin.max()) + 1)
+        return range(int(self.layering.origin.max()) + 1)
 
     def _search(self, node: int, layer: int) -> _Search:
         if (node, layer) not in self._searches:

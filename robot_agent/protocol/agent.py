@@ -8,7 +8,9 @@ from random import Random
 
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.planning.planner import Planner
-from robot_agent.protocol import orders
+from robot_agent.protocol.context import Context
+from robot_agent.protocol.controller import Controller
+from robot_agent.protocol.data.ledger import ChunkStore
 from robot_agent.protocol.events import (
     Arrived,
     Blocked,
@@ -23,57 +25,57 @@ from robot_agent.protocol.events import (
     Started,
     TimerFired,
 )
-from robot_agent.protocol.ledger import Shelf
-from robot_agent.protocol.lookahead import Lookahead
-from robot_agent.protocol.messages import BadFrameError, Hello, Message, Trade, decode
-from robot_agent.protocol.party import Party
+from robot_agent.protocol.messages import BadFrameError, Hello, Message, Sync, decode
+from robot_agent.protocol.phases import Phase
 from robot_agent.protocol.robot import Robot
-from robot_agent.protocol.rounds import Rounds
-from robot_agent.protocol.setup import Awaited, Setup
-from robot_agent.protocol.state import State, decode_state, encode_state
+from robot_agent.protocol.round import orders
+from robot_agent.protocol.round.lookahead import Lookahead
+from robot_agent.protocol.setup.handshake import Awaited, Setup
+from robot_agent.protocol.state import MeetingState, Progress, State
+from robot_agent.protocol.stored_state import decode_state, encode_state
 
 
 class BaseAgent(ABC):
     """One life of a process. `saved` is the last state that an earlier life saved, if any."""
 
-    def __init__(self, brief: AnyBrief, party: Party, saved: bytes | None) -> None:
-        self._party, self._saved = party, saved
+    def __init__(self, brief: AnyBrief, context: Context, saved: bytes | None) -> None:
+        self._context, self._saved = context, saved
         self._timer: float | None = None
         self._latest = dict.fromkeys(brief.contacts, (0, 0))
 
     @property
     def takes_mail(self) -> bool:
-        return bool(self._party.ledger.roster)
+        return bool(self._context.ledger.roster)
 
     def awaited_in_setup(self) -> Awaited | None:
         return None
 
     def handle(self, now: float, event: Event) -> list[Command]:
         """Take one step. `now` is the process's own clock, in seconds; the first event is `Started`."""
-        party = self._party
-        party.begin_step(now)
+        context = self._context
+        context.begin_step(now)
         match event:
             case Received(sender, frame):
                 self._receive(sender, frame)
             case TimerFired():
                 self._timer = None
             case Started():
-                party.epoch = max(event.clock, party.ledger.clock) - now
-                party.state.boots += 1
-                if party.state.boots > 1:
-                    party.note("restart")
-                    party.links.measuring = True  # What it knew of its links is lost.
+                context.epoch = max(event.clock, context.ledger.clock) - now
+                context.state.boots += 1
+                if context.state.boots > 1:
+                    context.note("restart")
+                    context.links.measuring = True  # What it knew of its links is lost.
                 self._take(event)
             case Published() | Ordered():
-                if self.takes_mail and event.ticket > party.ledger.ticket:
-                    party.ledger.ticket, party.ledger_changed = event.ticket, True
+                if self.takes_mail and event.ticket > context.ledger.ticket:
+                    context.ledger.ticket, context.ledger_changed = event.ticket, True
                     if isinstance(event, Published):
-                        party.publish(f"{party.name}/{event.ticket}", event)
+                        context.publish(f"{context.name}/{event.ticket}", event)
                     else:
                         self._take(event)
             case _:
                 self._take(event)
-        party.expire()
+        context.expire()
         self._advance()
         return self._commands()
 
@@ -89,27 +91,30 @@ class BaseAgent(ABC):
     def _receive(self, sender: str, frame: bytes) -> None:
         try:
             envelope = decode(frame)
-            if (envelope.fleet, envelope.sender) != (self._party.fleet, sender) or sender not in self._latest:
+            if (envelope.fleet, envelope.sender) != (
+                self._context.fleet,
+                sender,
+            ) or sender not in self._latest:
                 raise BadFrameError("stranger")
             if (envelope.boot, envelope.serial) <= self._latest[sender]:
                 raise BadFrameError("replayed")
             self._latest[sender] = envelope.boot, envelope.serial
-            self._party.links.note_received(self._party.name, envelope, len(frame), self._party.now)
+            self._context.links.note_received(self._context.name, envelope, len(frame), self._context.now)
             self._hear(sender, envelope.message)
         except BadFrameError as error:
-            self._party.dropped[str(error)] += 1
+            self._context.dropped[str(error)] += 1
 
     def _commands(self) -> list[Command]:
-        party = self._party
+        context = self._context
         commands: list[Command] = []
-        state, shelving = encode_state(party.state), party.shelving()
-        if state != self._saved or party.notes or shelving:
+        state, ledger_update = encode_state(context.state), context.ledger_update()
+        if state != self._saved or context.notes or ledger_update:
             self._saved = state
-            commands.append(Save(state, party.notes, shelving))
-        commands += party.actions
-        if party.alarm != self._timer:
-            self._timer = party.alarm
-            commands.append(SetTimer(party.alarm))
+            commands.append(Save(state, context.notes, ledger_update))
+        commands += context.actions
+        if context.alarm != self._timer:
+            self._timer = context.alarm
+            commands.append(SetTimer(context.alarm))
         return commands
 
 
@@ -117,18 +122,25 @@ class Agent(BaseAgent):
     """A robot."""
 
     _setup: Setup
-    _rounds: Rounds
+    _controller: Controller
 
     def __init__(
-        self, brief: Brief, planner: Planner, saved: bytes | None = None, shelf: Shelf | None = None
+        self,
+        brief: Brief,
+        planner: Planner,
+        saved: bytes | None = None,
+        chunk_store: ChunkStore | None = None,
     ) -> None:
         value = Random(f"{brief.seed}/{brief.robot}").random()
-        self._robot = Robot(
-            brief, planner, decode_state(saved) if saved else State(brief.start, value), shelf
-        )
+        state = decode_state(saved) if saved else State(Progress(brief.start), MeetingState(value))
+        self._robot = Robot(brief, planner, state, chunk_store)
         orders.resume_task(self._robot)
         super().__init__(brief, self._robot, saved)
         self.lookahead = Lookahead(self._robot)
+
+    @property
+    def phase(self) -> Phase:
+        return self._controller.phase
 
     def awaited_in_setup(self) -> Awaited | None:
         return self._setup.awaited()
@@ -137,20 +149,20 @@ class Agent(BaseAgent):
         robot = self._robot
         match event:
             case Arrived():
-                self._rounds.arrive()
+                self._controller.arrive()
             case Blocked():
-                self._rounds.turn_back()
+                self._controller.turn_back()
             case Started():
-                self._setup, self._rounds = Setup(robot, event.unattended), Rounds(robot, event)
+                self._setup = Setup(robot, event.unattended)
+                self._controller = Controller(robot, event)
                 self._setup.start()
-            case Deployed() if robot.state.schedule is not None:
-                robot.state.deployed = True
-                robot.state.unacknowledged.clear()
+            case Deployed():
+                self._setup.deploy()
 
     def _hear(self, sender: str, message: Message) -> None:
-        if isinstance(message, Hello | Trade):
+        if isinstance(message, Hello | Sync):
             self._setup.overhear_meeting(sender)
-            self._rounds.hear(sender, message)
+            self._controller.hear(sender, message)
         elif sender in self._robot.brief.stations:
             raise BadFrameError("stranger")
         else:
@@ -158,5 +170,4 @@ class Agent(BaseAgent):
 
     def _advance(self) -> None:
         self._setup.advance()
-        if self._robot.state.deployed:
-            self._rounds.advance()
+        self._controller.advance()

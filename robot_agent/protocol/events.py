@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from robot_agent.protocol.ledger import Shelving
+from robot_agent.protocol.data.ledger import LedgerUpdate
 
 Note = dict[str, Any]
 """A line for the trace, without its time and robot."""
@@ -79,7 +79,7 @@ class Save(Struct, frozen=True, tag=True):
 
     state: bytes
     notes: list[Note]
-    shelving: Shelving | None = None
+    ledger_update: LedgerUpdate | None = None
 
 
 class Send(Struct, frozen=True, tag=True):

@@ -1,4 +1,4 @@
-"""Measure the link to each peer, so that time-outs and parcels fit a radio whose rate nobody has stated.
+"""Measure the link to each peer, so that time-outs and batches fit a radio whose rate nobody has stated.
 
 A frame echoes the last one heard from its receiver, with the time for which that one was held, as QUIC's
 acknowledgements do. Each echo is a sample of the round trip that neither loss nor a repeat can lengthen.
@@ -33,10 +33,10 @@ SMALL_EXCHANGE = 600
 
 SMALLEST_WINDOW = 1024
 """Bytes, and where slow start begins. Below this, headers and answers would take much of the air time."""
-PARCEL_SECONDS = 2.0
-"""What parcels are to add to a round trip. Less would spend more on headers, and more would delay others."""
+BATCH_SECONDS = 2.0
+"""What batches are to add to a round trip. Less would spend more on headers, and more would delay others."""
 LONG_LATENCY = 0.5
-"""Seconds. With round trips this long, slow start would take up most of a trade."""
+"""Seconds. With round trips this long, slow start would take up most of a sync."""
 
 
 class Link:
@@ -76,7 +76,7 @@ class Link:
         return min(expected + 4 * self._variation, LONGEST_TIMEOUT)
 
     def limit(self, size: int) -> int:
-        """How much of `size` bytes a parcel may hold."""
+        """How much of `size` bytes a batch may hold."""
         return size if self.is_instant else min(size, self._window)
 
     def restart_window(self) -> None:
@@ -85,7 +85,7 @@ class Link:
             self._window = SMALLEST_WINDOW
 
     def shrink_window(self) -> None:
-        """A parcel has outlasted every time-out."""
+        """A batch has outlasted every time-out."""
         self._window = max(self._window // 4, SMALLEST_WINDOW)
 
     def add_sample(self, now: float, round_trip: float, size: int) -> None:
@@ -112,12 +112,12 @@ class Link:
 
     def _fit_window(self, round_trip: float, size: int) -> None:
         taken = max(round_trip - self.idle_round_trip, RESOLUTION)
-        fitting = int(size * PARCEL_SECONDS / taken)
+        fitting = int(size * BATCH_SECONDS / taken)
         self._window = max(min(fitting, 2 * self._window), SMALLEST_WINDOW)
 
 
 class Links:
-    """All the links of one party. Frames carry no echoes until there is a sign that they take time."""
+    """All the links of one agent. Frames carry no echoes until there is a sign that they take time."""
 
     def __init__(self) -> None:
         self.measuring = False

@@ -12,8 +12,8 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import astuple
 
-from robot_agent.protocol.ledger import OVERHEAD, Piece
-from robot_agent.protocol.news import Amount, Count, News, Number, Timing
+from robot_agent.protocol.data.gossip import Amount, Count, Gossip, Number, Timing
+from robot_agent.protocol.data.ledger import OVERHEAD, Chunk
 
 FRAME_VERSION = 1
 MAX_FRAME_BYTES = 4 << 20
@@ -21,7 +21,7 @@ MAX_FRAME_BYTES = 4 << 20
 Slot = Annotated[int, Meta(ge=0, le=1 << 16)]
 Stamp = Annotated[int, Meta(ge=0)]
 
-Box = dict[str, dict[str, Amount]]
+FeasiblePoints = dict[str, dict[str, Amount]]
 """For each team of one robot, points such that it can serve any combination, each with a rough cost."""
 
 
@@ -31,7 +31,7 @@ class Token(Struct, frozen=True, tag="token", array_like=True):
     hop: Count
     position: Count
     slots: dict[str, Slot]
-    offers: dict[str, bytes | tuple[Box, ...]]
+    offers: dict[str, bytes | tuple[FeasiblePoints, ...]]
     """Packed, so that passing the token on costs next to nothing. Unpacked in states of the first release."""
     timing: Timing
 
@@ -73,7 +73,7 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     waiting: bool
     """It would still wait for a member that it has not heard."""
     leaving: bool
-    moves: Count
+    point_version: Count
     """How many times it knows the team's point to have moved."""
     unsure_since: Count | None
     """The round of a decision to move, if it does not know whether every member has it."""
@@ -83,61 +83,61 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """Robots that have lately missed someone, with the round in which they last did. Empty if all is well."""
     searching: bool = False
     """It proposes to look for the absent at another point next time."""
-    trading: bool = False
-    """It has news or records, so all are to stay for a trade."""
+    wants_sync: bool = False
+    """It has gossip or records, so all are to stay for a sync."""
 
 
 class Slice(Struct, frozen=True, array_like=True):
-    """Part of a piece, for a link on which a whole one would take too long."""
+    """Part of a chunk, for a link on which a whole one would take too long."""
 
-    piece: Piece
+    chunk: Chunk
     """With only this part of its data."""
     offset: Count
     size: Count
-    """Of all the piece's data."""
+    """Of all the chunk's data."""
 
     @property
     def is_last(self) -> bool:
-        return self.offset + len(self.piece.data) == self.size
+        return self.offset + len(self.chunk.data) == self.size
 
     @property
     def is_sound(self) -> bool:
-        """It lies within its piece, and the piece within its record."""
-        piece = self.piece
-        return self.offset + len(piece.data) <= self.size <= piece.last - piece.start - OVERHEAD
+        """It lies within its chunk, and the chunk within its record."""
+        chunk = self.chunk
+        return self.offset + len(chunk.data) <= self.size <= chunk.last - chunk.start - OVERHEAD
 
 
 class Transfer(Struct, frozen=True, array_like=True):
-    """What a trade says besides, once its sender measures its links. It shows that slices are understood."""
+    """What a sync says besides, once its sender measures its links. It shows that slices are understood."""
 
     partial: dict[str, Count]
-    """For each lane in which it has begun the next piece, how many bytes of that it holds."""
+    """For each stream in which it has begun the next chunk, how many bytes of that it holds."""
     slices: list[Slice]
     leaving: bool = False
 
 
-class Trade(Struct, frozen=True, tag="trade", array_like=True):
-    """One side of a trade between two parties that stand at the same place."""
+class Sync(Struct, frozen=True, tag="trade", array_like=True):
+    """One side of a sync between two agents that stand at the same place."""
 
     at: str
     stamp: Stamp
     echo: Stamp
-    """The stamp of the last frame that it has heard from the other in this trade, or 0."""
+    """The stamp of the last frame that it has heard from the other in this sync, or 0."""
     busy: bool
     """It needs an answer."""
     held: dict[str, Count]
-    """How far it has got in each lane."""
-    hungry: bool
+    """How far it has got in each stream."""
+    has_budget: bool
     """It has budget left."""
     room: Count
     """How many bytes it asks of the other just now."""
-    pieces: list[Piece]
-    news: News | None
+    chunks: list[Chunk]
+    gossip: Gossip | None
     clock: Number
     transfer: Transfer | None = None
 
 
-Message = Token | Outcome | Ack | Hello | Trade
+Message = Token | Outcome | Ack | Hello | Sync
 
 
 class Echo(Struct, frozen=True, array_like=True):
@@ -169,13 +169,17 @@ class BadFrameError(Exception):
 _decode_envelope = msgspec.msgpack.Decoder(Envelope).decode
 
 
-def pack_boxes(boxes: tuple[Box, ...]) -> bytes:
-    return bytes(msgpack.packb(boxes))
+def pack_offer(offer: tuple[FeasiblePoints, ...]) -> bytes:
+    return bytes(msgpack.packb(offer))
 
 
-def unpack_boxes(offer: bytes | tuple[Box, ...]) -> tuple[Box, ...]:
+def unpack_offer(offer: bytes | tuple[FeasiblePoints, ...]) -> tuple[FeasiblePoints, ...]:
     try:
-        return msgspec.convert(msgpack.unpackb(offer), tuple[Box, ...]) if isinstance(offer, bytes) else offer
+        return (
+            msgspec.convert(msgpack.unpackb(offer), tuple[FeasiblePoints, ...])
+            if isinstance(offer, bytes)
+            else offer
+        )
     except (ValueError, TypeError, msgspec.ValidationError) as error:
         raise BadFrameError("malformed") from error
 
@@ -183,7 +187,7 @@ def unpack_boxes(offer: bytes | tuple[Box, ...]) -> tuple[Box, ...]:
 def encode(envelope: Envelope) -> bytes:
     """Unused last fields are left out, as every byte takes air time. Older releases skip the used ones."""
     message: object = envelope.message
-    if isinstance(message, Trade) and message.transfer is None:
+    if isinstance(message, Sync) and message.transfer is None:
         message = ("trade", *astuple(message)[:-1])
     fields: list[object] = [envelope.fleet, envelope.sender, envelope.boot, envelope.serial, message]
     if envelope.echoes is not None:

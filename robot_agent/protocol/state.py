@@ -1,91 +1,167 @@
-"""What a robot must not forget in a crash.
+"""What a robot must not forget in a crash, in parts.
 
-This is a stored format: `robot_agent.runtime.store` gives it a version. No clock reading is kept, as a
-restarted robot's clock may read anything.
+Each part has one owner: the module that its docstring names. Any module may read a part, but to change it, it
+calls the owner. `tests/protocol/test_ownership.py` holds them to that, and `stored_state` has the form on
+disk.
+
+No clock reading is kept, as a restarted robot's clock may read anything.
 """
 
-import msgspec
+from collections.abc import Mapping
+from typing import NamedTuple
+
 from msgspec import Struct, field
 
 from robot_agent.planning.plan import Plan
 from robot_agent.protocol.messages import Bid, Outcome, Token
 
 
-class Doubt(Struct):
-    """A decision to move the point that this robot holds, and `holders` are known to hold too."""
+class SetupState(Struct):
+    """Owner: `setup.handshake`."""
 
-    round: int
-    point: str
-    holders: list[str]
-    without: tuple[str, ...] = ()
-    """The members that need not hold it."""
-
-
-class TeamState(Struct):
-    point: str
-    moves: int = 0
-    doubt: Doubt | None = None
-    absences: dict[str, int] = field(default_factory=dict)
-    """For each member that was missing last time, from how many meetings in a row."""
-    without: tuple[str, ...] = ()
-    """The members that have retired and taken leave, or have retired and not come. Sorted."""
-    search: tuple[int, str] | None = None
-    """A round in which those who met last will look for the absent at another point, and that point."""
-
-
-class State(Struct):
-    at: str
-    """The last location that the robot has reached."""
-    value: float
-    """The robot's number in the consensus experiment."""
-    boots: int = 0
-
-    # Set-up
     hop: int = -1
     """The latest hop of the token or the outcome that this robot has dealt with."""
     unacknowledged: dict[str, Token | Outcome] = field(default_factory=dict)
     schedule: tuple[str | None, ...] | None = None
-    """None until set-up has a result."""
-    teams: dict[str, TeamState] = field(default_factory=dict)
-    """In schedule order."""
-    patience: float = 0.0
-    round_time: float = 0.0
-    """Both in seconds. The second is a guess."""
+    """The team of each slot. None until set-up has a result."""
     deployed: bool = False
 
-    # Trouble: see `patience`
-    alive: dict[str, int] = field(default_factory=dict)
-    jumped_on_lap: int | None = None
-    catching_up_with: str | None = None
-    """The team that waits while this robot drives a lap."""
 
-    # The round
+class Progress(Struct):
+    """Owner: `round.execution`."""
+
+    at: str
+    """The last location that the robot has reached."""
+    round: int = 0
     laps: int = 0
     """Really driven, whereas `round` jumps when the robot adopts that of its team."""
-    round: int = 0
-    plan: Plan | None = None
-    places: tuple[str, ...] = ()
-    """Where the plan meets each team."""
     leg: int = 0
     step: int = 0
     """How many steps of that leg the robot has done."""
-    moves: int = 0
-    """How many it has finished in all, or found blocked."""
+    moves_done: int = 0
+    """How many `Move` commands it has finished in all, or found blocked."""
+
+
+class Route(Struct):
+    """Owner: `round.routes`."""
+
+    plan: Plan | None = None
+    places: tuple[str, ...] = ()
+    """The point at which the plan meets each team."""
+    rerouting: bool = False
+    found_blocked: list[tuple[str, str]] = field(default_factory=list)
+    """The edges that the robot itself has found blocked, in this round and since it last had to wait."""
+
+
+class MeetingState(Struct):
+    """Owner: `meeting.exchange`."""
+
+    consensus_value: float = 0.0
+    """The robot's number in the paper's consensus experiment."""
     bids: dict[str, Bid] = field(default_factory=dict)
     """Those of the meeting in progress, if any."""
 
-    # Blocked edges: see `routes`
-    rerouting: bool = False
-    bumped: list[tuple[str, str]] = field(default_factory=list)
-    """The edges that the robot itself has found blocked, in this round and since it last had to wait."""
 
-    # Retirement
-    farewells: list[str] = field(default_factory=list)
-    """The teams of which it has taken leave."""
-    calls_in_vain: int = 0
-    """At meeting points, since it learnt of its retirement or anyone last took records from it."""
+class PendingMove(Struct):
+    """A decision to move the point, which not all members are known to hold. Owner: `meeting.agreement`."""
+
+    round: int
+    point: str
+    holders: list[str]
+    """The members that are known to hold it."""
+    without: tuple[str, ...] = ()
+    """The members that need not hold it."""
+
+
+class AgreedPoint(Struct):
+    """Where one team meets. Owner: `meeting.agreement`."""
+
+    point: str
+    version: int = 0
+    """How many times it is known to have moved."""
+    pending_move: PendingMove | None = None
+
+    @property
+    def candidates(self) -> list[str]:
+        """Where the team may be: at the point, or at the new one if a move is pending."""
+        return [self.point, self.pending_move.point] if self.pending_move else [self.point]
+
+
+class TimeLimits(Struct):
+    """In seconds. Owner: `meeting.timing`."""
+
+    patience: float = 0.0
+    """Longer than any round of a healthy fleet."""
+    round_time: float = 0.0
+    """A guess at the usual round."""
+
+
+class Attendance(Struct):
+    """Owner: `meeting.patience`."""
+
+    absences: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For each team, and each member that was missing last time, from how many meetings in a row."""
+    alive: dict[str, int] = field(default_factory=dict)
+    """Robots that have lately missed someone, and so are alive, with the round in which they last did."""
+
+    def absent_from(self, team: str) -> Mapping[str, int]:
+        return self.absences.get(team, {})
+
+
+class CatchUp(Struct):
+    """Owner: `meeting.catch_up`."""
+
+    waiting_team: str | None = None
+    """The team that waits while this robot drives the lap that it is behind."""
+    jumped_on_lap: int | None = None
+    """When it last found a team several rounds ahead."""
+
+
+class Search(NamedTuple):
+    """A round in which those who met last will look for the absent at another point."""
+
+    round: int
+    point: str
+
+
+class Searches(Struct):
+    """Owner: `meeting.fallback`."""
+
+    planned: dict[str, Search] = field(default_factory=dict)
+    """By team."""
+
+
+class Retirement(Struct):
+    """Owner: `meeting.retirement`."""
+
+    left_out: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each team, the members that have retired and taken leave, or have retired and not come. Sorted."""
+    teams_left: list[str] = field(default_factory=list)
+    """The teams of which this robot has taken leave."""
+    fruitless_meetings: int = 0
+    """Since it learnt of its own retirement, or anyone last took records from it."""
     parked: bool = False
 
+    def left_out_of(self, team: str) -> tuple[str, ...]:
+        return self.left_out.get(team, ())
 
-encode_state = msgspec.json.Encoder().encode
-decode_state = msgspec.json.Decoder(State).decode
+
+class State(Struct):
+    progress: Progress
+    meeting: MeetingState = field(default_factory=MeetingState)
+    boots: int = 0
+    """How often the agent has started. `agent` counts them."""
+    setup: SetupState = field(default_factory=SetupState)
+    route: Route = field(default_factory=Route)
+    points: dict[str, AgreedPoint] = field(default_factory=dict)
+    """By team, in schedule order. Empty until set-up has a result."""
+    limits: TimeLimits = field(default_factory=TimeLimits)
+    attendance: Attendance = field(default_factory=Attendance)
+    catch_up: CatchUp = field(default_factory=CatchUp)
+    searches: Searches = field(default_factory=Searches)
+    retirement: Retirement = field(default_factory=Retirement)
+
+    @property
+    def teams(self) -> list[str]:
+        """In schedule order. Leg i of a round leads to team i."""
+        return list(self.points)

@@ -17,7 +17,7 @@ from msgspec import Meta, Struct
 from robot_agent.brief import AnyBrief, Brief, StationBrief
 from robot_agent.errors import InputError
 from robot_agent.runtime.drivers import DriverSettings
-from robot_agent.runtime.sockets import KeyPair
+from robot_agent.runtime.network.sockets import KeyPair
 
 BUNDLE_VERSION = 3
 COPY_AGAIN = "copy the folder again from the deployment"

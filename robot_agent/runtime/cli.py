@@ -13,18 +13,18 @@ import click
 
 from robot_agent import __version__
 from robot_agent.errors import InputError, RendezvousError
-from robot_agent.runtime import mail_commands
 from robot_agent.runtime.bundle import Bundle, DirectLink, LockstepLink, read_bundle
-from robot_agent.runtime.direct import DirectSurroundings
+from robot_agent.runtime.direct import DirectEnvironment
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.last_stop import Signalled, recording_stop
 from robot_agent.runtime.lockstep import run_in_lockstep
-from robot_agent.runtime.mailbox import Mailbox
-from robot_agent.runtime.shell import Surroundings, run_by_wall_clock
-from robot_agent.runtime.simulated import SimulatedSurroundings
-from robot_agent.runtime.sockets import Caller
-from robot_agent.runtime.status import PULSE_FILE, LastWarning, describe_last_stop, describe_status
-from robot_agent.runtime.store import look_into
+from robot_agent.runtime.mail import commands
+from robot_agent.runtime.mail.mailbox import Mailbox
+from robot_agent.runtime.network.sockets import Caller
+from robot_agent.runtime.simulated import SimulatedEnvironment
+from robot_agent.runtime.status.describe import PULSE_FILE, LastWarning, describe_last_stop, describe_status
+from robot_agent.runtime.status.last_stop import Signalled, recording_stop
+from robot_agent.runtime.storage.store import look_into
+from robot_agent.runtime.wall_clock import Environment, run_by_wall_clock
 
 BUNDLE_FILES = "bundle.json", "brief.json", "robot.key"
 
@@ -48,7 +48,7 @@ class _Commands(click.Group):
             ctx.exit(2)
 
 
-@click.group(cls=_Commands, commands=mail_commands.COMMANDS, invoke_without_command=True)
+@click.group(cls=_Commands, commands=commands.COMMANDS, invoke_without_command=True)
 @click.argument("folder", metavar="BUNDLE", type=click.Path(path_type=Path))
 @click.option("--state", type=click.Path(path_type=Path), help="Folder of the store. [default: BUNDLE]")
 @click.option(
@@ -107,14 +107,14 @@ def _run(bundle: Bundle, state_folder: Path) -> None:
     logging.basicConfig(level=logging.WARNING if lockstep else logging.INFO, format="%(message)s")
     with closing(Host(bundle, state_folder)) as host:
         logging.getLogger().addHandler(LastWarning(state_folder))
-        surroundings: Surroundings
+        environment: Environment
         if isinstance(link, DirectLink):
-            surroundings = DirectSurroundings(brief, link, bundle.keys, host)
+            environment = DirectEnvironment(brief, link, bundle.keys, host)
         else:
             simulator = Caller("the simulator", link.simulator.address, bundle.keys, link.simulator.key)
             if isinstance(link, LockstepLink):
                 return run_in_lockstep(host, simulator)
-            surroundings = SimulatedSurroundings(simulator, host.store, state_folder / PULSE_FILE)
-        with closing(surroundings):
+            environment = SimulatedEnvironment(simulator, host.store, state_folder / PULSE_FILE)
+        with closing(environment):
             logging.info("%s is up", brief.name)
-            return run_by_wall_clock(host, surroundings, link.speed)
+            return run_by_wall_clock(host, environment, link.speed)

@@ -1,4 +1,4 @@
-"""A robot's surroundings in the field: a socket to each contact, its own driver, and no central process.
+"""A robot's environment in the field: a socket to each contact, its own driver, and no central process.
 
 The network may reach further than a meeting point. That does no harm: an agent sends meeting frames only
 while it stands at a point, and heeds only those that name that team and point. With no simulator to write a
@@ -14,14 +14,14 @@ from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Blocked, Event, Move, Note, Received, Save, Send, Started
 from robot_agent.runtime.bundle import COPY_AGAIN, DirectLink
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.navigator import Navigator
-from robot_agent.runtime.shell import describe, moves_on
-from robot_agent.runtime.sockets import Caller, KeyPair, Listener, wait_for
+from robot_agent.runtime.motion.navigator import Navigator
+from robot_agent.runtime.network.sockets import Caller, KeyPair, Listener, wait_for
+from robot_agent.runtime.wall_clock import describe, moves_on
 
 log = logging.getLogger(__name__)
 
 
-class DirectSurroundings:
+class DirectEnvironment:
     started = Started(unattended=True)
 
     def __init__(self, brief: AnyBrief, link: DirectLink, keys: KeyPair, host: Host) -> None:
@@ -49,9 +49,14 @@ class DirectSurroundings:
         if save.notes:
             self._unsaved += [save.notes[0] | {"after": self._take_time()}, *save.notes[1:]]
         # The edges up to a waypoint are saved as one, or a kill could leave the robot ahead of its state.
-        if self._navigator and self._navigator.is_ahead and isinstance(cause, Arrived) and not save.shelving:
+        if (
+            self._navigator
+            and self._navigator.is_ahead
+            and isinstance(cause, Arrived)
+            and not save.ledger_update
+        ):
             return
-        self._store.save(save.state, self._unsaved, moves_on(save, cause), save.shelving)
+        self._store.save(save.state, self._unsaved, moves_on(save, cause), save.ledger_update)
         self._unsaved = []
 
     def send(self, send: Send) -> None:

@@ -8,7 +8,7 @@ from robot_agent.protocol.agent import Agent, BaseAgent
 from robot_agent.protocol.events import Command, Event, Save
 from robot_agent.protocol.station import Station
 from robot_agent.runtime.bundle import Bundle, LockstepLink
-from robot_agent.runtime.store import Store
+from robot_agent.runtime.storage.store import Store
 
 MAIL_AT_ONCE = 64
 
@@ -42,7 +42,7 @@ class Host:
         for each in self.with_mail([event]):
             for command in self.agent.handle(now, each):
                 if isinstance(command, Save):
-                    self.store.save(command.state, [], shelving=command.shelving)
+                    self.store.save(command.state, [], ledger_update=command.ledger_update)
                 commands.append(Save(b"", command.notes) if isinstance(command, Save) else command)
         return commands
 

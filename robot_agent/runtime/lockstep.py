@@ -3,8 +3,8 @@
 import sys
 
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.sockets import Caller, wait_for
-from robot_agent.runtime.wire import Done, Step, from_simulator, pack
+from robot_agent.runtime.network.sockets import Caller, wait_for
+from robot_agent.runtime.network.wire import Done, Step, from_simulator, pack
 
 
 def run_in_lockstep(host: Host, simulator: Caller) -> None:

@@ -1,4 +1,4 @@
-"""A robot's surroundings when a simulator provides both radio and motion, by the wall clock.
+"""A robot's environment when a simulator provides both radio and motion, by the wall clock.
 
 Either side may restart at any time. The robot reports what is outstanding again and again, and both notes
 and moves are numbered, so nothing is lost or done twice.
@@ -10,11 +10,11 @@ from pathlib import Path
 
 from robot_agent.errors import InputError
 from robot_agent.protocol.events import Arrived, Blocked, Deployed, Event, Move, Received, Save, Send, Started
-from robot_agent.runtime.moments import write_dated
-from robot_agent.runtime.shell import moves_on
-from robot_agent.runtime.sockets import Caller, wait_for
-from robot_agent.runtime.store import Store
-from robot_agent.runtime.wire import Refusal, Report, Status, from_simulator, pack
+from robot_agent.runtime.network.sockets import Caller, wait_for
+from robot_agent.runtime.network.wire import Refusal, Report, Status, from_simulator, pack
+from robot_agent.runtime.storage.moments import write_dated
+from robot_agent.runtime.storage.store import Store
+from robot_agent.runtime.wall_clock import moves_on
 
 REPORT_SECONDS = 1.0
 HURRIED_REPORT_SECONDS = 0.1
@@ -22,7 +22,7 @@ PULSE_SECONDS = 5.0
 NOTES_AT_ONCE = 100
 
 
-class SimulatedSurroundings:
+class SimulatedEnvironment:
     """The file `pulse` is rewritten while the simulator answers, for health checks."""
 
     started = Started()
@@ -35,7 +35,7 @@ class SimulatedSurroundings:
         self._report_at = self._pulse_at = 0.0
 
     def save(self, save: Save, cause: Event) -> None:
-        self._store.save(save.state, save.notes, moves_on(save, cause), save.shelving)
+        self._store.save(save.state, save.notes, moves_on(save, cause), save.ledger_update)
         if save.notes:
             self._report()
 
@@ -81,7 +81,7 @@ class SimulatedSurroundings:
         if status.traced // NOTES_AT_ONCE > self._traced // NOTES_AT_ONCE:
             self._store.forget_notes(up_to=status.traced)
         progress, self._traced = status.traced > self._traced, status.traced
-        if progress and self._store.logged > self._reported:  # A trade can make many notes at once.
+        if progress and self._store.logged > self._reported:  # A sync can make many notes at once.
             self._report()
         if status.deployed and not self._deployed:
             self._deployed = True

@@ -60,7 +60,7 @@ def test_verify_checks_range_and_spacing(changes, violation):
 def test_the_report_knows_that_a_robot_at_its_spot_is_waiting():
     scenario = scenario_from(YARD.replace('"G F dock"', '"G F dock", speed: 0.1'))
     recording = Recording(scenario, simulate(scenario, rounds=1)[1])
-    assert (5, "waiting", "crew") in recording.diaries["scout"].states
+    assert (5, "waiting", "crew") in recording.timelines["scout"].states
     assert {(spot.robot, spot.at, spot.radius) for spot in recording.stage.spots} == {
         ("scout", "bay", 0.3),
         ("cart", "yard", 0.4),

@@ -9,10 +9,11 @@ from rendezvous_sim import campaign, generate_scenario, load_scenario
 from rendezvous_sim.campaigns import campaign as campaigns
 from rendezvous_sim.campaigns.trial import Bench
 from rendezvous_sim.scenario.faults import Crash, load_faults
-from robot_agent.protocol import agreement
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Send
-from robot_agent.protocol.meeting import Meeting
+from robot_agent.protocol.meeting import agreement
+from robot_agent.protocol.meeting.exchange import Meeting
+from robot_agent.protocol.meeting.point_choice import cheapest_point
 from tests.support import PAIR, rendezvous, rendezvous_process, scenario_from
 
 TRIO = """
@@ -55,9 +56,9 @@ def leave_after_the_first_acknowledgement(monkeypatch):
 
     def hasty(self, sender, hello):
         hear(self, sender, hello)
-        if self._known.doubt and self._robot.name in hello.heard:
-            agreement.take_new_point(self._known)
-            self._too_late = True
+        if self._agreed.pending_move and self._robot.name in hello.heard:
+            agreement.take_new_point(self._agreed)
+            self._must_drive_a_lap = True
 
     monkeypatch.setattr(Meeting, "hear", hasty)
 
@@ -73,10 +74,10 @@ def move_a_point_with_a_member_absent(monkeypatch):
     leave = Meeting._leave
 
     def regardless(self):
-        bids = self._state.bids
-        if 1 < len(bids) < len(self._team.robots) and self._known.doubt is None:
+        bids = self._bids
+        if 1 < len(bids) < len(self._team.robots) and self._agreed.pending_move is None:
             stand_ins = dict.fromkeys(self._team.robots, bids[min(bids)])
-            self._known.point = agreement.cheapest_point(self._team, self._known.point, stand_ins | bids)
+            self._agreed.point = cheapest_point(self._team, self._agreed.point, stand_ins | bids)
         leave(self)
 
     monkeypatch.setattr(Meeting, "_leave", regardless)

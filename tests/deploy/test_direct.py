@@ -10,8 +10,8 @@ import pytest
 from rendezvous_sim import load_scenario
 from rendezvous_sim.analysis.merge import merge_logs
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import look_into
-from robot_agent.runtime.store_file import FILE_NAME
+from robot_agent.runtime.storage.store import look_into
+from robot_agent.runtime.storage.store_file import FILE_NAME
 from tests.support import (
     PAIR,
     ROBOT_AGENT,

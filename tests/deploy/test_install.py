@@ -13,7 +13,7 @@ from contextlib import closing
 import pytest
 
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import Store
+from robot_agent.runtime.storage.store import Store
 from tests.support import rendezvous
 
 TOOLS = "cat chmod cmp cp date dirname grep head install mkdir mv readlink rm sed touch uname"

@@ -9,8 +9,8 @@ import yaml
 from PIL import Image
 
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import look_into
-from robot_agent.runtime.store_file import FILE_NAME
+from robot_agent.runtime.storage.store import look_into
+from robot_agent.runtime.storage.store_file import FILE_NAME
 from tests.bodies.support import YARD
 from tests.scenario.maps.support import ros_map
 from tests.support import ROBOT_AGENT, events, eventually, free_port, processes, rendezvous, write_tutorial

@@ -15,8 +15,8 @@ import pytest
 
 from robot_agent.mail import Mailbox
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import look_into
-from robot_agent.runtime.store_file import FILE_NAME
+from robot_agent.runtime.storage.store import look_into
+from robot_agent.runtime.storage.store_file import FILE_NAME
 from tests.support import ROBOT_AGENT, events, eventually, processes, rendezvous, unavailable
 
 

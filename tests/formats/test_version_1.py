@@ -19,10 +19,10 @@ from robot_agent.mail import Mailbox, RendezvousError
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Blocked, Move, Save, Send, SetTimer, Started, TimerFired
 from robot_agent.protocol.messages import decode
-from robot_agent.protocol.state import decode_state
+from robot_agent.protocol.stored_state import decode_state, encode_state
 from robot_agent.runtime.bundle import read_bundle, write_key
-from robot_agent.runtime.sockets import KeyPair
-from robot_agent.runtime.store import Store, look_into
+from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage.store import Store, look_into
 from tests.support import events, judge, trace_in
 
 
@@ -39,6 +39,10 @@ def assert_keeps(opened, stored):
     assert {key: without_additions(now[key], old) for key, old in json.loads(stored).items()} == json.loads(
         stored
     )
+
+
+def assert_keeps_state(stored):
+    assert_keeps(json.loads(encode_state(decode_state(stored))), stored)
 
 
 def without_additions(now, old):
@@ -80,7 +84,7 @@ def test_bundles(samples, kind):
 def test_a_robot_stored_in_the_middle_of_a_decision_carries_on(samples):
     bundle = read_bundle(samples / "robot")
     with closing(Store(samples / "robot", bundle.digest)) as store:
-        assert_keeps(decode_state(store.state), store.state)
+        assert_keeps_state(store.state)
         assert [note["event"] for _, note in store.notes(after=0, most=9)] == ["ready", "plan"]
         agent = Agent(bundle.brief, bundle.brief.planner(), store.state)
     commands = agent.handle(0.0, Started())
@@ -115,8 +119,8 @@ def test_a_store_is_upgraded_in_place_and_says_why_it_takes_no_records(samples):
 def test_a_robot_with_a_plan_of_that_release_waits_at_a_block_and_tries_again(samples):
     bundle = read_bundle(samples / "robot")
     state = decode_state(look_into(samples / "robot", bundle.digest).state)
-    state.at, state.step, state.bids = "near", 1, {}
-    agent = Agent(bundle.brief, bundle.brief.planner(), msgspec.json.encode(state))
+    state.progress.at, state.progress.step, state.meeting.bids = "near", 1, {}
+    agent = Agent(bundle.brief, bundle.brief.planner(), encode_state(state))
     (move,) = (each for each in agent.handle(0.0, Started()) if isinstance(each, Move))
     assert agent.handle(1.0, Blocked())[-1] == SetTimer(2.0)
     assert Move(move.number + 1, move.to) in agent.handle(2.0, TimerFired())

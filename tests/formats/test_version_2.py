@@ -10,21 +10,20 @@ import pytest
 from rendezvous_sim import load_scenario, verify
 from rendezvous_sim.scenario.faults import load_faults
 from robot_agent.mail import Mailbox
+from robot_agent.protocol.data.ledger import decode_ledger
 from robot_agent.protocol.events import Move, Started, TimerFired
-from robot_agent.protocol.ledger import decode_ledger
-from robot_agent.protocol.state import decode_state
 from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.sockets import KeyPair
-from tests.formats.test_version_1 import assert_keeps
+from robot_agent.runtime.network.sockets import KeyPair
+from tests.formats.test_version_1 import assert_keeps, assert_keeps_state
 from tests.support import events, notes_of
 
 
 @pytest.fixture
 def samples(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "v2", tmp_path / "v2")
-    for party in ("robot", "station"):
-        write_key(folder / party / "robot.key", KeyPair.generate())
+    for agent in ("robot", "station"):
+        write_key(folder / agent / "robot.key", KeyPair.generate())
     return folder
 
 
@@ -37,19 +36,19 @@ def test_scenario_with_a_packed_map_and_its_run(samples):
     assert_keeps(result.as_document(), json.dumps(stored))
 
 
-@pytest.mark.parametrize("party", ["robot", "station"])
-def test_briefs_states_and_ledgers(samples, party):
-    bundle = read_bundle(samples / party)
-    assert_keeps(bundle.brief, (samples / party / "brief.json").read_bytes())
-    with closing(Host(bundle, samples / party)) as host:
-        assert_keeps(decode_state(host.store.state), host.store.state)
+@pytest.mark.parametrize("agent", ["robot", "station"])
+def test_briefs_states_and_ledgers(samples, agent):
+    bundle = read_bundle(samples / agent)
+    assert_keeps(bundle.brief, (samples / agent / "brief.json").read_bytes())
+    with closing(Host(bundle, samples / agent)) as host:
+        assert_keeps_state(host.store.state)
         assert_keeps(decode_ledger(host.store.ledger), host.store.ledger)
 
 
-def test_a_robot_goes_on_with_its_ordered_task_its_detour_its_pieces_and_its_outbox(samples):
+def test_a_robot_goes_on_with_its_ordered_task_its_detour_its_chunks_and_its_outbox(samples):
     with closing(Host(read_bundle(samples / "robot"), samples / "robot")) as host:
         commands = host.step(0.0, Started()) + host.step(1.0, TimerFired())
-        assert host.store.piece("0/r2", 664).data == bytes(range(125))
+        assert host.store.chunk("0/r2", 664).data == bytes(range(125))
     (plan,), (published,) = (events(notes_of(commands), kind) for kind in ("plan", "publish"))
     assert (plan["lap"], plan["actions"]["lap"]) == (
         ["hub", "x3y1", "b", "x3y1", "hub"],

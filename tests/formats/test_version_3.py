@@ -13,14 +13,13 @@ import pytest
 
 from rendezvous_sim import load_scenario, verify
 from robot_agent.mail import Mailbox
+from robot_agent.protocol.data.ledger import decode_ledger
 from robot_agent.protocol.events import Move, Started, TimerFired
-from robot_agent.protocol.ledger import decode_ledger
-from robot_agent.protocol.state import decode_state
 from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.sockets import KeyPair
-from robot_agent.runtime.store import look_into
-from tests.formats.test_version_1 import assert_keeps
+from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage.store import look_into
+from tests.formats.test_version_1 import assert_keeps, assert_keeps_state
 from tests.support import events, notes_of
 
 
@@ -56,7 +55,7 @@ def test_the_state_and_the_log_reach_to_the_last_step(samples):
     assert arrivals == ["bend", "yard", "bend", "dock", "bend", "yard", "bend"]
     assert [note["round"] for note in events(before.notes, "meet")] == [0, 1]
     with closing(Host(bundle, samples / "robot")) as host:
-        assert_keeps(decode_state(host.store.state), host.store.state)
+        assert_keeps_state(host.store.state)
         assert_keeps(decode_ledger(host.store.ledger), host.store.ledger)
     after = look_into(samples / "robot", bundle.digest, with_notes=True)
     assert (after.state, after.notes) == (before.state, before.notes)

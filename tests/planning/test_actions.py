@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 from rendezvous_sim import ImpossibleMissionError, InputError, Lap, load_scenario, plan_lap
-from rendezvous_sim.analysis.conduct import Conduct
+from rendezvous_sim.analysis.task_monitor import TaskMonitor
 from tests.support import events, scenario_from, simulate
 
 YARD = """
@@ -103,8 +103,8 @@ def accepted(scenario, prefix, lap, cost):
         ]
 
     (route, route_actions), (path, lap_actions) = split(prefix), split(lap)
-    conduct = Conduct("r", scenario.robots["r"], {})
-    conduct.plan(
+    task_monitor = TaskMonitor("r", scenario.robots["r"], {})
+    task_monitor.plan(
         {
             "route": route,
             "lap": ["dock", *path],
@@ -113,7 +113,7 @@ def accepted(scenario, prefix, lap, cost):
             "actions": {"route": route_actions, "lap": lap_actions},
         }
     )
-    return not list(conduct.violations([], 0))
+    return not list(task_monitor.violations([], 0))
 
 
 def test_the_warehouse_keeps_its_rules_through_crashes_in_actions_a_block_and_an_order():

@@ -7,9 +7,9 @@ from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.world.world import Conditions
-from robot_agent.protocol import agreement
+from robot_agent.protocol.meeting import agreement
 from robot_agent.protocol.messages import Envelope, encode
-from robot_agent.protocol.state import decode_state, encode_state
+from robot_agent.protocol.stored_state import decode_state, encode_state
 from tests.campaigns.test_campaign import TRIO
 from tests.protocol.test_meeting_exhaustively import Life
 from tests.support import scenario_from
@@ -40,7 +40,7 @@ def beliefs_after_the_race():
         for words in heard:
             life.hear(*words)
     state = decode_state(r1.saved)
-    state.teams["t"].without = ("r3",)
+    state.retirement.left_out["t"] = ("r3",)
     r1.saved = encode_state(state)
     r1.restart()
     for life in (r1, r2):
@@ -49,17 +49,17 @@ def beliefs_after_the_race():
     wait_until(r2, lambda hello: hello.at == "far")
     wait_until(r3, lambda hello: hello.round > 0)
     r2.hear(*last_words(r3))
-    teams = (decode_state(life.saved).teams["t"] for life in (r1, r2))
-    return ["in doubt" if team.doubt else team.point for team in teams]
+    teams = (decode_state(life.saved).points["t"] for life in (r1, r2))
+    return ["pending" if team.pending_move else team.point for team in teams]
 
 
 def test_a_member_that_still_heeds_the_retired_is_not_counted_as_holding_the_decision():
-    assert beliefs_after_the_race() == ["in doubt", "far"]
+    assert beliefs_after_the_race() == ["pending", "far"]
 
 
 def test_counting_it_would_split_the_team(monkeypatch):
     def careless(state, team, sender, hello, learn=agreement.learn):
-        without = state.doubt.without if state.doubt else ()
+        without = state.pending_move.without if state.pending_move else ()
         learn(state, team, sender, replace(hello, bid=replace(hello.bid, without=without)))
 
     monkeypatch.setattr(agreement, "learn", careless)

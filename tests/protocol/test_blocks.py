@@ -2,7 +2,7 @@ import pytest
 
 from rendezvous_sim import generate_scenario
 from rendezvous_sim.campaigns.trial import Bench
-from robot_agent.protocol.state import decode_state
+from robot_agent.protocol.stored_state import decode_state
 from tests.protocol.test_records import RELAY, Tapped
 from tests.support import events, scenario_from, seeds, simulate
 
@@ -195,7 +195,7 @@ def test_a_detour_that_turns_out_to_be_blocked_too_does_not_lengthen_the_waits()
     fleet.run(faults=block("a, hub", "a, north", "a, south", since=18, until=30), until=200.0)
     patience = events(fleet.trace, "ready")[0]["patience"]
     assert max(each["cost"] for each in events(fleet.trace, "plan")) > 5 * patience
-    assert [decode_state(disk.state).patience for disk in fleet.disks.values()] == [patience, patience]
+    assert [decode_state(disk.state).limits.patience for disk in fleet.disks.values()] == [patience, patience]
 
 
 def test_a_robot_stranded_at_its_point_gets_the_order_that_frees_it_from_a_teammate():

@@ -6,16 +6,16 @@ from robot_agent.protocol.messages import Ack, Echo, Envelope
 PLENTY = 10**6
 
 
-def transfer(link, latency, bytes_a_second, parcels=12):
+def transfer(link, latency, bytes_a_second, batches=12):
     link.add_sample(0.0, latency + 200 / bytes_a_second, 200)
-    for _ in range(parcels):
+    for _ in range(batches):
         size = link.limit(PLENTY) + 200
         link.add_sample(0.0, latency + size / bytes_a_second, size)
     return link.limit(PLENTY)
 
 
 @pytest.mark.parametrize("bytes_a_second", [600, 1200, 12_500, 125_000])
-def test_a_parcel_comes_to_take_two_seconds(bytes_a_second):
+def test_a_batch_comes_to_take_two_seconds(bytes_a_second):
     assert 1.9 <= transfer(Link(), 0.01, bytes_a_second) / bytes_a_second <= 2.4
 
 
@@ -36,7 +36,7 @@ def test_a_quick_link_begins_each_transfer_small_as_it_may_have_changed():
 def test_the_window_follows_a_rate_that_falls():
     link = Link()
     transfer(link, 0.01, 12_500)
-    assert transfer(link, 0.01, 1200, parcels=1) < 3 * 1200
+    assert transfer(link, 0.01, 1200, batches=1) < 3 * 1200
 
 
 def answered(echo, now):

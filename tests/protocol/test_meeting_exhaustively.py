@@ -15,17 +15,17 @@ from typing import NamedTuple
 import msgspec
 import pytest
 
-from rendezvous_sim.campaigns.witness import contradiction
+from rendezvous_sim.campaigns.restart_check import contradiction
 from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.world.world import Conditions
-from robot_agent.protocol import agreement
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, SetTimer, Started, TimerFired
 from robot_agent.protocol.link import INSTANT_LINK, Links
+from robot_agent.protocol.meeting import agreement
 from robot_agent.protocol.messages import Envelope, decode, encode
-from robot_agent.protocol.state import decode_state
+from robot_agent.protocol.stored_state import decode_state
 from tests.support import scenario_from
 
 
@@ -65,7 +65,7 @@ class Life:
         hello = decode(words).message
         self.serial += 1  # A fresh number, so that the filter for replays hides nothing.
         state = decode_state(self.saved)
-        if state.bids and hello.round >= state.round and hello.at == state.at:
+        if state.meeting.bids and hello.round >= state.progress.round and hello.at == state.progress.at:
             self.heard[sender] = words
         self.handle(Received(sender, encode(Envelope(self.brief.fleet, sender, 1, self.serial, hello))))
 
@@ -92,7 +92,7 @@ class Life:
                     self.timer = at
         if any(isinstance(command, Move) for command in commands):
             self.handle(Arrived())
-        elif self.timer is not None and not decode_state(self.saved).bids:
+        elif self.timer is not None and not decode_state(self.saved).meeting.bids:
             self.now, self.timer = self.timer, None
             self.handle(TimerFired())
 
@@ -114,12 +114,12 @@ class Life:
         return _Unpickler(data, shared).load()
 
     def key(self):
-        saved = msgspec.json.encode(decode_state(self.saved), order="sorted")
+        saved = msgspec.json.encode(msgspec.json.decode(self.saved), order="sorted")
         return self.brief.robot, saved, self.said, frozenset(self.heard.items())
 
 
 class Belief(NamedTuple):
-    moves: int
+    version: int
     point: str
     maybe: str | None
 
@@ -158,8 +158,8 @@ def explore(size, rounds, depth=None):
 
     @functools.cache
     def belief(life):
-        team = decode_state(life.saved).teams["t"]
-        return Belief(team.moves, team.point, team.doubt and team.doubt.point)
+        agreed = decode_state(life.saved).points["t"]
+        return Belief(agreed.version, agreed.point, agreed.pending_move and agreed.pending_move.point)
 
     start = (
         tuple(
@@ -187,7 +187,7 @@ def explore(size, rounds, depth=None):
     return mixes
 
 
-KEEPS, DOUBTS, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1, "new", None)
+KEEPS, PENDING, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1, "new", None)
 
 
 @pytest.mark.parametrize(
@@ -200,14 +200,14 @@ KEEPS, DOUBTS, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(1
 def test_no_member_keeps_the_old_point_while_another_takes_the_new(size, rounds, depth):
     mixes = explore(size, rounds, depth)
     print(sum(mixes.values()), "states")
-    assert {frozenset(mix) for mix in ({KEEPS, DOUBTS}, {DOUBTS}, {DOUBTS, MOVED})} <= set(mixes)
-    assert set().union(*mixes) == {KEEPS, DOUBTS, MOVED}
+    assert {frozenset(mix) for mix in ({KEEPS, PENDING}, {PENDING}, {PENDING, MOVED})} <= set(mixes)
+    assert set().union(*mixes) == {KEEPS, PENDING, MOVED}
 
 
 def test_the_exploration_finds_a_planted_bug(monkeypatch):
     def one_acknowledgement_will_do(state, members, member):
-        state.doubt.holders.append(member)
-        if len(set(state.doubt.holders)) == 2:
+        state.pending_move.holders.append(member)
+        if len(set(state.pending_move.holders)) == 2:
             agreement.take_new_point(state)
 
     monkeypatch.setattr(agreement, "_add_holder", one_acknowledgement_will_do)

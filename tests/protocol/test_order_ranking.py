@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.world.world import Conditions
+from robot_agent.protocol.data.gossip import Gossip, Order
+from robot_agent.protocol.data.ledger import decode_ledger, encode_ledger
 from robot_agent.protocol.events import Ordered, Received, Started
-from robot_agent.protocol.ledger import decode_ledger, encode_ledger
-from robot_agent.protocol.messages import Envelope, Trade, encode
-from robot_agent.protocol.news import News, Order
+from robot_agent.protocol.messages import Envelope, Sync, encode
 from robot_agent.protocol.station import Station
 from tests.protocol.test_records import Tapped
 from tests.support import events, faults_from, judge, notes_of, scenario_from, seeds
@@ -32,32 +32,32 @@ OLD, NEW = "G F old", "G F new"
 
 
 class Skewed(Tapped):
-    """Each clock starts `ahead` of the true time, and stands still while its party is down."""
+    """Each clock starts `ahead` of the true time, and stands still while its agent is down."""
 
     def __init__(self, ahead=(), planned=""):
         super().__init__(scenario_from(f"orders: [{planned}]{SITE}"))
         self.ahead, self.lost_from, self.before_restart = dict(ahead), {}, lambda disk: None
 
-    def kill(self, party):
-        super().kill(party)
-        self.lost_from[party] = self.time.now
-        self.before_restart(self.disks[party])
+    def kill(self, agent):
+        super().kill(agent)
+        self.lost_from[agent] = self.time.now
+        self.before_restart(self.disks[agent])
 
-    def step(self, party, now, event):
-        if isinstance(event, Started) and party in self.lost_from:
-            self.ahead[party] = self.ahead.get(party, 0) - (self.time.now - self.lost_from[party])
-            event = replace(event, clock=self.clock(party), exact_since=self.clock(party))
+    def step(self, agent, now, event):
+        if isinstance(event, Started) and agent in self.lost_from:
+            self.ahead[agent] = self.ahead.get(agent, 0) - (self.time.now - self.lost_from[agent])
+            event = replace(event, clock=self.clock(agent), exact_since=self.clock(agent))
         elif isinstance(event, Started):
-            event = replace(event, clock=self.clock(party))
+            event = replace(event, clock=self.clock(agent))
         elif isinstance(event, Ordered) and event.time is None:
-            event = replace(event, time=self.clock(party))
-        return super().step(party, now, event)
+            event = replace(event, time=self.clock(agent))
+        return super().step(agent, now, event)
 
-    def clock(self, party):
-        return self.time.now + self.ahead.get(party, 0)
+    def clock(self, agent):
+        return self.time.now + self.ahead.get(agent, 0)
 
     def tasks_taken(self, *orders, off=(), stamp=None):
-        faults = [f"{{fault: crash, robot: {party}, at: {at}, restart: {until}}}" for party, at, until in off]
+        faults = [f"{{fault: crash, robot: {agent}, at: {at}, restart: {until}}}" for agent, at, until in off]
         until = max(at for at, *_ in [*orders, *((end,) for *_, end in off)]) + 5.0 * LAP_SECONDS
         conditions = Conditions(faults=faults_from(f"[{', '.join(faults)}]", self.scenario), until=until)
         runner = Lockstep(self.scenario, conditions, self, self.trace.append)
@@ -74,7 +74,7 @@ class Skewed(Tapped):
 def test_whatever_the_clocks_read_and_whichever_station_was_off(seed):
     random = Random(seed)
     first, second = random.sample(["west", "east"], 2)
-    fleet = Skewed({party: random.choice([0, 500, 86_400, 1e9]) for party in ("west", "east", "ferry")})
+    fleet = Skewed({agent: random.choice([0, 500, 86_400, 1e9]) for agent in ("west", "east", "ferry")})
     old_at = random.uniform(4, 5) * LAP_SECONDS
     new_at = old_at + random.uniform(0.1, LAP_SECONDS / 2)
     off = [(station, random.uniform(2.1, 3.9) * LAP_SECONDS, old_at - 1) for station in (first, second)]
@@ -111,8 +111,8 @@ class TestAtEitherStation:
     def test_a_new_order_beats_one_that_an_earlier_release_left(self, first, second):
         def as_earlier_release(disk):
             ledger = decode_ledger(disk.ledger)
-            if ledger.news.orders:
-                ledger.news.orders["worker"] = replace(ledger.news.orders["worker"], time=1.8e9)
+            if ledger.gossip.orders:
+                ledger.gossip.orders["worker"] = replace(ledger.gossip.orders["worker"], time=1.8e9)
             disk.ledger = encode_ledger(replace(ledger, unsent=None))
 
         fleet = Skewed()
@@ -124,7 +124,7 @@ class TestAtEitherStation:
 def test_an_order_beats_one_it_has_heard_of_however_far_in_the_future():
     def plant(disk):
         ledger = decode_ledger(disk.ledger)
-        ledger.news.orders["worker"] = Order("west/9", 1e18, OLD)
+        ledger.gossip.orders["worker"] = Order("west/9", 1e18, OLD)
         disk.ledger = encode_ledger(ledger)
 
     fleet = Skewed()
@@ -143,11 +143,11 @@ class Desk:
     def order(self, given):
         self.agent.handle(0.0, Ordered(1, "worker", NEW, given))
 
-    def redates(self, news, busy=True):
+    def redates(self, gossip, busy=True):
         """Hear a robot whose clock is 4,900 s ahead."""
         self.serial += 1
-        trade = Trade("w", self.serial, 0, busy, {}, False, 0, [], news, 5000.0)
-        frame = encode(Envelope(self.brief.fleet, "ferry", 1, self.serial, trade))
+        sync = Sync("w", self.serial, 0, busy, {}, False, 0, [], gossip, 5000.0)
+        frame = encode(Envelope(self.brief.fleet, "ferry", 1, self.serial, sync))
         notes = notes_of(self.agent.handle(0.0, Received("ferry", frame)))
         return [note["time"] for note in events(notes, "redate")]
 
@@ -156,17 +156,17 @@ class Desk:
 def test_an_order_that_lay_in_the_outbox_through_a_reboot_keeps_its_date(given, redates):
     desk = Desk()
     desk.order(given)
-    assert desk.redates(News()) == redates
+    assert desk.redates(Gossip()) == redates
 
 
 def test_an_order_that_has_been_sent_keeps_its_date():
     desk = Desk()
     desk.order(100.0)
-    assert desk.redates(None) + desk.redates(News()) == []
+    assert desk.redates(None) + desk.redates(Gossip()) == []
 
 
 def test_the_order_of_another_station_is_never_dated_anew():
     desk = Desk()
     desk.order(100.0)
-    assert desk.redates(News(orders={"worker": Order("east/1", 6000.0, OLD)}), busy=False) == [5000.0]
-    assert desk.redates(News(lead=9000.0)) == []
+    assert desk.redates(Gossip(orders={"worker": Order("east/1", 6000.0, OLD)}), busy=False) == [5000.0]
+    assert desk.redates(Gossip(lead=9000.0)) == []

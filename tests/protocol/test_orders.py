@@ -202,7 +202,7 @@ def test_a_campaign_asks_only_for_the_answer_to_a_robots_newest_order():
         faults_from("[{fault: crash, robot: desk, at: 32, restart: 150}]", scenario),
     )
     trial, _, history = bench.trial(faults, 0, bench.healthy_round_time())
-    assert [(each.outcome, each.acknowledged is None) for each in history.post.orders.values()] == [
+    assert [(each.outcome, each.acknowledged is None) for each in history.delivery_log.orders.values()] == [
         ("accepted", True),
         ("accepted", False),
     ]

@@ -11,10 +11,10 @@ from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.world.world import Conditions
-from robot_agent.protocol.courier import LAST_ROUNDS
+from robot_agent.protocol.data.ledger import OVERHEAD, decode_ledger
 from robot_agent.protocol.events import Ordered, Published, Received, Send
-from robot_agent.protocol.ledger import OVERHEAD, decode_ledger
-from robot_agent.protocol.messages import Trade, decode
+from robot_agent.protocol.meeting.retirement import LAST_ROUNDS
+from robot_agent.protocol.messages import Sync, decode
 from tests.protocol.test_frames import mutated, sealed
 from tests.support import PAIR, events, example, faults_from, judge, scenario_from, seeds, simulate
 
@@ -46,18 +46,18 @@ class Tapped(InProcessFleet):
         runner = Lockstep(
             self.scenario, Conditions(faults=faults_from(faults, self.scenario), **conditions), self, record
         )
-        for time, party, event in mail:
-            runner.world.clock.at(time, runner._tell, party, event)
+        for time, agent, event in mail:
+            runner.world.clock.at(time, runner._tell, agent, event)
         runner.run()
         return judge(self.scenario, self.trace)
 
-    def pieces(self):
+    def chunks(self):
         for sender, (receiver, *_), meeting, frame in self.sent:
-            if isinstance(trade := decode(frame).message, Trade):
-                yield from ((sender, receiver, meeting, piece) for piece in trade.pieces)
+            if isinstance(sync := decode(frame).message, Sync):
+                yield from ((sender, receiver, meeting, chunk) for chunk in sync.chunks)
 
-    def carried(self, party):
-        return self.disks[party].db.execute("SELECT count(*) FROM pieces").fetchone()[0]
+    def carried(self, agent):
+        return self.disks[agent].db.execute("SELECT count(*) FROM pieces").fetchone()[0]
 
 
 def record(ticket, size, priority=0):
@@ -73,11 +73,11 @@ def test_every_record_reaches_everyone_once_and_is_then_dropped():
     ]
     assert len(published) == sum(each["t"] < 300 for each in visits) > 15
     expected = {
-        (each["id"], party) for each in published for party in SURVEY.parties if party != each["robot"]
+        (each["id"], agent) for each in published for agent in SURVEY.agents if agent != each["robot"]
     }
     assert Counter((each["id"], each["to"]) for each in events(fleet.trace, "deliver")) == Counter(expected)
     assert (result.verdict, result.records["everywhere"]) == ("ok", len(published))
-    assert [fleet.carried(party) for party in SURVEY.parties] == [0] * 5
+    assert [fleet.carried(agent) for agent in SURVEY.agents] == [0] * 5
 
 
 def test_nothing_is_sent_to_anyone_twice_even_in_a_team_of_four():
@@ -90,7 +90,7 @@ def test_nothing_is_sent_to_anyone_twice_even_in_a_team_of_four():
         )
     )
     assert fleet.run(rounds=6).verdict == "ok"
-    sent = Counter((receiver, piece.id) for _, receiver, _, piece in fleet.pieces())
+    sent = Counter((receiver, chunk.id) for _, receiver, _, chunk in fleet.chunks())
     assert len(sent) > 50
     assert set(sent.values()) == {1}
 
@@ -101,8 +101,8 @@ def test_a_large_record_keeps_to_the_budget_and_an_urgent_one_overtakes_it():
     result = fleet.run(mail, rounds=14)
     assert [each["id"] for each in events(fleet.trace, "deliver", to="base")] == ["scout/2", "scout/1"]
     taken = Counter()
-    for sender, receiver, meeting, piece in fleet.pieces():
-        taken[sender, receiver, meeting] += len(piece.data) + OVERHEAD
+    for sender, receiver, meeting, chunk in fleet.chunks():
+        taken[sender, receiver, meeting] += len(chunk.data) + OVERHEAD
     assert 17_000 < max(taken.values()) <= 20_000
     assert sum(sender == "scout" for sender, _, _ in taken) == 6
     assert (result.verdict, result.records["everywhere"]) == ("ok", 2)
@@ -115,10 +115,10 @@ def test_a_large_record_does_not_hold_up_small_ones_from_others():
 
 
 @seeds(2, 6)
-def test_pieces_survive_loss_noise_and_crashes_in_the_middle_of_a_trade(seed):
+def test_chunks_survive_loss_noise_and_crashes_in_the_middle_of_a_sync(seed):
     random, arrived = Random(seed), {}
     crashes = [
-        f"{{fault: crash, robot: {random.choice(SURVEY.parties)}, at: {at}, restart: {at + 60}, "
+        f"{{fault: crash, robot: {random.choice(SURVEY.agents)}, at: {at}, restart: {at + 60}, "
         f"after: {random.randint(1, 2)}}}"
         for at in range(20, 500, 60)
     ]
@@ -126,11 +126,11 @@ def test_pieces_survive_loss_noise_and_crashes_in_the_middle_of_a_trade(seed):
     fleet = Tapped(example("survey", records={"budget": "40 kB"}, **QUIET))
     obeyed = fleet.obeyed
 
-    def watch(party, command):
-        obeyed(party, command)
+    def watch(agent, command):
+        obeyed(agent, command)
         for note in events(getattr(command, "notes", []), "deliver"):
-            (arrived[party],) = (
-                fleet.disks[party].db.execute("SELECT data FROM inbox WHERE id = ?", (note["id"],)).fetchone()
+            (arrived[agent],) = (
+                fleet.disks[agent].db.execute("SELECT data FROM inbox WHERE id = ?", (note["id"],)).fetchone()
             )
 
     fleet.obeyed = watch
@@ -166,10 +166,10 @@ def test_a_lifetime_empties_the_stores_although_a_robot_is_away():
     assert all(each["t"] - born[each["id"]] >= 200 for each in events(fleet.trace, "expire"))
     assert 2200 < min(born[each["id"]] for each in events(fleet.trace, "deliver", to="scout")) < 2500
     assert (result.verdict, result.records["expired"] > 40) == ("ok", True)
-    assert max(map(fleet.carried, SURVEY.parties)) < 25
+    assert max(map(fleet.carried, SURVEY.agents)) < 25
 
 
-def test_a_robot_that_never_moves_or_has_no_team_trades_with_a_station_each_round():
+def test_a_robot_that_never_moves_or_has_no_team_syncs_with_a_station_each_round():
     scenario = scenario_from(
         """
         robots: {r: {start: a, task: "G a"}}
@@ -197,14 +197,14 @@ def test_stores_and_meetings_do_not_grow_with_the_history():
     assert long == pytest.approx(short, rel=0.06)  # Numbers take a few more digits.
 
 
-def test_a_fleet_without_records_sends_no_trade():
+def test_a_fleet_without_records_sends_no_sync():
     fleet = Tapped(load_scenario("triangle"))
     fleet.run(rounds=3)
-    assert not [frame for *_, frame in fleet.sent if isinstance(decode(frame).message, Trade)]
+    assert not [frame for *_, frame in fleet.sent if isinstance(decode(frame).message, Sync)]
     assert decode_ledger(fleet.disks["r1"].ledger).roster == ("r1", "r2", "r3")
 
 
-def test_well_sealed_nonsense_in_a_trade_never_crashes_an_agent():
+def test_well_sealed_nonsense_in_a_sync_never_crashes_an_agent():
     lies = 0
     for seed in range(15):
         random, fleet = Random(seed), Tapped(SURVEY)
@@ -214,7 +214,7 @@ def test_well_sealed_nonsense_in_a_trade_never_crashes_an_agent():
             nonlocal lies
             if (
                 isinstance(event, Received)
-                and isinstance(decode(event.frame).message, Trade)
+                and isinstance(decode(event.frame).message, Sync)
                 and random.random() < 0.3
             ):
                 *head, message = msgpack.unpackb(event.frame[5:])
@@ -317,6 +317,6 @@ def test_the_first_long_transfer_breaks_off_to_take_word_ahead():
         for met in events(fleet.trace, "meet", robot="scout")[:-1]
     ]
     first, second, *_ = (stay for stay in stays if stay > 2)
-    # Each is an eighth of patience, 2 s or so for the news, and up to 4 s for the last parcel.
+    # Each is an eighth of patience, 2 s or so for the gossip, and up to 4 s for the last batch.
     assert 17.5 / 8 < first < 17.5 / 8 + 7
     assert 125.5 / 8 < second < 125.5 / 8 + 7

@@ -5,7 +5,7 @@ import pytest
 
 from rendezvous_sim import ImpossibleMissionError, load_scenario
 from rendezvous_sim.api import rehearse_setup
-from robot_agent.protocol.first_points import NoPointError, first_points
+from robot_agent.protocol.setup.first_points import NoPointError, first_points
 from tests.support import events, scenario_from, seeds, simulate
 
 

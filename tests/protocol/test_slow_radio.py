@@ -8,8 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from robot_agent.protocol.events import Received
-from robot_agent.protocol.messages import Trade, decode, encode
-from robot_agent.runtime.shell import describe
+from robot_agent.protocol.messages import Sync, decode, encode
+from robot_agent.runtime.wall_clock import describe
 from tests.protocol.test_frames import mutated, sealed
 from tests.protocol.test_records import RELAY, Tapped, record
 from tests.protocol.test_setup import hub_fleet
@@ -28,13 +28,13 @@ def team_of(members, rate):
 
 def slices(fleet):
     for _, (receiver, *_), meeting, frame in fleet.sent:
-        trade = decode(frame).message
-        if isinstance(trade, Trade) and trade.transfer:
-            yield from ((receiver, meeting, each) for each in trade.transfer.slices)
+        sync = decode(frame).message
+        if isinstance(sync, Sync) and sync.transfer:
+            yield from ((receiver, meeting, each) for each in sync.transfer.slices)
 
 
-def inbox(fleet, party):
-    return [data for (data,) in fleet.disks[party].db.execute("SELECT data FROM inbox")]
+def inbox(fleet, agent):
+    return [data for (data,) in fleet.disks[agent].db.execute("SELECT data FROM inbox")]
 
 
 def content_share(fleet, size):
@@ -74,7 +74,7 @@ def test_a_team_meets_in_full_at_9600_and_does_not_fill_the_channel_with_repeats
     assert len(frames) / 5 < 8
 
 
-def test_patience_allows_for_trades_that_take_longer_than_the_laps():
+def test_patience_allows_for_syncs_that_take_longer_than_the_laps():
     fleet = Tapped(team_of(5, 9600))
     result = fleet.run([(20, "r1", record(1, 8000))], rounds=10)
     assert (result.verdict, result.incomplete_meetings, result.records["everywhere"]) == ("ok", 0, 1)
@@ -89,14 +89,14 @@ def test_a_team_meets_in_full_where_another_is_filling_the_channel(rate):
     assert (result.verdict, result.incomplete_meetings) == ("ok", 0)
 
 
-def test_a_record_makes_progress_at_every_meeting_although_no_piece_fits_into_one():
+def test_a_record_makes_progress_at_every_meeting_although_no_chunk_fits_into_one():
     fleet = relay(9600)
     result = fleet.run([(5, "scout", record(1, 100_000))], rounds=14)
     assert (result.verdict, result.incomplete_meetings) == ("ok", 0)
     assert inbox(fleet, "runner") == inbox(fleet, "base") == [record(1, 100_000).data]
     sent = Counter()
     for receiver, meeting, each in slices(fleet):
-        sent[meeting] += len(each.piece.data) * (receiver == "runner")
+        sent[meeting] += len(each.chunk.data) * (receiver == "runner")
     full_stays = [size for _, size in sorted(sent.items()) if size][1:-1]
     assert 12_000 < min(full_stays) <= max(full_stays) < 32_000
     assert sent.total() < 110_000
@@ -111,29 +111,29 @@ def test_at_100_kbit_most_bytes_are_content(members):
     assert content_share(fleet, 100_000) >= 0.7
 
 
-def test_part_of_a_piece_survives_a_restart():
+def test_part_of_a_chunk_survives_a_restart():
     crashes = [f"{{fault: crash, robot: runner, at: {at}, restart: {at + 1}}}" for at in range(20, 300, 12)]
     fleet = relay(9600)
     fleet.run([(5, "scout", record(1, 32_000))], f"[{', '.join(crashes)}]", until=300.0)
     assert inbox(fleet, "runner") == [record(1, 32_000).data]  # It never lived for the 27 s that this takes.
 
 
-def test_pieces_that_came_whole_go_on_in_slices_when_the_radio_turns_slow():
+def test_chunks_that_came_whole_go_on_in_slices_when_the_radio_turns_slow():
     fleet = Tapped(scenario_from(RELAY))
     result = fleet.run(
         [(1, "scout", record(1, 40_000))], "[{fault: throttle, rate: 9600, from: 5}]", rounds=9
     )
-    assert {receiver for _, receiver, _, _ in fleet.pieces()} == {"runner"}
+    assert {receiver for _, receiver, _, _ in fleet.chunks()} == {"runner"}
     assert {receiver for receiver, _, _ in slices(fleet)} == {"base"}
     assert (result.verdict, inbox(fleet, "base")) == ("ok", [record(1, 40_000).data])
 
 
-def test_a_piece_begun_in_slices_is_finished_when_the_radio_turns_fast():
+def test_a_chunk_begun_in_slices_is_finished_when_the_radio_turns_fast():
     fleet = Tapped(scenario_from(RELAY))
     result = fleet.run(
         [(1, "scout", record(1, 40_000))], "[{fault: throttle, rate: 9600, until: 30}]", rounds=7
     )
-    assert (bool(list(slices(fleet))), bool(list(fleet.pieces()))) == (True, True)
+    assert (bool(list(slices(fleet))), bool(list(fleet.chunks()))) == (True, True)
     assert (result.verdict, inbox(fleet, "base")) == ("ok", [record(1, 40_000).data])
 
 
@@ -143,7 +143,7 @@ def test_slices_keep_to_the_budget_and_an_urgent_record_overtakes_them():
     assert [each["id"] for each in events(fleet.trace, "deliver", to="runner")] == ["scout/2", "scout/1"]
     sent = Counter()
     for receiver, meeting, each in slices(fleet):
-        sent[meeting] += len(each.piece.data) * (receiver == "runner")
+        sent[meeting] += len(each.chunk.data) * (receiver == "runner")
     assert 5000 < max(sent.values()) <= 8000
 
 
@@ -167,7 +167,7 @@ def test_a_record_that_the_rate_holds_up_is_not_taken_for_lost():
     assert (result.verdict, result.records["on_their_way"]) == ("ok", 1)
 
 
-def test_a_retired_robot_stays_while_only_parts_of_one_piece_pass():
+def test_a_retired_robot_stays_while_only_parts_of_one_chunk_pass():
     fleet = relay(2400, "orders: [{at: 1, robot: scout, retire: true}]")
     fleet.run([(2, "scout", record(1, 32_000))], until=900.0)
     assert events(fleet.trace, "deliver", to="runner")[0]["t"] < events(fleet.trace, "retire")[0]["t"]
@@ -191,11 +191,11 @@ def test_an_instant_radio_carries_frames_just_as_earlier_releases_wrote_them():
     assert {len(each[4]) for each in envelopes if each[4][0] == "trade"} == {11}
 
 
-def test_a_partner_that_knows_neither_echoes_nor_slices_gets_whole_pieces():
+def test_a_partner_that_knows_neither_echoes_nor_slices_gets_whole_chunks():
     def without_new_fields(frame):
         envelope = decode(frame)
         message = envelope.message
-        message = replace(message, transfer=None) if isinstance(message, Trade) else message
+        message = replace(message, transfer=None) if isinstance(message, Sync) else message
         return encode(replace(envelope, message=message, echoes=None))
 
     fleet = relay("10 Mbit/s")

@@ -199,5 +199,5 @@ def test_a_lap_that_is_driven_again_costs_a_few_bytes_a_move():
         recording.add({"t": move + 1.0, "event": "arrive", "robot": "r1", "at": target})
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert (len(recording.diaries["r1"].trail.moves(2000)), recording.history.violations) == (2000, [])
+    assert (len(recording.timelines["r1"].trail.moves(2000)), recording.history.violations) == (2000, [])
     assert kept < 60 * 2000

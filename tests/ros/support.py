@@ -9,8 +9,8 @@ import numpy as np
 
 from rendezvous_sim import load_scenario
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import look_into
-from robot_agent.runtime.store_file import FILE_NAME
+from robot_agent.runtime.storage.store import look_into
+from robot_agent.runtime.storage.store_file import FILE_NAME
 from tests.support import ROBOT_AGENT, events, eventually, free_port, rendezvous, robot_agent
 
 STAND_IN = Path(__file__).with_name("stand_in")

@@ -37,7 +37,7 @@ map:
   locations: {a: [0, 0], b: [2, 0], c: [4, 0], d: [6, 0], e: [8, 0], f: [7, 2]}
   edges: [[a, b], [b, c], [c, d], [d, e], [d, f], [f, e]]
 """
-PARTIES = ["near", "mid", "far", "base"]
+AGENTS = ["near", "mid", "far", "base"]
 
 
 def test_both_runners_write_the_same_trace_and_take_orders_while_the_fleet_runs(tmp_path):
@@ -82,16 +82,16 @@ def test_ten_megabytes_cross_three_hops_through_a_kill_and_an_urgent_record_over
     )
     run_folder, base = fleet / "simulator" / "run", Mailbox(fleet / "base")
 
-    def pieces_at(party):
-        with closing(sqlite3.connect(fleet / party / "state.sqlite", timeout=60)) as db:
+    def chunks_at(agent):
+        with closing(sqlite3.connect(fleet / agent / "state.sqlite", timeout=60)) as db:
             return db.execute("SELECT count(*) FROM pieces").fetchone()[0]
 
     with processes(tmp_path) as group:
         simulate = *RENDEZVOUS, "simulate", fleet / "simulator", "--faults", tmp_path / "faults.yaml"
         group.start("simulator", *simulate)
-        for party in PARTIES:
-            group.start(party, *ROBOT_AGENT, fleet / party)
-        eventually(lambda: all("is up" in group.log(party) for party in PARTIES))
+        for agent in AGENTS:
+            group.start(agent, *ROBOT_AGENT, fleet / agent)
+        eventually(lambda: all("is up" in group.log(agent) for agent in AGENTS))
         assert (
             group.start(
                 "publish", *ROBOT_AGENT, fleet / "far", "publish", "scans", tmp_path / "scan.bin"
@@ -99,9 +99,9 @@ def test_ten_megabytes_cross_three_hops_through_a_kill_and_an_urgent_record_over
             == 0
         )
         order = base.order("far", "G F photo & G F f")
-        eventually(lambda: pieces_at("mid") > 0)
+        eventually(lambda: chunks_at("mid") > 0)
         group.kill("mid")
-        assert 0 < pieces_at("mid") < 313
+        assert 0 < chunks_at("mid") < 313
         urgent = Mailbox(fleet / "far").publish("alarm", b"fire", priority=9)
         group.kill("simulator")
         group.start("simulator", *simulate)
@@ -138,7 +138,7 @@ def test_direct_links_with_a_station_and_programs_that_act_and_report_a_block(tm
     program = f"{sys.executable} -IS {tmp_path / 'driver.py'} {calls}"
     deploy = "deploy", "hosts", tmp_path / "chain.yaml", "--out", fleet, "--speed", 5
     links = [
-        *(f"--robot={party}=127.0.0.1:{free_port()}" for party in PARTIES),
+        *(f"--robot={agent}=127.0.0.1:{free_port()}" for agent in AGENTS),
         "--drive-command",
         program + " {from} {to}",
     ]
@@ -148,16 +148,16 @@ def test_direct_links_with_a_station_and_programs_that_act_and_report_a_block(tm
     rendezvous(*deploy, *links, "--act-command", program + " {action} {to}")
     base = Mailbox(fleet / "base")
     with processes(tmp_path) as group:
-        for party in PARTIES:
-            group.start(party, *ROBOT_AGENT, fleet / party)
-        eventually(lambda: all("is up" in group.log(party) for party in PARTIES))
+        for agent in AGENTS:
+            group.start(agent, *ROBOT_AGENT, fleet / agent)
+        eventually(lambda: all("is up" in group.log(agent) for agent in AGENTS))
         Mailbox(fleet / "far").publish("hello", b"from afar")
         base.order("far", "G F photo & G F f")
         eventually(lambda: list(base.records()))
         eventually(lambda: any(state.order and state.order.status == "accepted" for state in base.fleet()))
     assert {"photo e", "e d", "f e"} <= set(calls.read_text().splitlines())
     rendezvous(
-        "merge", fleet / "scenario.json", *(fleet / party for party in PARTIES), "--out", tmp_path / "run"
+        "merge", fleet / "scenario.json", *(fleet / agent for agent in AGENTS), "--out", tmp_path / "run"
     )
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
     assert (summary["verdict"], summary["records"]["everywhere"], summary["orders"][0]["outcome"]) == (

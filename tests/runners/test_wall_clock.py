@@ -11,8 +11,8 @@ import pytest
 from rendezvous_sim import verify
 from robot_agent.protocol.events import Move, Send
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.sockets import Caller
-from robot_agent.runtime.wire import Refusal, Report, from_simulator, pack
+from robot_agent.runtime.network.sockets import Caller
+from robot_agent.runtime.network.wire import Refusal, Report, from_simulator, pack
 from tests.support import (
     RENDEZVOUS,
     ROBOT_AGENT,

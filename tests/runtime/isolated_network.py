@@ -12,7 +12,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from robot_agent.runtime.sockets import Caller, KeyPair, Listener, wait_for
+from robot_agent.runtime.network.sockets import Caller, KeyPair, Listener, wait_for
 
 SERVER, FRIEND = KeyPair.generate(), KeyPair.generate()
 NO_NAMESPACES = 77

@@ -13,8 +13,9 @@ from pathlib import Path
 from random import Random
 
 from robot_agent.mail import Mailbox
-from robot_agent.protocol.ledger import OVERHEAD, Ledger, Piece, Shelving, encode_ledger
-from robot_agent.protocol.state import State, encode_state
+from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, Ledger, LedgerUpdate, encode_ledger
+from robot_agent.protocol.state import Progress, State
+from robot_agent.protocol.stored_state import encode_state
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.host import Host
 
@@ -29,7 +30,7 @@ def digest_of(store, folder):
         store.ledger,
         store.logged,
         store.notes(after=0, most=999),
-        store.piece("0/r2", 0),
+        store.chunk("0/r2", 0),
         rows,
     )
     return hashlib.sha256(repr(held).encode()).hexdigest()
@@ -39,24 +40,26 @@ def acts(store, mailbox):
     """Yield after each."""
     random = Random(0)
 
-    def save(noise=0, shelving=None):
-        state = encode_state(State("dock", 0.5, moves=store.logged + 1))
-        store.save(state, [{"event": "x", "noise": random.randbytes(noise).hex()}], True, shelving)
+    def save(noise=0, ledger_update=None):
+        state = encode_state(State(Progress("dock", moves_done=store.logged + 1)))
+        store.save(state, [{"event": "x", "noise": random.randbytes(noise).hex()}], True, ledger_update)
 
-    def shelving(ticket, clock, pieces=(), floors=None):
-        return Shelving(encode_ledger(Ledger(ticket=ticket, clock=clock)), list(pieces), floors or {}, ticket)
+    def ledger_update(ticket, clock, chunks=(), floors=None):
+        return LedgerUpdate(
+            encode_ledger(Ledger(ticket=ticket, clock=clock)), list(chunks), floors or {}, ticket
+        )
 
     data = random.randbytes(300)
-    piece = Piece("0/r2", 0, 0, OVERHEAD + len(data), "r2/1", "t", None, zlib.crc32(data), 0.0, data)
+    chunk = Chunk("0/r2", 0, 0, OVERHEAD + len(data), "r2/1", "t", None, zlib.crc32(data), 0.0, data)
     for noise in (0, 0, 0, 900, 0):  # 900 bytes take several sectors.
         yield save(noise)
     yield mailbox.publish("t", random.randbytes(9000))
-    yield save(shelving=shelving(0, 1.0))
-    yield save(shelving=shelving(1, 2.0, [piece]))
+    yield save(ledger_update=ledger_update(0, 1.0))
+    yield save(ledger_update=ledger_update(1, 2.0, [chunk]))
     yield save()
     yield mailbox.publish("t", random.randbytes(9000))
     yield mailbox.remove(*mailbox.records())
-    yield save(shelving=shelving(1, 3.0, floors={"0/r2": piece.last}))
+    yield save(ledger_update=ledger_update(1, 3.0, floors={"0/r2": chunk.last}))
     for noise in (50_000, 40_000, 30_000, 0, 9000, 0):  # The redo log fills up, and wraps round.
         yield save(noise)
 

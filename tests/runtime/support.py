@@ -10,7 +10,7 @@ from rendezvous_sim.runners.in_process import MemoryDisk
 from rendezvous_sim.scenario.briefs import floor_of, write_briefs
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Deployed, Move, Save, Started
-from robot_agent.runtime.navigator import Navigator
+from robot_agent.runtime.motion.navigator import Navigator
 
 
 class Recorder:

@@ -12,17 +12,17 @@ import pytest
 
 from rendezvous_sim.scenario.briefs import all_briefs
 from robot_agent.mail import Mailbox
+from robot_agent.protocol.data.gossip import Gossip, Sighting
 from robot_agent.protocol.events import Received, Started
-from robot_agent.protocol.messages import Envelope, Trade, encode
-from robot_agent.protocol.news import News, Sighting
-from robot_agent.runtime import mission_clock, moments
+from robot_agent.protocol.messages import Envelope, Sync, encode
 from robot_agent.runtime.bundle import Peer, SimulatorLink, read_bundle, write_bundle, write_key
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.last_stop import recording_stop
-from robot_agent.runtime.shell import run_by_wall_clock
-from robot_agent.runtime.sockets import KeyPair
-from robot_agent.runtime.status import PULSE_FILE, WARNING_FILE
-from robot_agent.runtime.store_file import FILE_NAME
+from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.status.describe import PULSE_FILE, WARNING_FILE
+from robot_agent.runtime.status.last_stop import recording_stop
+from robot_agent.runtime.storage import mission_clock, moments
+from robot_agent.runtime.storage.store_file import FILE_NAME
+from robot_agent.runtime.wall_clock import run_by_wall_clock
 from tests.support import events, example, robot_agent, seeds
 
 DAY = 86_400
@@ -56,7 +56,7 @@ class Machine:
 
 
 class Site:
-    """A bundle on that machine, and the surroundings of its agent."""
+    """A bundle on that machine, and the environment of its agent."""
 
     started = Started()
 
@@ -83,7 +83,7 @@ class Site:
         return list(self.folder.glob(f"{FILE_NAME}-clock-*"))
 
     def save(self, save, cause):
-        self.host.store.save(save.state, save.notes, shelving=save.shelving)
+        self.host.store.save(save.state, save.notes, ledger_update=save.ledger_update)
         self.notes += [note | {"t": self.machine.passed} for note in save.notes]
 
     def send(self, send):
@@ -220,12 +220,10 @@ def test_of_orders_that_came_due_while_the_agent_was_down_the_later_wins(
 
 
 def test_the_ages_that_fleet_shows(station, machine):
-    news = News(sightings={"scout": Sighting(0, 990.0, "ridge", 3, ())})
-    trade = Trade(station.brief.start, 1, 0, False, {}, False, 0, [], news, 1000.0)
+    gossip = Gossip(sightings={"scout": Sighting(0, 990.0, "ridge", 3, ())})
+    sync = Sync(station.brief.start, 1, 0, False, {}, False, 0, [], gossip, 1000.0)
     station.run(40)
-    station.run(
-        0, arriving=[Received("runner", encode(Envelope(station.brief.fleet, "runner", 1, 1, trade)))]
-    )
+    station.run(0, arriving=[Received("runner", encode(Envelope(station.brief.fleet, "runner", 1, 1, sync)))])
 
     def age():
         return re.search(r"scout +(.*) s +ridge", robot_agent(station.folder, "fleet").stdout)[1]

@@ -10,13 +10,13 @@ import pytest
 from rendezvous_sim import run
 from rendezvous_sim.scenario.briefs import all_briefs
 from robot_agent.mail import InputError, Mailbox, Record, RendezvousError, StoreFullError
+from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, LedgerUpdate
+from robot_agent.protocol.data.records import MAX_RECORD_BYTES
 from robot_agent.protocol.events import Started, TimerFired
-from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
-from robot_agent.protocol.records import MAX_RECORD_BYTES
 from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
-from robot_agent.runtime.export import export
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.sockets import KeyPair
+from robot_agent.runtime.mail.export import export
+from robot_agent.runtime.network.sockets import KeyPair
 from tests.support import ROBOT_AGENT, events, example, notes_of, robot_agent, trace_in
 
 
@@ -129,8 +129,8 @@ def test_publishing_by_command(tmp_path):
         robot_agent(tmp_path, "publish", "--text", "--status", "publish")
         assert "either a FILE" in robot_agent(tmp_path, "publish", "log", status=2).stderr
         host.step(1.0, TimerFired())
-        pieces = host.store.piece("7/base", 0), host.store.piece("0/base", 0), host.store.piece("0/base", 130)
-    assert [(each.topic, each.name, each.data) for each in pieces] == [
+        chunks = host.store.chunk("7/base", 0), host.store.chunk("0/base", 0), host.store.chunk("0/base", 130)
+    assert [(each.topic, each.name, each.data) for each in chunks] == [
         ("maps", "scan.png", b"\x89PNG"),
         ("log", None, b"\xff\x00"),
         ("publish", None, b"--status"),
@@ -156,7 +156,7 @@ def test_the_user_lists_reads_and_exports_what_reached_the_station(surveyed, tmp
     assert "no record 'x' is here" in robot_agent(station, "read", "x", status=2).stderr
 
 
-def test_the_user_sees_each_robot_with_the_age_of_the_news(surveyed):
+def test_the_user_sees_each_robot_with_the_age_of_the_gossip(surveyed):
     result, station = surveyed
     fleet = {state.robot: state for state in Mailbox(station).fleet()}
     last_call = events(trace_in(result.folder), "arrive", robot="runner", at="base")[-1]["t"]
@@ -172,7 +172,7 @@ def test_the_user_sees_each_robot_with_the_age_of_the_news(surveyed):
     assert "(refused: the task does not let the robot keep coming to pass" in printed
 
 
-def test_news_grows_old_at_a_station_to_which_nobody_comes(tmp_path):
+def test_gossip_grows_old_at_a_station_to_which_nobody_comes(tmp_path):
     (tmp_path / "faults.yaml").write_text("[{fault: crash, robot: runner, at: 200}]")
     run("survey", until=900, faults=tmp_path / "faults.yaml", in_process=True, out=tmp_path)
     assert all(700 <= state.age < 900 for state in Mailbox(tmp_path / "stations" / "base").fleet())
@@ -205,8 +205,8 @@ def test_exported_records_can_be_removed_and_a_risky_order_gets_a_warning(survey
 def deliver(host, *sizes):
     start = sum(OVERHEAD + size for size in sizes[:-1])
     end, id_ = start + OVERHEAD + sizes[-1], f"scout/{len(sizes)}"
-    piece = Piece("0/scout", start, start, end, id_, "t", None, 0, 0.0, bytes(sizes[-1]))
-    host.store.save(host.store.state, [], shelving=Shelving(b"", [piece], {}, 0))
+    chunk = Chunk("0/scout", start, start, end, id_, "t", None, 0, 0.0, bytes(sizes[-1]))
+    host.store.save(host.store.state, [], ledger_update=LedgerUpdate(b"", [chunk], {}, 0))
 
 
 def test_removed_records_do_not_count_against_what_a_robot_keeps(tmp_path):

@@ -13,9 +13,9 @@ import pytest
 from rendezvous_sim.scenario.briefs import all_briefs
 from robot_agent.runtime.bundle import DirectLink, read_bundle, write_bundle, write_key
 from robot_agent.runtime.drivers import DriverSettings
-from robot_agent.runtime.sockets import KeyPair
-from robot_agent.runtime.store import Store, look_into
-from robot_agent.runtime.store_file import FILE_NAME, StoreError
+from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage.store import Store, look_into
+from robot_agent.runtime.storage.store_file import FILE_NAME, StoreError
 from tests.runtime.power_cuts import (
     Disk,
     keep_all,

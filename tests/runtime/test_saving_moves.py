@@ -4,16 +4,16 @@ from contextlib import closing, suppress
 from types import SimpleNamespace
 
 from rendezvous_sim.scenario.briefs import write_briefs
-from robot_agent.protocol.state import decode_state
+from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.bundle import Bundle, DirectLink
-from robot_agent.runtime.direct import DirectSurroundings
+from robot_agent.runtime.direct import DirectEnvironment
 from robot_agent.runtime.host import Host
-from robot_agent.runtime.shell import run_by_wall_clock
-from robot_agent.runtime.sockets import KeyPair
-from robot_agent.runtime.store import look_into
+from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage.store import look_into
+from robot_agent.runtime.wall_clock import run_by_wall_clock
 from tests.support import events, free_port, scenario_from
 
-LANE = """
+STREAM = """
 robots: {r1: {start: a, task: "G F a & G F d"}}
 map:
   locations: {a: [0, 0], b: [1, 0], c: [2, 0], d: [3, 0]}
@@ -29,26 +29,26 @@ def drive(folder, method, calls):
     def take(job):
         snapshot = look_into(folder, "digest", with_notes=True)
         arrivals = "".join(note["at"] for note in events(snapshot.notes, "arrive"))
-        seen.append((job, decode_state(snapshot.state).at, arrivals))
+        seen.append((job, decode_state(snapshot.state).progress.at, arrivals))
 
     driver = SimpleNamespace(stop=lambda: None, **{method: take})
     settings = SimpleNamespace(build=lambda with_actions: driver, timeout=None)
     link = DirectLink(f"tcp://127.0.0.1:{free_port()}", {}, settings, speed=100.0)
-    bundle = Bundle(write_briefs(scenario_from(LANE), 0)["r1"], "digest", link, KeyPair.generate())
+    bundle = Bundle(write_briefs(scenario_from(STREAM), 0)["r1"], "digest", link, KeyPair.generate())
     with (
         closing(Host(bundle, folder)) as host,
-        closing(DirectSurroundings(bundle.brief, link, bundle.keys, host)) as surroundings,
+        closing(DirectEnvironment(bundle.brief, link, bundle.keys, host)) as environment,
     ):
-        waits, wait = iter(range(MOST_WAITS)), surroundings.wait
+        waits, wait = iter(range(MOST_WAITS)), environment.wait
 
         def wait_or_stop(seconds):
             if len(seen) >= calls or next(waits, None) is None:
                 raise KeyboardInterrupt
             return wait(seconds)
 
-        surroundings.wait = wait_or_stop
+        environment.wait = wait_or_stop
         with suppress(KeyboardInterrupt):
-            run_by_wall_clock(host, surroundings, link.speed)
+            run_by_wall_clock(host, environment, link.speed)
     return seen[:calls]
 
 

@@ -7,7 +7,7 @@ from rendezvous_sim import load_scenario
 from rendezvous_sim.scenario.briefs import write_briefs
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Deployed, Received, Send, Started
-from robot_agent.runtime import shell
+from robot_agent.runtime import wall_clock
 from tests.support import scenario_from
 
 BRIEFS = write_briefs(load_scenario("triangle"), 0)
@@ -23,11 +23,11 @@ def frames_of(commands):
 
 @pytest.fixture
 def log_of(monkeypatch, caplog):
-    """Run a robot's shell for 100 s of a pretended clock. It gets `events`, and after that nothing."""
+    """Run a robot's wall_clock for 100 s of a pretended clock. It gets `events`, and after that nothing."""
 
     def run(agent, events=()):
         clock, pending = SimpleNamespace(now=0.0), list(events)
-        monkeypatch.setattr(shell, "time", SimpleNamespace(monotonic=lambda: clock.now))
+        monkeypatch.setattr(wall_clock, "time", SimpleNamespace(monotonic=lambda: clock.now))
 
         def wait(seconds):
             clock.now += max(seconds, 0.01)
@@ -39,9 +39,9 @@ def log_of(monkeypatch, caplog):
             pass
 
         host = SimpleNamespace(agent=agent, with_mail=iter, store=SimpleNamespace(age=lambda: 0.0))
-        surroundings = SimpleNamespace(started=Started(), wait=wait, save=ignore, send=ignore, move=ignore)
+        environment = SimpleNamespace(started=Started(), wait=wait, save=ignore, send=ignore, move=ignore)
         with caplog.at_level(logging.INFO), pytest.raises(KeyboardInterrupt):
-            shell.run_by_wall_clock(host, surroundings, speed=1.0)
+            wall_clock.run_by_wall_clock(host, environment, speed=1.0)
         return [line for line in caplog.messages if "in set-up" in line]
 
     return run

@@ -9,8 +9,8 @@ import pytest
 import zmq
 
 from robot_agent.errors import InputError
-from robot_agent.runtime import sockets
-from robot_agent.runtime.sockets import Caller, KeyPair, Listener
+from robot_agent.runtime.network import sockets
+from robot_agent.runtime.network.sockets import Caller, KeyPair, Listener
 from tests.support import eventually, free_port, unavailable
 
 SERVER, FRIEND, STRANGER = (KeyPair.generate() for _ in range(3))

@@ -9,12 +9,13 @@ from contextlib import closing, suppress
 import pytest
 
 from robot_agent.errors import InputError
-from robot_agent.runtime import cli, last_stop
+from robot_agent.runtime import cli
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.last_stop import FILE_BYTES, KILLED, STOP_FILE, read_last_stop, recording_stop
-from robot_agent.runtime.status import TOLERANCE_SECONDS, WARNING_FILE, LastWarning
-from robot_agent.runtime.store import Store
-from robot_agent.runtime.store_file import FILE_NAME
+from robot_agent.runtime.status import last_stop
+from robot_agent.runtime.status.describe import TOLERANCE_SECONDS, WARNING_FILE, LastWarning
+from robot_agent.runtime.status.last_stop import FILE_BYTES, KILLED, STOP_FILE, read_last_stop, recording_stop
+from robot_agent.runtime.storage.store import Store
+from robot_agent.runtime.storage.store_file import FILE_NAME
 from tests.support import PAIR, ROBOT_AGENT, eventually, free_port, processes, rendezvous, robot_agent
 
 

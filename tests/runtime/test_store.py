@@ -14,17 +14,18 @@ import pytest
 
 from robot_agent.mail import Mailbox
 from robot_agent.planning.plan import Anchor, Lap, Plan
-from robot_agent.protocol.ledger import OVERHEAD, Piece, Shelving
-from robot_agent.protocol.state import State, decode_state, encode_state
+from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, LedgerUpdate
+from robot_agent.protocol.state import Progress, Route, State
+from robot_agent.protocol.stored_state import decode_state, encode_state
 from robot_agent.runtime.bundle import read_bundle
-from robot_agent.runtime.store import Store, look_into
-from robot_agent.runtime.store_file import FILE_NAME, StoreError
+from robot_agent.runtime.storage.store import Store, look_into
+from robot_agent.runtime.storage.store_file import FILE_NAME, StoreError
 from tests.runtime.test_mailbox import started
 from tests.support import eventually
 
 
 def state(moves):
-    return encode_state(State("dock", 0.5, moves=moves))
+    return encode_state(State(Progress("dock", moves_done=moves)))
 
 
 @pytest.fixture
@@ -109,11 +110,12 @@ def test_a_full_disk_is_named_and_loses_nothing(path):
 def test_a_kill_at_any_instant_leaves_state_and_log_in_step(tmp_path, power_safe):
     script = f"""if True:
         import sys, pathlib
-        from robot_agent.protocol.state import State, encode_state
-        from robot_agent.runtime.store import Store
+        from robot_agent.protocol.state import Progress, State
+        from robot_agent.protocol.stored_state import encode_state
+        from robot_agent.runtime.storage.store import Store
         store = Store(pathlib.Path(sys.argv[1]), "digest", power_safe={power_safe})
         for count in range(store.logged + 1, 1_000_000):
-            store.save(encode_state(State("dock", 0.5, moves=count)), [dict(event="x")])
+            store.save(encode_state(State(Progress("dock", moves_done=count))), [dict(event="x")])
             print(flush=True)
     """
     for _ in range(5):
@@ -121,7 +123,7 @@ def test_a_kill_at_any_instant_leaves_state_and_log_in_step(tmp_path, power_safe
             eventually(lambda: len(writer.stdout.read(20)) == 20)
             writer.kill()
         snapshot = look_into(tmp_path, "digest", with_notes=True)
-        assert decode_state(snapshot.state).moves == len(snapshot.notes) >= 20
+        assert decode_state(snapshot.state).progress.moves_done == len(snapshot.notes) >= 20
 
 
 def drive(store, steps):
@@ -144,7 +146,7 @@ def redo_log(folder):
 
 def moves_in(folder):
     snapshot = look_into(folder, "digest", with_notes=True)
-    moves = decode_state(snapshot.state).moves
+    moves = decode_state(snapshot.state).progress.moves_done
     assert [note["at"] for note in snapshot.notes] == [f"v{number + 1}" for number in range(moves)]
     return moves
 
@@ -156,11 +158,12 @@ def test_a_step_writes_under_a_twentieth_of_45_kb_however_long_the_plan(tmp_path
     if not Path("/proc/self/io").exists():
         pytest.skip("needs Linux")
     path = tuple(f"x{step / 4}y2.125" for step in range(600))
-    robot = State("dock", 0.5, plan=Plan((path,), Anchor("dock", 0), Lap(path, 150.0)))
+    progress = Progress("dock")
+    robot = State(progress, route=Route(Plan((path,), Anchor("dock", 0), Lap(path, 150.0))))
     with closing(Store(tmp_path, "digest")) as store:
         before = written()
-        for robot.step, robot.at in enumerate(path):
-            store.save(encode_state(robot), [{"event": "arrive", "at": robot.at, "after": 1 / 3}], True)
+        for progress.step, progress.at in enumerate(path):
+            store.save(encode_state(robot), [{"event": "arrive", "at": progress.at, "after": 1 / 3}], True)
         assert (written() - before) / len(path) < 1000
         assert look_into(tmp_path, "digest").state == encode_state(robot)
 
@@ -240,7 +243,7 @@ def test_files_copied_at_different_times_are_refused(tmp_path, older, between):
         store = Store(live, "digest")
     else:
         drive(store, between == "a checkpoint" or older != FILE_NAME)
-        store.save(state(store.logged), [], shelving=Shelving(b"", [], {}, ticket=1))
+        store.save(state(store.logged), [], ledger_update=LedgerUpdate(b"", [], {}, ticket=1))
     drive(store, 3)
     late = shutil.copytree(live, tmp_path / "late")
     store.close()
@@ -319,11 +322,11 @@ def test_a_damaged_record_in_the_outbox_is_not_sent(tmp_path):
     "table", ["robot", "ledger", "log", "outbox", "pieces", "inbox", "kept", "seal", "sqlite_sequence"]
 )
 def test_any_one_table_from_before_the_last_transaction_is_noticed(tmp_path, table):
-    path, piece = tmp_path / FILE_NAME, Piece("0/r2", 0, 0, OVERHEAD, "r2/1", "t", None, 0, 0.0, b"")
+    path, chunk = tmp_path / FILE_NAME, Chunk("0/r2", 0, 0, OVERHEAD, "r2/1", "t", None, 0, 0.0, b"")
     with started(tmp_path) as host:
         before = path.read_bytes()
         Mailbox(tmp_path).publish("t", b"")
-        host.store.save(state(1), [{"event": "x"}], shelving=Shelving(b"{}", [piece], {}, 0))
+        host.store.save(state(1), [{"event": "x"}], ledger_update=LedgerUpdate(b"{}", [chunk], {}, 0))
     with closing(sqlite3.connect(path)) as db:
         query = "SELECT rootpage FROM sqlite_master WHERE tbl_name = ? AND rootpage > 0"
         starts = [(page - 1) * 4096 for (page,) in db.execute(query, (table,))]
@@ -334,12 +337,12 @@ def test_any_one_table_from_before_the_last_transaction_is_noticed(tmp_path, tab
     assert_refused_untouched(path, "its tables disagree", read_bundle(tmp_path).digest)
 
 
-def test_pieces_that_everyone_has_are_dropped_even_after_a_kill(tmp_path):
-    pieces = [Piece("0/r2", at, at, at + OVERHEAD, "r2/1", "t", None, 0, 0.0, b"") for at in (0, OVERHEAD)]
+def test_chunks_that_everyone_has_are_dropped_even_after_a_kill(tmp_path):
+    chunks = [Chunk("0/r2", at, at, at + OVERHEAD, "r2/1", "t", None, 0, 0.0, b"") for at in (0, OVERHEAD)]
     with closing(Store(tmp_path / "live", "digest")) as store:
-        store.save(state(1), [], shelving=Shelving(b"", pieces, {}, 0))
-        store.save(state(2), [], shelving=Shelving(b"", [], {"0/r2": OVERHEAD}, 0))
-        assert [store.piece("0/r2", each.start) for each in pieces] == [None, pieces[1]]
+        store.save(state(1), [], ledger_update=LedgerUpdate(b"", chunks, {}, 0))
+        store.save(state(2), [], ledger_update=LedgerUpdate(b"", [], {"0/r2": OVERHEAD}, 0))
+        assert [store.chunk("0/r2", each.start) for each in chunks] == [None, chunks[1]]
         killed = shutil.copytree(tmp_path / "live", tmp_path / "killed")
     Store(killed, "digest").close()
     with closing(sqlite3.connect(killed / FILE_NAME)) as db:

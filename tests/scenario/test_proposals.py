@@ -2,7 +2,8 @@ import pytest
 
 from rendezvous_sim import ImpossibleMissionError, InputError, generate_scenario, load_scenario
 from rendezvous_sim.api import rehearse_setup
-from rendezvous_sim.scenario import haunts, proposals
+from rendezvous_sim.scenario.proposals import detour_maps
+from rendezvous_sim.scenario.proposals import proposer as proposals
 from tests.scenario.maps.support import grid_text, saved
 from tests.support import scenario_from, simulate
 
@@ -106,7 +107,7 @@ def test_an_impossible_task_is_blamed_and_not_the_teams():
 
 
 @pytest.mark.parametrize(
-    ("module", "limit", "most"), [(haunts, "MAX_ENTRIES", 22), (proposals, "MAX_LINKED", 2)]
+    ("module", "limit", "most"), [(detour_maps, "MAX_ENTRIES", 22), (proposals, "MAX_LINKED", 2)]
 )
 def test_a_fleet_can_be_too_large(monkeypatch, module, limit, most):
     monkeypatch.setattr(module, limit, most)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rendezvous_sim.campaigns.mischief import simpler_faults
+from rendezvous_sim.campaigns.fault_generator import simpler_faults
 from rendezvous_sim.campaigns.trial import Bench
 from rendezvous_sim.scenario.faults import Throttle, faults_document
 from rendezvous_sim.world.world import Conditions, World
@@ -49,7 +49,7 @@ def test_the_whole_fleet_shares_the_rate_in_set_up():
     assert arrivals([("a", "bc"), ("c", "d")], gated=False) == [(1, "b"), (2, "c"), (3, "d")]
 
 
-def test_a_frame_is_lost_if_a_party_leaves_even_for_a_moment():
+def test_a_frame_is_lost_if_a_agent_leaves_even_for_a_moment():
     there_and_back = [(0.3, "b", Move(1, "q")), (0.35, "b", Move(2, "p"))]
     assert arrivals([("a", "b"), ("b", "a")], moves=there_and_back) == []
 

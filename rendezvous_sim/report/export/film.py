@@ -11,7 +11,7 @@ from matplotlib.figure import Figure as Sheet
 from PIL import Image
 
 from rendezvous_sim.report.colours import AMBER, BLUE, FAINT, INK, MUTED, ROBOTS
-from rendezvous_sim.report.export.cast import GLOW, Cast
+from rendezvous_sim.report.export.animation import GLOW, Animation
 from rendezvous_sim.report.export.ground import draw_ground, shape_of
 from rendezvous_sim.report.export.style import house_style, short
 from rendezvous_sim.report.recording import Recording
@@ -42,7 +42,7 @@ def _frames(recording: Recording, start: float, until: float) -> Iterator[Image.
     canvas, axes = FigureCanvasAgg(sheet), sheet.add_axes((0, 0.3 / height, 1, 1 - 0.6 / height))
     axes.set_axis_off()
     draw_ground(axes, recording.stage)
-    cast = Cast(axes, recording, glow=GLOW_FRAMES * (until - start) / len(moments))
+    animation = Animation(axes, recording, glow=GLOW_FRAMES * (until - start) / len(moments))
     caption = sheet.text(0.99, 1 - 0.2 / height, "", ha="right", color=MUTED, animated=True)
     sheet.text(0.01, 1 - 0.2 / height, short(recording.stage.name), weight="bold", size=11)
     sheet.legend(loc="lower center", ncols=5, borderaxespad=0.1, markerscale=0.8)
@@ -56,14 +56,14 @@ def _frames(recording: Recording, start: float, until: float) -> Iterator[Image.
             if each.t <= time < (np.inf if each.until is None else each.until)
         ]
         caption.set_text("   ".join([short("; ".join(faults), int(6 * width)), f"{time:,.0f} s"]))
-        for artist in (*cast.pose(time), caption):
+        for artist in (*animation.pose(time), caption):
             sheet.draw_artist(artist)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def _moments(recording: Recording, start: float, until: float) -> list[float]:
     """Three frames for each move of the busiest robot, within limits."""
-    trails = (diary.trail.moves(recording.now) for diary in recording.diaries.values())
+    trails = (timeline.trail.moves(recording.now) for timeline in recording.timelines.values())
     moves = max(sum(start <= move.t < until for move in trail) for trail in trails)
     return list(np.linspace(start, until, np.clip(3 * moves, FEWEST_FRAMES, MOST_FRAMES)))
 

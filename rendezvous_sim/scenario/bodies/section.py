@@ -5,7 +5,7 @@ from dataclasses import replace
 from rendezvous_sim.scenario.bodies.placement import with_spots
 from rendezvous_sim.scenario.model import Bodies, Scenario
 from rendezvous_sim.scenario.node import Node
-from rendezvous_sim.scenario.radio import radio_fields
+from rendezvous_sim.scenario.sections.radio import radio_fields
 
 DEFAULT_TOLERANCE = 0.25
 """Metres: Nav2's."""

@@ -1,0 +1,121 @@
+"""Whether one robot keeps to its plan and its task, for as long as that task is in force."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from rendezvous_sim.analysis.semantics import holds
+from rendezvous_sim.scenario.model import RobotSpec
+from rendezvous_sim.trace import Entry
+from robot_agent.logic import Formula
+
+
+class ActionStep(NamedTuple):
+    action: str
+
+
+Step = str | ActionStep
+
+
+class Pose(NamedTuple):
+    """One letter of the word that a task speaks of."""
+
+    at: str
+    modes: tuple[str, ...]
+    action: str | None = None
+
+
+class TaskMonitor:
+    def __init__(self, name: str, spec: RobotSpec, spots: Mapping[str, str]) -> None:
+        self._spots = spots
+        self._name, self._spec, self.task = name, spec, spec.task
+        self._word = [Pose(spec.start, tuple(values[0] for values in spec.modes.values()))]
+        self._poses: dict[Pose, Pose] = {}
+        """Each is held once, however often it comes up in the word."""
+        self._conditions = {action: spec.read(each.when) for action, each in spec.actions.items()}
+        self._plan: Entry | None = None
+        self._route: list[Step] = []
+        self._done: list[Step] = []
+        """What the robot has done since it set out on `_route`."""
+
+    def step(self, step: Step) -> Iterator[str]:
+        if isinstance(step, ActionStep) and not self._may(step, self._word[-1]):
+            yield f"{self._name} does {step.action} at {self._word[-1].at}, where and when it cannot"
+            return
+        pose = self._after(self._word[-1], step)
+        self._word.append(self._poses.setdefault(pose, pose))
+        self._done.append(step)
+
+    def plan(self, entry: Entry) -> None:
+        self._plan, self._route, self._done = entry, _steps(entry, "route"), []
+
+    def end_round(self) -> None:
+        self._route, self._done = _steps(self._plan, "lap") if self._plan else [], []
+
+    def retask(self, task: Formula) -> None:
+        self.task, self._word, self._plan, self._route, self._done = task, self._word[-1:], None, [], []
+
+    def violations(self, teams: Sequence[str], round_: int) -> Iterator[str]:
+        """The task must hold on the walk so far, the rest of the round in hand, and then the lap for ever."""
+        robot, plan = self._name, self._plan
+        if plan is None:
+            if len(self._word) > 1:
+                yield f"{robot} drives without a plan"
+            return
+        if self._done != self._route[: len(self._done)]:
+            yield f"{robot} strays from its plan in round {round_}"
+        ahead = self._follow(self._word[-1], self._route[len(self._done) :])
+        lap = ahead and self._follow(ahead[-1], _steps(plan, "lap"))
+        if not ahead or not lap or lap[0][:2] != lap[-1][:2] or plan["lap"][:1] != [lap[0].at]:
+            yield f"the final lap of {robot} is not a closed walk that it can drive from where it is"
+            return
+        edges, actions = self._spec.site.edges, self._spec.actions
+        length = sum(actions[b.action].cost if b.action else edges[a.at, b.at] for a, b in pairwise(lap))
+        if not math.isclose(length, plan["cost"], rel_tol=1e-6):
+            yield f"the final lap of {robot} is not as long as it claims"
+        remaining = iter(plan["lap"])
+        points = [point for point, _ in groupby(plan["points"].get(team) for team in teams)]
+        if not all(self._spots.get(point, point) in remaining for point in points):
+            yield f"the final lap of {robot} does not pass its meeting points in schedule order"
+        word, loop = self._word + ahead[1:], lap[1:] or [lap[0]._replace(action=None)]
+        for clause in self.task.args if self.task.op == "&" else [self.task]:
+            if not self._holds(clause, word, loop):
+                yield f"{robot} breaks its task: {clause} does not hold"
+
+    def _follow(self, start: Pose, steps: list[Step]) -> list[Pose] | None:
+        poses = [start]
+        for step in steps:
+            if not (
+                self._may(step, poses[-1])
+                if isinstance(step, ActionStep)
+                else (poses[-1].at, step) in self._spec.site.edges
+            ):
+                return None
+            poses.append(self._after(poses[-1], step))
+        return poses
+
+    def _may(self, step: ActionStep, pose: Pose) -> bool:
+        return step.action in self._conditions and self._holds(self._conditions[step.action], [], [pose])
+
+    def _after(self, pose: Pose, step: Step) -> Pose:
+        if not isinstance(step, ActionStep):
+            return Pose(step, pose.modes)
+        changes = self._spec.actions[step.action].set
+        return Pose(pose.at, tuple(map(changes.get, self._spec.modes, pose.modes)), step.action)
+
+    def _holds(self, formula: Formula, word: list[Pose], loop: list[Pose]) -> bool:
+        poses, true_at = {*word, *loop}, {}
+        for atom in formula.atoms():
+            places = set(self._spec.site.labels.get(atom, [atom]))
+            true_at[atom] = [
+                pose for pose in poses if pose.at in places or atom in (*pose.modes, pose.action)
+            ]
+        return holds(formula, word, loop, true_at)
+
+
+def _steps(plan: Entry, part: str) -> list[Step]:
+    steps: list[Step] = list(plan["route"] if part == "route" else plan["lap"][1:])
+    for position, action in reversed(plan.get("actions", {}).get(part, [])):
+        steps.insert(position, ActionStep(action))
+    return steps

@@ -1,0 +1,1 @@
+"""Teams and points for a scenario that leaves them out."""

@@ -1,0 +1,128 @@
+"""Read the teams of a scenario, and the sequence in which they choose their slots."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import networkx as nx
+
+from rendezvous_sim.scenario.maps.draft import hint, read_name
+from rendezvous_sim.scenario.model import RobotSpec, TeamSpec, memberships, team_graph
+from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.proposals.proposer import Proposer
+from rendezvous_sim.scenario.site import Site
+
+MAX_CELLS = 16
+"""Each point costs every member a search of its map. Of a label with more cells, we propose a few."""
+
+
+def read_teams(
+    root: Node, fields: dict[str, Node], robots: dict[str, RobotSpec], site: Site
+) -> tuple[dict[str, TeamSpec], tuple[str, ...]]:
+    """Return the teams and the sequence. `fields` are those of the whole scenario, `root`."""
+    teams = _read_teams(fields["teams"], robots, site) if "teams" in fields else {}
+    if teams:
+        _check_membership(fields["robots"], fields["teams"], teams)
+    if any(team.proposed for team in teams.values()) or (not teams and len(robots) > 1):
+        proposer = Proposer(robots)
+        teams = teams or proposer.teams(root.where)
+        for name, points in proposer.points(teams).items():
+            team = teams[name]
+            unnamed = robots[team.robots[0]].site.unnamed
+            kept = [*filter(None, [team.first]), *(point for point in team.points if point not in unnamed)]
+            teams[name] = replace(team, points=tuple(dict.fromkeys([*kept, *points])))
+    sequence = _read_sequence(fields["sequence"], teams) if "sequence" in fields else _derive_sequence(teams)
+    return teams, sequence
+
+
+def _read_teams(node: Node, robots: dict[str, RobotSpec], shared: Site) -> dict[str, TeamSpec]:
+    teams = {}
+    for key, value in node.entries("the teams"):
+        name = key.name("a team's name")
+        fields = value.fields(f"team {name}", ["robots"], ["points", "first"])
+        sites = {robot: robots[robot].site for robot in fields["robots"].several_of(robots, "robot")}
+        points, too_many = (
+            _read_points(fields["points"], sites, shared) if "points" in fields else ((), False)
+        )
+        first = None
+        if "first" in fields:
+            first = _read_point(fields["first"], sites, shared)
+            if points:
+                fields["first"].one_of(points, "point")
+        teams[name] = TeamSpec(tuple(sites), points, first, key.where, proposed=too_many or not points)
+    return teams
+
+
+def _read_points(node: Node, sites: dict[str, Site], shared: Site) -> tuple[tuple[str, ...], bool]:
+    """Return the points of a team whose members have `sites`, and whether labels gave too many cells."""
+    items = [node] if isinstance(node.value, str) else node.items("the points")
+    if not items:
+        node.fail("name at least one location or label, or remove 'points' to have some proposed")
+    points: dict[str, tuple[str, ...]] = {}
+    for item in items:
+        if (name := read_name(item)) in points:
+            item.fail(f"point {name!r} is listed twice; remove one")
+        labelled = [at for site in (shared, *sites.values()) for at in site.labels.get(name, ())]
+        if not labelled:
+            points[name] = (_read_point(item, sites, shared),)
+            continue
+        points[name] = tuple(at for at in labelled if all(at in site.locations for site in sites.values()))
+        if not points[name]:
+            item.fail(f"no location of {name!r} is on the map of every member: {', '.join(sites)}")
+    unnamed = next(iter(sites.values())).unnamed
+    cells = {at for name, held in points.items() for at in held if at != name and at in unnamed}
+    return tuple(dict.fromkeys(at for held in points.values() for at in held)), len(cells) > MAX_CELLS
+
+
+def _read_point(node: Node, sites: dict[str, Site], shared: Site) -> str:
+    name = read_name(node)
+    if not any(name in site.locations for site in (shared, *sites.values())):
+        known = [*shared.labels, *shared.locations]
+        if name in known:
+            node.fail(f"{name!r} is a label of {len(shared.labels[name])} locations; name a location here")
+        shared.refuse_missing_cell(node, name)
+        node.fail(f"unknown location {name!r}{hint(name, known, shared.unnamed)}")
+    for robot, site in sites.items():
+        if name not in site.locations:
+            node.fail(f"point {name!r} is not on the map of {robot}; choose one that every member has")
+    return name
+
+
+def _check_membership(robots_node: Node, teams_node: Node, teams: dict[str, TeamSpec]) -> None:
+    robots, teams_of = robots_node.entries("the robots"), memberships(teams)
+    for key, _ in robots:
+        if (robot := key.text("a robot's name")) not in teams_of and len(robots) > 1:
+            key.fail(f"robot {robot} is in no team, so it could never talk; add it to one under 'teams'")
+    parts = [[team for team in teams if team in part] for part in nx.connected_components(team_graph(teams))]
+    if len(parts) > 1:
+        listed = " and ".join(f"[{', '.join(part)}]" for part in parts)
+        teams_node.fail(
+            f"the team graph is disconnected: no robot links the parts {listed}; "
+            "add a robot of one part to a team of another"
+        )
+
+
+def _read_sequence(node: Node, teams: dict[str, TeamSpec]) -> tuple[str, ...]:
+    items = node.items("the sequence")
+    sequence = tuple(item.one_of(teams, "team") for item in items)
+    for item, (before, after) in zip(items[1:], pairwise(sequence), strict=True):
+        if not set(teams[before].robots) & set(teams[after].robots):
+            item.fail(
+                f"{after} follows {before} in the sequence but shares no robot with it; put a team between"
+            )
+    if missing := [team for team in teams if team not in sequence]:
+        node.fail(f"the sequence leaves out {', '.join(missing)}; name every team, or remove 'sequence'")
+    return sequence
+
+
+def _derive_sequence(teams: dict[str, TeamSpec]) -> tuple[str, ...]:
+    """Walk the team graph depth first, from the best-connected team, whose neighbours are hardest to fit."""
+    if not teams:
+        return ()
+    graph = team_graph(teams)
+    first = max(graph, key=lambda team: len(graph[team]))
+    walk, needed = [first], 1
+    for parent, child, direction in nx.dfs_labeled_edges(graph, first):
+        if parent != child and direction != "nontree":
+            walk.append(child if direction == "forward" else parent)
+            needed = len(walk) if direction == "forward" else needed
+    return tuple(walk[:needed])

@@ -1,0 +1,143 @@
+"""Take a robot through its phases. Each phase's work is done elsewhere; this decides whose turn it is."""
+
+from robot_agent.planning.plan import Act
+from robot_agent.protocol.data.carrier import Carrier
+from robot_agent.protocol.events import Move, Started
+from robot_agent.protocol.meeting import retirement
+from robot_agent.protocol.meeting.exchange import Meeting
+from robot_agent.protocol.meeting.patience import Patience
+from robot_agent.protocol.messages import Hello, Sync
+from robot_agent.protocol.phases import Phase, change_phase
+from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round import execution
+from robot_agent.protocol.round.routes import Routes
+
+SHORTEST_ROUND = 1.0
+"""Seconds. Without it, robots that never have to move would hold endless meetings in no time."""
+
+
+class Controller:
+    def __init__(self, robot: Robot, started: Started) -> None:
+        self.phase = Phase.SETTING_UP
+        self._robot, self._state = robot, robot.state
+        self._patience, self._routes = Patience(robot), Routes(robot)
+        self._carrier = Carrier(robot, started.collect_until)
+        self._meeting: Meeting | None = None
+        self._rounds_to_do = started.rounds
+        self._next_round_at = robot.now
+
+    def arrive(self) -> None:
+        """The move or the action in hand is done."""
+        if self.phase not in (Phase.DRIVING, Phase.ACTING):
+            return
+        source, step = self._state.progress.at, execution.next_step(self._state)
+        execution.finish_step(self._state)
+        if isinstance(step, str):
+            self._routes.pass_edge(source, step)
+            self._carrier.arrive()
+        self._enter(Phase.SYNCING)
+
+    def turn_back(self) -> None:
+        """The edge in hand is blocked."""
+        if self.phase is not Phase.DRIVING:
+            return
+        self._routes.note_block(self._state.progress.at, str(execution.next_step(self._state)))
+        execution.abandon_step(self._state)
+        self._carrier.sync_with([])
+        self._enter(Phase.SYNCING)
+
+    def hear(self, sender: str, message: Hello | Sync) -> None:
+        if isinstance(message, Sync):
+            if self.phase not in (Phase.SETTING_UP, Phase.DRIVING, Phase.ACTING):
+                self._carrier.hear(sender, message)
+        elif self._meeting is not None:
+            self._meeting.hear(sender, message)
+        elif self._state.route.rerouting and message.at == self._robot.point:
+            self._carrier.sync_with([sender])  # It may bring an order that frees a stranded robot.
+
+    def advance(self) -> None:
+        """Go on until there is something to wait for: an arrival, a teammate, a sync or the clock."""
+        if self.phase is Phase.SETTING_UP and self._state.setup.deployed:
+            self._enter(Phase.SYNCING)
+        while self.phase not in (Phase.SETTING_UP, Phase.DRIVING, Phase.ACTING):
+            synced = self._carrier.advance()
+            if self._meeting is not None:
+                goes_on = self._go_on_meeting(self._meeting)
+            elif self._state.retirement.parked:
+                self._enter(Phase.PARKED)
+                goes_on = False
+            else:
+                self._enter(Phase.SYNCING)
+                goes_on = synced and self._begin_next_phase()
+            if not goes_on:
+                return
+
+    def _begin_next_phase(self) -> bool:
+        """This and the methods below return False if the robot has to wait."""
+        if retirement.may_park(self._robot):
+            retirement.park(self._robot)
+            return True
+        due = execution.next_phase(self._state)
+        if due is Phase.PLANNING:
+            return self._plan_round()
+        if self._routes.has_gossip_to_heed:
+            self._routes.heed_gossip()
+            return True
+        if due is Phase.REROUTING:
+            self._enter(Phase.REROUTING)
+            return self._routes.find_way()
+        if due is Phase.MEETING:
+            return self._begin_meeting()
+        return self._begin_move(due)
+
+    def _plan_round(self) -> bool:
+        robot = self._robot
+        self._enter(Phase.PLANNING)
+        if self._rounds_to_do is not None and self._state.progress.round >= self._rounds_to_do:
+            return False
+        if robot.now < self._next_round_at:
+            robot.wake_at(self._next_round_at)
+            return False
+        self._routes.plan_round()
+        self._next_round_at = robot.now + SHORTEST_ROUND
+        return True
+
+    def _begin_move(self, phase: Phase) -> bool:
+        if not self._carrier.may_drive_off():
+            return False
+        progress, step = self._state.progress, execution.next_step(self._state)
+        number = progress.moves_done + 1
+        move = Move(number, progress.at, step.action) if isinstance(step, Act) else Move(number, step)
+        self._robot.actions.append(move)
+        self._enter(phase)
+        return True
+
+    def _begin_meeting(self) -> bool:
+        self._carrier.hang_up()
+        if not self._state.teams:
+            self._end_leg(sync_partners=[])
+            return True
+        self._routes.reach_point()
+        self._meeting = Meeting(self._robot, self._patience, execution.next_team(self._state))
+        self._enter(Phase.MEETING)
+        return True
+
+    def _go_on_meeting(self, meeting: Meeting) -> bool:
+        if not meeting.advance():
+            self._carrier.keep_in_touch(meeting.sync_partners)
+            return False
+        self._meeting = None
+        self._enter(Phase.SYNCING)
+        self._end_leg(meeting.sync_partners())
+        return True
+
+    def _end_leg(self, sync_partners: list[str]) -> None:
+        robot, round_ = self._robot, self._state.progress.round
+        self._carrier.sync_with(sync_partners)
+        self._routes.has_gossip_to_heed = True
+        if execution.finish_leg(self._state):
+            robot.report_dropped_frames()
+            robot.note("round", round=round_)
+
+    def _enter(self, phase: Phase) -> None:
+        self.phase = change_phase(self.phase, phase)

@@ -1,0 +1,109 @@
+"""Gossip: the small facts that spread from meeting to meeting until everyone has them.
+
+Every part merges by taking the greater of two values. So gossip may come late, twice or in any order, and its
+size depends on the fleet and never on the length of the mission.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+from msgspec import Meta, Struct, field
+from msgspec.structs import astuple
+
+T = TypeVar("T")
+
+Count = Annotated[int, Meta(ge=0, le=1 << 48)]
+Amount = Annotated[float, Meta(ge=0, le=1e100)]
+Number = Annotated[float, Meta(ge=-1e100, le=1e100)]
+
+
+class Timing(Struct, frozen=True, array_like=True):
+    """The most seconds that any robot needs."""
+
+    longest_leg: Amount = 0.0
+    longest_first_leg: Amount = 0.0
+    """From its start. Both are bounds, over all points and travel times."""
+    longest_lap: Amount = 0.0
+    """At typical travel times, through the first points that suit it."""
+
+    def __or__(self, other: "Timing") -> "Timing":
+        return Timing(*map(max, astuple(self), astuple(other)))
+
+
+class Order(Struct, frozen=True, array_like=True):
+    id: str
+    time: Amount
+    """In fleet time, but later than any order for that robot that the station had heard of."""
+    task: str | None
+    """None retires the robot."""
+
+    @property
+    def rank(self) -> tuple[bool, float, str]:
+        """The newest wins, but there is no way back from retirement."""
+        return self.task is None, self.time, self.id
+
+
+class Answer(Struct, frozen=True, array_like=True):
+    order: Order
+    refusal: str | None
+
+
+class Sighting(Struct, frozen=True, array_like=True):
+    """What a robot last said of itself."""
+
+    serial: Count
+    time: Number
+    """By the clock of whoever holds this. Each hand-over converts it, so clocks need not agree."""
+    at: str
+    round: Count
+    missing: tuple[str, ...]
+    """The teammates that did not come last time."""
+
+
+class Block(Struct, frozen=True, array_like=True):
+    """An edge that a robot tried in round `seen`, and that is to be avoided before round `until`."""
+
+    edge: tuple[str, str]
+    """Its ends, sorted."""
+    seen: Count
+    until: Count
+
+
+class Gossip(Struct, omit_defaults=True):
+    holdings: dict[str, list[Count]] = field(default_factory=dict)
+    """For each stream of records, how far each agent of the roster is known to have got in it."""
+    orders: dict[str, Order] = field(default_factory=dict)
+    answers: dict[str, Answer] = field(default_factory=dict)
+    sightings: dict[str, Sighting] = field(default_factory=dict)
+    """These three hold the latest for each robot."""
+    blocks: list[Block] = field(default_factory=list)
+    timing: Timing | None = None
+    """What new tasks and detours need beyond the result of set-up."""
+    lead: Amount = 0.0
+    """How far fleet time is ahead of the clock of whoever holds this. See `Context.fleet_time`."""
+
+    @property
+    def retired(self) -> set[str]:
+        return {robot for robot, order in self.orders.items() if order.task is None}
+
+    def retires(self, robot: str) -> bool:
+        return robot in self.orders and self.orders[robot].task is None
+
+    def absorb(self, other: "Gossip") -> None:
+        for stream, row in other.holdings.items():
+            self.holdings[stream] = list(map(max, row, self.holdings.get(stream, row)))
+        _keep_greater(self.orders, other.orders, lambda order: order.rank)
+        _keep_greater(self.answers, other.answers, lambda answer: answer.order.rank)
+        _keep_greater(self.sightings, other.sightings, lambda sighting: sighting.serial)
+        if other.blocks:
+            blocks = {block.edge: block for block in self.blocks}
+            _keep_greater(blocks, {block.edge: block for block in other.blocks}, astuple)
+            self.blocks = list(blocks.values())
+        if other.timing:
+            self.timing = other.timing | (self.timing or other.timing)
+
+
+def _keep_greater(own: dict[Any, T], other: dict[Any, T], rank: Callable[[T], Any]) -> None:
+    for key, value in other.items():
+        if key not in own or rank(value) > rank(own[key]):
+            own[key] = value

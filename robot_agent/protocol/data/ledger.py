@@ -1,0 +1,97 @@
+"""The second thing that a robot or station saves, beside its state: what it carries for the fleet.
+
+The ledger changes only when there is gossip, so it is not written with every move. The records themselves are
+too large for it, and lie in a chunk store, in chunks. All of these are stored formats.
+"""
+
+from typing import Protocol
+
+import msgspec
+from msgspec import Struct, field
+
+from robot_agent.logic import Automaton
+from robot_agent.protocol.data.gossip import Count, Gossip, Number, Timing
+
+OVERHEAD = 128
+"""Bytes that a chunk counts for beside its data, so that empty records fill a budget and a quota too."""
+
+
+class Chunk(Struct, frozen=True, array_like=True):
+    """Part of a record. The record takes up its stream from `first` to `last`, and the chunk from `start`."""
+
+    stream: str
+    first: Count
+    start: Count
+    last: Count
+    id: str
+    topic: str
+    name: str | None
+    """Of the file, if it was one."""
+    crc: Count
+    """Of the whole record."""
+    born: Number
+    """By the clock of the publisher, which alone reads it."""
+    data: bytes
+
+    @property
+    def end(self) -> int:
+        return self.start + OVERHEAD + len(self.data)
+
+
+class AdoptedTask(Struct, frozen=True):
+    """A task that came by order. The automaton is kept, as a later translator might number it otherwise."""
+
+    text: str
+    automaton: Automaton
+    start: str
+    condition: int
+    all_edges: bool = False
+    """It cannot be done without the edges that the brief closes."""
+
+
+class Ledger(Struct):
+    roster: tuple[str, ...] = ()
+    """Every robot and station, sorted. Empty until set-up has told."""
+    timing: Timing = Timing()
+    gossip: Gossip = field(name="news", default_factory=Gossip)
+    clock: float = 0.0
+    """Seconds since the first start, when this was saved."""
+    ticket: int = 0
+    """The last one taken from the outbox."""
+    serial: int = field(name="made", default=0)
+    """How many records the robot has collected, or how many planned orders the station has given."""
+    task: AdoptedTask | None = None
+    callers: list[str] = field(default_factory=list)
+    """The robots that have ever come to this station."""
+    unsent: dict[str, float] | None = None
+    """For each robot whose newest order has yet to leave this station, when it was given, by the own clock.
+
+    None at a robot, and at a station that an earlier release ran last.
+    """
+
+
+class LedgerUpdate(Struct, frozen=True):
+    """The part of a `Save` that concerns the ledger."""
+
+    ledger: bytes
+    chunks: list[Chunk]
+    floors: dict[str, int]
+    """Streams in which the records up to this point need no more forwarding."""
+    ticket: int
+
+
+class ChunkStore(Protocol):
+    """What earlier `Save` commands have stored. An agent only reads it."""
+
+    @property
+    def ledger(self) -> bytes: ...
+
+    def chunk(self, stream: str, start: int) -> Chunk | None: ...
+
+
+encode_ledger = msgspec.json.Encoder().encode
+_decode_ledger = msgspec.json.Decoder(Ledger).decode
+
+
+def decode_ledger(data: bytes) -> Ledger:
+    return _decode_ledger(data) if data else Ledger()

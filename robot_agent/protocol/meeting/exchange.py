@@ -1,0 +1,224 @@
+"""One meeting: the members exchange their bids over a radio that may lose any frame.
+
+A robot that drives off is out of earshot, so no handshake can end with everyone sure. Instead each robot
+repeats all that it knows, in a `Hello`. It leaves once both of these hold:
+
+- It waits for nobody any more: every member has been heard, or `patience` has given up on the absent.
+- Each member that it has heard agrees on who is there, has left, or has fallen silent.
+
+The bids and the choice are Algorithm 2, in `point_choice`. What a robot may then believe about the point is
+the subject of `agreement`.
+"""
+
+from collections.abc import Container
+from statistics import fmean
+from typing import NamedTuple
+
+from robot_agent.protocol.meeting import agreement, catch_up, fallback, retirement
+from robot_agent.protocol.meeting.patience import Patience
+from robot_agent.protocol.meeting.point_choice import bid_for
+from robot_agent.protocol.meeting.retransmission import Retransmitter
+from robot_agent.protocol.messages import BadFrameError, Bid, Hello
+from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round import execution
+
+
+class _Heard(NamedTuple):
+    time: float
+    hello: Hello | None
+    """None after a restart, when only the bid is left."""
+
+
+class Meeting:
+    """One robot's part in one meeting, from its arrival (or its restart) until it leaves."""
+
+    def __init__(self, robot: Robot, patience: Patience, team: str) -> None:
+        self._robot, self._state, self._patience = robot, robot.state, patience
+        self._name, self._team, self._agreed = team, robot.brief.teams[team], robot.state.points[team]
+        self._bids = robot.state.meeting.bids
+        self._others = tuple(member for member in self._team.robots if member != robot.name)
+        self._heard = {member: _Heard(robot.now, None) for member in self._others if member in self._bids}
+        """The latest frame of each member that is in this robot's round."""
+        self._seen = set(self._heard)
+        """Who has been here, in this round or in another."""
+        self._retransmitter = Retransmitter(robot, self._others, self._seen)
+        self._arrived = robot.now
+        self._must_drive_a_lap = False
+        self._sync_is_wanted = False
+        catch_up.arrive(self._state, team)
+        if not self._bids:  # Or else the robot has restarted, and must stand by its bid.
+            retirement.begin_meeting(robot, team)
+            self._bid()
+
+    def hear(self, sender: str, hello: Hello) -> None:
+        if (hello.team, hello.at) != (self._name, self._robot.point):
+            return  # Another team's meeting at the same point.
+        self._check_fit(sender, hello)
+        self._sync_is_wanted |= hello.wants_sync
+        retirement.leave_out(self._state, self._name, hello.bid.without)
+        if hello.round > self._round and sender not in self._left_out:
+            self._catch_up(hello.round)
+        if hello.round == self._round:
+            self._time_first_answer(sender, hello)
+            self._heard[sender] = _Heard(self._robot.now, hello)
+            if sender not in self._bids:
+                self._add_bid(sender, hello.bid)
+        self._seen.add(sender)
+        self._patience.hear(self._name, sender, hello)
+        self._settle_pending_move(sender, hello)
+
+        is_behind = hello.round < self._round
+        if is_behind or self._robot.name not in hello.heard or not hello.waiting:
+            self._retransmitter.answer_soon()
+        if is_behind and not hello.leaving:
+            raise BadFrameError("stale")  # It tells of the sender and the point, but its bid does not count.
+
+    def advance(self) -> bool:
+        """Say what is due, and return whether the meeting is over."""
+        robot, retransmitter, deadline = self._robot, self._retransmitter, self._deadline()
+        hello = self._hello(waiting=robot.now < deadline, leaving=False)
+        retransmitter.update(hello)
+        leave_at = deadline if hello.waiting else self._last_answer_due()
+        if robot.now < leave_at and not self._must_drive_a_lap:
+            retransmitter.send_if_due(hello)
+            robot.wake_at(min(leave_at, retransmitter.due_at))
+            return False
+        if retransmitter.last_sent is None and self._left_out:
+            robot.send(self._others, hello)  # A member that was retired in its absence may be here.
+        self._leave()
+        return True
+
+    def sync_partners(self) -> list[str]:
+        """Those who are here, if any of them has something to sync."""
+        wanted = self._sync_is_wanted or self._robot.has_gossip
+        return [member for member in self._others if member in self._seen and wanted]
+
+    @property
+    def _round(self) -> int:
+        return self._state.progress.round
+
+    @property
+    def _left_out(self) -> tuple[str, ...]:
+        return self._state.retirement.left_out_of(self._name)
+
+    def _bid(self) -> None:
+        """While a move is pending, the bid is a veto."""
+        laps = None if self._agreed.pending_move else bid_for(self._robot, self._name)
+        bid = Bid(laps, self._state.meeting.consensus_value, self._left_out)
+        self._add_bid(self._robot.name, bid)
+        agreement.recount(self._agreed, self._team, self._robot.name, bid)
+
+    def _add_bid(self, member: str, bid: Bid) -> None:
+        self._bids[member] = bid
+        agreement.decide(self._agreed, self._team, self._robot.name, self._round, self._bids)
+
+    def _check_fit(self, sender: str, hello: Hello) -> None:
+        laps, without = hello.bid.laps, hello.bid.without
+        fits_points = laps is None or len(laps) == len(self._team.points)
+        if sender not in self._others or not fits_points or not set(without) <= set(self._team.robots):
+            raise BadFrameError("malformed")
+
+    def _catch_up(self, their_round: int) -> None:
+        """The team has gone on without this robot. Join their meeting, now or after one more lap."""
+        new_round = their_round
+        if catch_up.must_drive_a_lap(self._state, self._name, their_round):
+            self._must_drive_a_lap = True
+            new_round -= 1
+        if new_round > self._round:
+            execution.skip_to_round(self._state, new_round)
+            self._bids.clear()
+            self._heard.clear()
+            self._bid()
+
+    def _time_first_answer(self, sender: str, hello: Hello) -> None:
+        """On an instant link, a member acknowledges this robot's bid in the moment in which it is sent."""
+        me, earlier = self._robot.name, self._latest_from(sender)
+        if me in hello.heard and not (earlier and me in earlier.heard):
+            self._robot.links.note_answer(self._retransmitter.sent_at, self._robot.now)
+
+    def _settle_pending_move(self, sender: str, hello: Hello) -> None:
+        agreement.learn(self._agreed, self._team, sender, hello)
+        for member, (_, earlier) in self._heard.items():  # Some may have had all the bids before this robot.
+            if earlier:
+                agreement.learn(self._agreed, self._team, member, earlier)
+
+    def _awaited(self, present: Container[str]) -> list[str]:
+        return [each for each in self._others if each not in present and each not in self._left_out]
+
+    def _deadline(self) -> float:
+        """When to stop waiting for members that have not come."""
+        absent = self._awaited(self._heard)
+        if not absent:
+            return self._robot.now
+        hurried = catch_up.is_hurried(self._state) or any(hello.hurried for hello in self._hellos())
+        return self._patience.deadline(self._name, absent, self._arrived, hurried)
+
+    def _last_answer_due(self) -> float:
+        """When to stop listening to the members that have not yet agreed that the meeting is complete."""
+        due, silence = self._robot.now, self._retransmitter.silence()
+        for time, hello in self._heard.values():
+            agrees = hello and not hello.waiting and self._bids.keys() <= set(hello.heard)
+            has_left = hello and hello.leaving
+            if not agrees and not has_left:
+                due = max(due, max(time, self._retransmitter.changed_at) + silence)
+        return due
+
+    def _hello(self, waiting: bool, leaving: bool) -> Hello:
+        robot, pending_move = self._robot, self._agreed.pending_move
+        return Hello(
+            team=self._name,
+            round=self._round,
+            at=robot.point,
+            bid=self._bids[robot.name],
+            heard=tuple(sorted(self._bids)),
+            waiting=waiting,
+            leaving=leaving,
+            point_version=self._agreed.version,
+            unsure_since=pending_move.round if pending_move else None,
+            hurried=catch_up.is_hurried(self._state),
+            alive=dict(self._state.attendance.alive),
+            searching=fallback.proposes_search(robot, self._name),
+            wants_sync=robot.has_gossip,
+        )
+
+    def _leave(self) -> None:
+        robot, state = self._robot, self._state
+        farewell = self._hello(waiting=False, leaving=True)
+        staying = tuple(each for each in self._others if each in self._seen and not self._has_left(each))
+        self._retransmitter.send_farewell(staying, farewell)
+        state.meeting.consensus_value = fmean(bid.value for bid in self._bids.values())
+        self._note_outcome()
+
+        absent = self._awaited(self._seen)
+        fallback.cancel_search(state, self._name)
+        if absent and any(hello.searching for hello in (farewell, *self._hellos())):
+            fallback.plan_search(robot, self._name)
+        self._patience.leave(self._name, absent)
+        retirement.end_meeting(robot, self._name, took_leave=robot.name in farewell.bid.without)
+        self._bids.clear()
+
+    def _note_outcome(self) -> None:
+        robot = self._robot
+        where: dict[str, object] = {"team": self._name, "round": self._round, "at": robot.point}
+        if robot.brief.spots:
+            where["spot"] = self._state.progress.at
+        if self._left_out:
+            where["without"] = self._left_out
+        next_point = None if self._agreed.pending_move else self._agreed.point
+        met = [member for member in self._others if member in self._bids]
+        is_only_member = not self._awaited(present=())
+        if met or is_only_member:
+            value = self._state.meeting.consensus_value
+            robot.note("meet", **where, **{"with": met}, next=next_point, value=value)
+        else:
+            robot.note("miss", **where, next=next_point)
+
+    def _hellos(self) -> list[Hello]:
+        return [hello for _, hello in self._heard.values() if hello]
+
+    def _latest_from(self, member: str) -> Hello | None:
+        return self._heard[member].hello if member in self._heard else None
+
+    def _has_left(self, member: str) -> bool:
+        hello = self._latest_from(member)
+        return hello is not None and hello.leaving

@@ -1,0 +1,62 @@
+"""Algorithm 2: at each meeting, a team moves its point to where its members' laps are shortest in sum.
+
+    lines 1 to 3, 13    one meeting for each of the robot's teams, in schedule order: `round.execution`
+    lines 4 to 7        `bid_for`
+    lines 8 and 9       `cheapest_point`
+    lines 10 to 12, 14  the next round is planned through the chosen points: `round.routes`
+
+Laps are planned in schedule order, so none has to be repeated as in lines 11 and 12. `exchange` gets the bids
+across the radio, and `agreement` makes sure that no lost frame splits the team.
+"""
+
+from collections.abc import Mapping
+from math import inf, isfinite
+
+from robot_agent.brief import Team
+from robot_agent.planning.component import TOLERANCE
+from robot_agent.protocol.messages import Bid
+from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round.blocks import known_blocks, suspected_blocks
+
+
+def bid_for(robot: Robot, team: str) -> tuple[float | None, ...]:
+    """The paper's J: the robot's shortest lap for each of the team's points. None where it cannot go."""
+    planner, plan = robot.planner, robot.state.route.plan
+    assert plan is not None
+    blocked, suspected = known_blocks(robot), suspected_blocks(robot)
+    current = _current_points(robot)
+    laps = []
+    for point in robot.brief.teams[team].points:  # Line 4.
+        points = current | {team: point}  # Line 5: the robot's other teams stay where they are.
+        is_open = point == robot.point or planner.reaches(point, plan.anchor, suspected)
+        lap = (
+            planner.lap_length(list(points.values()), plan.anchor, blocked) if is_open else inf
+        )  # Lines 6, 7.
+        laps.append(lap if isfinite(lap) else None)
+    return tuple(laps)
+
+
+def cheapest_point(team: Team, current: str, bids: Mapping[str, Bid]) -> str:
+    """The point with the least sum of bids. Ties keep the `current` one, so that plans come to rest."""
+    cost = dict.fromkeys(team.points, 0.0)
+    for member in team.robots:  # Line 8. All members add in this one order, and so get the same bits.
+        if member not in bids:
+            continue
+        laps = bids[member].laps
+        if laps is None:  # A veto: see `agreement`.
+            return current
+        for point, lap in zip(team.points, laps, strict=True):
+            cost[point] += inf if lap is None else lap
+    best = min(cost, key=cost.__getitem__)  # Line 9.
+    return best if cost[best] < cost[current] * (1 - TOLERANCE) else current
+
+
+def _current_points(robot: Robot) -> dict[str, str]:
+    """Where each team meets: at its point or, if that is cut off, where this round's plan has it."""
+    state, blocked = robot.state, known_blocks(robot)
+    assert state.route.plan is not None
+    anchor = state.route.plan.anchor
+    return {
+        team: agreed.point if robot.planner.reaches(agreed.point, anchor, blocked) else fallback
+        for (team, agreed), fallback in zip(state.points.items(), state.route.places, strict=True)
+    }

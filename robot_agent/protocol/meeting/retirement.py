@@ -1,0 +1,83 @@
+"""How a robot leaves the fleet for good, and how its teams stop counting on it.
+
+A retired robot first hands over its records. Then it takes leave of each team, by naming itself in its bid,
+and parks. Its teammates leave it out from then on, or once they know of the order and it has failed to come.
+"""
+
+from collections.abc import Iterable
+
+from robot_agent.protocol.data.records import publisher_of
+from robot_agent.protocol.meeting.patience import forget_absence
+from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.state import State
+
+LAST_ROUNDS = 8
+"""A retired robot drives at most this many in a row in which nobody takes any of its records."""
+
+
+def is_retiring(robot: Robot) -> bool:
+    """It has the order, or a team has said that it no longer counts the robot."""
+    dismissed = any(robot.name in members for members in robot.state.retirement.left_out.values())
+    return dismissed or robot.gossip.retires(robot.name)
+
+
+def begin_meeting(robot: Robot, team: str) -> None:
+    """Settle whom this robot's bid leaves out."""
+    state = robot.state
+    if team in state.retirement.teams_left:  # A retired member may then park without a word to this robot.
+        maybe_gone = [member for member in robot.brief.teams[team].robots if member != robot.name]
+    else:
+        maybe_gone = list(state.attendance.absent_from(team))
+    leave_out(state, team, robot.gossip.retired.intersection(maybe_gone))
+    if _may_take_leave(robot):
+        leave_out(state, team, [robot.name])
+
+
+def leave_out(state: State, team: str, members: Iterable[str]) -> None:
+    for member in members:
+        state.retirement.left_out[team] = tuple(sorted({*state.retirement.left_out_of(team), member}))
+        forget_absence(state, team, member)
+
+
+def end_meeting(robot: Robot, team: str, took_leave: bool) -> None:
+    retirement = robot.state.retirement
+    if took_leave:
+        retirement.teams_left.append(team)
+    if is_retiring(robot):
+        retirement.fruitless_meetings += 1
+
+
+def note_handover(state: State) -> None:
+    """Somebody has taken some of what the robot owes."""
+    state.retirement.fruitless_meetings = 0
+
+
+def may_park(robot: Robot) -> bool:
+    return _may_take_leave(robot) and set(robot.state.retirement.teams_left) == set(robot.state.teams)
+
+
+def park(robot: Robot) -> None:
+    robot.state.retirement.parked = True
+    robot.note("retire")
+
+
+def owed_bytes(robot: Robot) -> int:
+    """Its own records may go to anyone. Those of a teammate that retires too it must take and pass on."""
+    owed, retires = 0, robot.gossip.retires
+    for stream, row in robot.gossip.holdings.items():
+        held, publisher = dict(zip(robot.ledger.roster, row, strict=True)), publisher_of(stream)
+        own = held.pop(robot.name)
+        if retires(publisher) and publisher in robot.brief.teammates:
+            owed += max(held[publisher] - own, 0)
+        taken = (end for peer, end in held.items() if publisher == robot.name or not retires(peer))
+        owed += max(own - max(taken, default=0), 0)
+    return owed
+
+
+def _may_take_leave(robot: Robot) -> bool:
+    """Nobody waits for a robot that has taken leave, so its records must be gone first, or be unwanted."""
+    if not is_retiring(robot):
+        return False
+    teams = len(robot.state.teams)
+    has_tried_enough = teams > 0 and robot.state.retirement.fruitless_meetings > LAST_ROUNDS * teams
+    return has_tried_enough or not owed_bytes(robot)

@@ -1,0 +1,74 @@
+"""Algorithm 3: each robot drives its path at its own pace, and waits at each meeting point in turn.
+
+The paper's path for round n is `plan.legs`, one leg for each team in schedule order. Its index kappa is the
+pair (`leg`, `step`), and its set K of meeting states holds the end of every leg. The paper's loop is turned
+inside out: the counters are saved, and `next_phase` says what is due. A restarted robot so goes on in
+mid-loop.
+
+Line 1 is the default of `Progress.round`. Blocked edges are not in the paper; see `routes`.
+"""
+
+from robot_agent.planning.plan import Act, Step
+from robot_agent.protocol.phases import Phase
+from robot_agent.protocol.state import State
+
+
+def next_phase(state: State) -> Phase:
+    progress, plan = state.progress, state.route.plan
+    if plan is None or progress.leg == len(plan.legs):
+        return Phase.PLANNING  # Line 8: go on to the next path.
+    if state.route.rerouting:
+        return Phase.REROUTING
+    if progress.step < len(plan.legs[progress.leg]):  # Lines 2 and 3: move towards the next state.
+        return Phase.ACTING if isinstance(next_step(state), Act) else Phase.DRIVING
+    return Phase.MEETING  # Lines 4 to 7: wait for the team, and run Algorithm 2.
+
+
+def next_step(state: State) -> Step:
+    assert state.route.plan is not None
+    return state.route.plan.legs[state.progress.leg][state.progress.step]
+
+
+def next_team(state: State) -> str:
+    return state.teams[state.progress.leg]
+
+
+def finish_step(state: State) -> None:
+    """Line 3 is done."""
+    progress, step = state.progress, next_step(state)
+    if isinstance(step, str):
+        progress.at = step
+    progress.step += 1
+    progress.moves_done += 1
+
+
+def abandon_step(state: State) -> None:
+    """The edge is blocked, and the robot is where it was."""
+    state.progress.moves_done += 1
+
+
+def finish_leg(state: State) -> bool:
+    """Line 7 is done. Return whether that ends the round."""
+    assert state.route.plan is not None
+    progress = state.progress
+    progress.leg += 1
+    progress.step = 0
+    if progress.leg < len(state.route.plan.legs):
+        return False
+    progress.round += 1
+    progress.laps += 1
+    return True
+
+
+def begin_round(state: State) -> None:
+    state.progress.leg = state.progress.step = 0
+
+
+def restart_leg(state: State) -> None:
+    """The leg has been planned anew from where the robot stands."""
+    state.progress.step = 0
+
+
+def skip_to_round(state: State, round_: int) -> None:
+    """Adopt the round of a team that has gone on without this robot."""
+    state.progress.round = round_

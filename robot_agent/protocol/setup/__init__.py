@@ -1,0 +1,1 @@
+"""Before anyone drives: the fleet agrees on a schedule (Algorithm 1, in `schedule`) and on first points."""

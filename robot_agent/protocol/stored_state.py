@@ -1,0 +1,135 @@
+"""A robot's state as the store holds it: one flat JSON object.
+
+This is a stored format, to which `robot_agent.runtime.storage` gives a version. Its keys never change, and a
+new one needs a default. `state` says what each means.
+"""
+
+import msgspec
+from msgspec import Struct, field
+
+from robot_agent.planning.plan import Plan
+from robot_agent.protocol.messages import Bid, Outcome, Token
+from robot_agent.protocol.state import (
+    AgreedPoint,
+    Attendance,
+    CatchUp,
+    MeetingState,
+    PendingMove,
+    Progress,
+    Retirement,
+    Route,
+    Search,
+    Searches,
+    SetupState,
+    State,
+    TimeLimits,
+)
+
+
+class _StoredTeam(Struct):
+    point: str
+    moves: int = 0
+    doubt: PendingMove | None = None
+    absences: dict[str, int] = field(default_factory=dict)
+    without: tuple[str, ...] = ()
+    search: Search | None = None
+
+
+class _StoredState(Struct):
+    at: str
+    value: float
+    boots: int = 0
+    hop: int = -1
+    unacknowledged: dict[str, Token | Outcome] = field(default_factory=dict)
+    schedule: tuple[str | None, ...] | None = None
+    teams: dict[str, _StoredTeam] = field(default_factory=dict)
+    patience: float = 0.0
+    round_time: float = 0.0
+    deployed: bool = False
+    alive: dict[str, int] = field(default_factory=dict)
+    jumped_on_lap: int | None = None
+    catching_up_with: str | None = None
+    laps: int = 0
+    round: int = 0
+    plan: Plan | None = None
+    places: tuple[str, ...] = ()
+    leg: int = 0
+    step: int = 0
+    moves: int = 0
+    bids: dict[str, Bid] = field(default_factory=dict)
+    rerouting: bool = False
+    bumped: list[tuple[str, str]] = field(default_factory=list)
+    farewells: list[str] = field(default_factory=list)
+    calls_in_vain: int = 0
+    parked: bool = False
+
+
+_encode = msgspec.json.Encoder().encode
+_decode = msgspec.json.Decoder(_StoredState).decode
+
+
+def encode_state(state: State) -> bytes:
+    setup, progress, route, retirement = state.setup, state.progress, state.route, state.retirement
+    teams = {
+        team: _StoredTeam(
+            point=agreed.point,
+            moves=agreed.version,
+            doubt=agreed.pending_move,
+            absences=state.attendance.absences.get(team, {}),
+            without=retirement.left_out_of(team),
+            search=state.searches.planned.get(team),
+        )
+        for team, agreed in state.points.items()
+    }
+    stored = _StoredState(
+        at=progress.at,
+        value=state.meeting.consensus_value,
+        boots=state.boots,
+        hop=setup.hop,
+        unacknowledged=setup.unacknowledged,
+        schedule=setup.schedule,
+        teams=teams,
+        patience=state.limits.patience,
+        round_time=state.limits.round_time,
+        deployed=setup.deployed,
+        alive=state.attendance.alive,
+        jumped_on_lap=state.catch_up.jumped_on_lap,
+        catching_up_with=state.catch_up.waiting_team,
+        laps=progress.laps,
+        round=progress.round,
+        plan=route.plan,
+        places=route.places,
+        leg=progress.leg,
+        step=progress.step,
+        moves=progress.moves_done,
+        bids=state.meeting.bids,
+        rerouting=route.rerouting,
+        bumped=route.found_blocked,
+        farewells=retirement.teams_left,
+        calls_in_vain=retirement.fruitless_meetings,
+        parked=retirement.parked,
+    )
+    return _encode(stored)
+
+
+def decode_state(data: bytes) -> State:
+    stored = _decode(data)
+    teams = stored.teams.items()
+    return State(
+        progress=Progress(stored.at, stored.round, stored.laps, stored.leg, stored.step, stored.moves),
+        meeting=MeetingState(stored.value, stored.bids),
+        boots=stored.boots,
+        setup=SetupState(stored.hop, stored.unacknowledged, stored.schedule, stored.deployed),
+        route=Route(stored.plan, stored.places, stored.rerouting, stored.bumped),
+        points={name: AgreedPoint(team.point, team.moves, team.doubt) for name, team in teams},
+        limits=TimeLimits(stored.patience, stored.round_time),
+        attendance=Attendance({name: team.absences for name, team in teams}, stored.alive),
+        catch_up=CatchUp(stored.catching_up_with, stored.jumped_on_lap),
+        searches=Searches({name: team.search for name, team in teams if team.search}),
+        retirement=Retirement(
+            left_out={name: team.without for name, team in teams},
+            teams_left=stored.farewells,
+            fruitless_meetings=stored.calls_in_vain,
+            parked=stored.parked,
+        ),
+    )

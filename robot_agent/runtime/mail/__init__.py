@@ -1,0 +1,1 @@
+"""Records and orders, for the programs and people beside a running agent."""

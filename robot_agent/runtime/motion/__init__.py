@@ -1,0 +1,1 @@
+"""From the agent's moves to a driver's jobs, with retries and progress."""

@@ -1,0 +1,1 @@
+"""ZeroMQ sockets, their addresses, and what a robot and the simulator say over them."""

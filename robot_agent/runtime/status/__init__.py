@@ -1,0 +1,1 @@
+"""What an operator is told of a running or stopped agent."""
