@@ -33,6 +33,7 @@ campaign: .venv/.runtime
 	$(BIN)/python benchmarks/faults.py
 	$(BIN)/python benchmarks/records.py
 	$(BIN)/python benchmarks/radio.py
+	$(BIN)/python benchmarks/bodies.py
 
 exhaustive: .venv/.development
 	$(BIN)/pytest -m long --capture=no tests

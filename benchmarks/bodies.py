@@ -29,12 +29,12 @@ def tutorial(folder):
 def fleets(folder):
     """Each without bodies, with the range to give it, and with its share of the seeds."""
     yield tutorial(folder), 3, 0.1
-    yield load_scenario("warehouse"), 3, 0.1
-    yield load_scenario("mixed-fleet"), 3, 0.1
-    yield load_scenario("triangle"), 15, 0.3
+    yield load_scenario("warehouse"), 3, 0.05
+    yield load_scenario("mixed-fleet"), 3, 0.05
+    yield load_scenario("triangle"), 15, 0.6
     yield load_scenario("survey"), 14, 0.1
-    for seed in range(3):
-        yield generate_scenario(4 + seed, seed, locations=100), 25, 0.1
+    for seed, share in enumerate([0.05, 0.03, 0.02]):
+        yield generate_scenario(4 + seed, seed, locations=100), 25, share
 
 
 def main(seeds):
