@@ -81,7 +81,7 @@ def steady() -> bool:
             stores = [Path(folder) / "state.sqlite" for folder in robots.values()]
             print(
                 f"round {entry['round'] + 1}: {max(map(resident_megabytes, robots)):.1f} MB resident, "
-                f"{max(map(chunks_in, stores))} pieces carried, "
+                f"{max(map(chunks_in, stores))} chunks carried, "
                 f"store of {max(each.stat().st_size for each in stores) / 1000:.0f} kB, "
                 f"{frames[0] / meetings[0]:.0f} bytes heard per robot and meeting",
                 flush=True,

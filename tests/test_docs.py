@@ -58,3 +58,14 @@ def test_links_lead_somewhere(page):
             for each in re.findall(r"(?m)^#+ (.*)", text)
         ]
         assert not anchor or anchor in headings, (file, anchor)
+
+
+def test_the_architecture_page_matches_the_tree():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    paths = [path for package in ("robot_agent", "rendezvous_sim") for path in (ROOT / package).rglob("*.py")]
+    for name in re.findall(r"`([\w/]+\.py)`", page):
+        assert (ROOT / name).exists() or any(path.match(name) for path in paths), name
+    for file, function in re.findall(r"`([\w/]+\.py)`: `(\w+)`", page):
+        assert f"def {function}(" in (ROOT / "robot_agent" / file).read_text(), (file, function)
+    folders = {path.parent.name for path in paths if "report" not in path.parent.parent.parts[-1:]}
+    assert [folder for folder in folders if f"{folder}/" not in page] == []

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.report.series.notices import Notice, Spell, notice_of, spell_of
+from rendezvous_sim.report.series.notices import Notice, TimedFault, notice_of, timed_fault_of
 from rendezvous_sim.report.series.timeline import RobotTimeline, State
 from rendezvous_sim.report.stage import places_of, set_stage
 from rendezvous_sim.scenario.model import Scenario
@@ -43,7 +43,7 @@ class Recording:
         self.choices: dict[str, list[Choice]] = {team: [] for team in scenario.teams}
         self.station_states = {station.name: [State(0, "idle")] for station in self.stage.stations}
         self.receipts: dict[str, list[Receipt]] = {station: [] for station in self.station_states}
-        self.spells: list[Spell] = []
+        self.faults: list[TimedFault] = []
         self.notices: list[Notice] = []
         self.now = 0.0
         self._last_round: int | None = None
@@ -68,7 +68,7 @@ class Recording:
             case {"event": "start" | "resume", "rounds": rounds}:
                 self._last_round = rounds - 1 if rounds else None
             case {"event": "fault", "spec": spec} if spec["fault"] != "crash":
-                self.spells.append(spell_of(spec))
+                self.faults.append(timed_fault_of(spec))
             case {"event": "ready"}:
                 for team, point in entry["points"].items():
                     if not self.choices.get(team):

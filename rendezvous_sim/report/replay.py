@@ -9,7 +9,7 @@ from msgspec import Struct, json
 from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.report.figures import Figure, figures_of
 from rendezvous_sim.report.recording import Choice, Receipt, Recording
-from rendezvous_sim.report.series.notices import Notice, Spell, locate
+from rendezvous_sim.report.series.notices import Notice, TimedFault, locate
 from rendezvous_sim.report.series.thinning import Sieve, sieve_for, spread
 from rendezvous_sim.report.series.timeline import Call, Plan, RobotTimeline, Round, State, Task
 from rendezvous_sim.report.series.trail import Moves
@@ -47,7 +47,7 @@ class Replay(Struct):
     robots: list[RobotReplay]
     choices: list[list[Choice]]
     stations: list[StationReplay]
-    spells: list[Spell]
+    faults: list[TimedFault]
     notices: list[Notice]
     violations: list[Notice]
     too_short: bool
@@ -98,7 +98,7 @@ def replay_of(recording: Recording, result: Result) -> Replay:
             StationReplay(states, sieve(recording.receipts[name]))
             for name, states in recording.station_states.items()
         ],
-        spells=recording.spells,
+        faults=recording.faults,
         notices=spread(recording.notices, MOST_NOTICES),
         violations=violations,
         too_short=result.too_short,
@@ -150,7 +150,7 @@ def _thin_figure(figure: Figure) -> bool:
 
 
 def _further_places(recording: Recording, robots: Iterable[RobotReplay]) -> list[Place]:
-    used = {end for spell in recording.spells for end in spell.edge or ()}
+    used = {end for fault in recording.faults for end in fault.edge or ()}
     for robot in robots:
         used.update(end for move in robot.moves for end in (move.source, move.target))
         used.update(call.at for call in robot.calls)

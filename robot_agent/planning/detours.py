@@ -15,7 +15,7 @@ from robot_agent.planning.product import Product
 
 
 class Detours:
-    """`pieces` are the parts of `home` in which the task can be done without the `blocked` edges."""
+    """`components` are the parts of `home` in which the task can be done without the `blocked` edges."""
 
     def __init__(
         self, product: Product, home: Component, places: Collection[int], blocked: Collection[tuple[int, int]]
@@ -25,21 +25,21 @@ class Detours:
         shut = [source * size + target for pair in blocked for source, target in (pair, pair[::-1])]
         self._product = replace(product, graph=graph.with_edges(~np.isin(edges, shut)))
         inner = self._product.graph.induced(home.states)
-        self.pieces = [
+        self.components = [
             Component(self._product, home.states[nodes], places)
             for nodes in inner.accepting_components((1 << product.mark_count) - 1)
         ]
 
     def ways_from(self, state: int) -> Iterator[tuple[Component, list[int]]]:
-        """Yield each piece that can be reached, the nearest first, with the states on the way into it."""
+        """Yield each component that can be reached, the nearest first, with the states on the way into it."""
         distance, previous, _ = dijkstra(
             self._product.graph.matrix(), indices=[state], min_only=True, return_predecessors=True
         )
         from_here = replace(self._product, distance=distance, previous=previous.astype(np.int64))
-        doors = {
-            piece: state if state in piece else int(piece.states[distance[piece.states].argmin()])
-            for piece in self.pieces
+        entries = {
+            part: state if state in part else int(part.states[distance[part.states].argmin()])
+            for part in self.components
         }
-        for piece, door in sorted(doors.items(), key=lambda each: (distance[each[1]], each[1] != state)):
-            if np.isfinite(distance[door]):
-                yield piece, from_here.way_to(door)
+        for part, entry in sorted(entries.items(), key=lambda each: (distance[each[1]], each[1] != state)):
+            if np.isfinite(distance[entry]):
+                yield part, from_here.way_to(entry)

@@ -101,16 +101,16 @@ class Planner:
         Each team is met at the first of its `choices` that can be reached; those points come with the plan.
         """
         ways = []
-        for piece, way in self._detours(self._component_of(anchor), blocked).ways_from(position.state):
-            usable = [[point for point in team if piece.reaches(self._stop(point))] for team in choices]
+        for part, way in self._detours(self._component_of(anchor), blocked).ways_from(position.state):
+            usable = [[point for point in team if part.reaches(self._stop(point))] for team in choices]
             if all(usable):
                 given_up = sum(left[0] != team[0] for left, team in zip(usable, choices, strict=True))
-                ways.append((given_up, piece, way, tuple(left[0] for left in usable)))
+                ways.append((given_up, part, way, tuple(left[0] for left in usable)))
         if not ways:
             return None
-        _, piece, way, points = min(ways, key=lambda each: each[0])
-        stops = self._stops(points) or _turning_point(piece)
-        route, lap = piece.plan(stops, way[-1], position.leg, position.collected)
+        _, part, way, points = min(ways, key=lambda each: each[0])
+        stops = self._stops(points) or _turning_point(part)
+        route, lap = part.plan(stops, way[-1], position.leg, position.collected)
         legs = [*[[position.state]] * position.leg, way[:-1] + route.legs[0], *route.legs[1:]]
         return self._as_plan(Walk(legs, route.length), lap, position.collected), points
 
@@ -165,8 +165,8 @@ class Planner:
     def _open_part(self, anchor: Anchor, blocked: Edges) -> Component:
         """Where the robot can drive laps. If the blocks leave it nowhere, it must hope that they are gone."""
         home = self._component_of(anchor)
-        pieces = self._detours(home, blocked).pieces if blocked else []
-        return next((piece for piece in pieces if self._state(anchor) in piece), home)
+        parts = self._detours(home, blocked).components if blocked else []
+        return next((part for part in parts if self._state(anchor) in part), home)
 
     def _marks_on(self, trail: Sequence[Sequence[int]]) -> int:
         graph = self._product.graph

@@ -91,10 +91,8 @@ class BaseAgent(ABC):
     def _receive(self, sender: str, frame: bytes) -> None:
         try:
             envelope = decode(frame)
-            if (envelope.fleet, envelope.sender) != (
-                self._context.fleet,
-                sender,
-            ) or sender not in self._latest:
+            is_contact = envelope.fleet == self._context.fleet and sender in self._latest
+            if not is_contact or envelope.sender != sender:
                 raise BadFrameError("stranger")
             if (envelope.boot, envelope.serial) <= self._latest[sender]:
                 raise BadFrameError("replayed")

@@ -37,6 +37,13 @@ BATCH_SECONDS = 2.0
 """What batches are to add to a round trip. Less would spend more on headers, and more would delay others."""
 LONG_LATENCY = 0.5
 """Seconds. With round trips this long, slow start would take up most of a sync."""
+WINDOW_CUT = 4
+"""A lost batch divides the window by this. Halving would lose several more on a link that has slowed down."""
+
+ROUND_TRIP_GAIN = 1 / 8
+VARIATION_GAIN = 1 / 4
+TIMEOUT_VARIATIONS = 4
+"""Alpha, beta and K of RFC 6298. A first sample is given a variation that doubles it as a time-out."""
 
 
 class Link:
@@ -48,7 +55,7 @@ class Link:
         self.idle_round_trip = 0.0
         """The least of late."""
         self.sampled_at = -math.inf
-        self._variation = round_trip / 4
+        self._variation = round_trip / TIMEOUT_VARIATIONS
         self._latest = round_trip
         self._seconds_per_byte = seconds_per_byte
         self._window = SMALLEST_WINDOW
@@ -73,7 +80,7 @@ class Link:
         The round trips of a channel that was as busy before include that time already.
         """
         expected = max(self.round_trip, self.idle_round_trip + self.air_time(size))
-        return min(expected + 4 * self._variation, LONGEST_TIMEOUT)
+        return min(expected + TIMEOUT_VARIATIONS * self._variation, LONGEST_TIMEOUT)
 
     def limit(self, size: int) -> int:
         """How much of `size` bytes a batch may hold."""
@@ -86,19 +93,19 @@ class Link:
 
     def shrink_window(self) -> None:
         """A batch has outlasted every time-out."""
-        self._window = max(self._window // 4, SMALLEST_WINDOW)
+        self._window = max(self._window // WINDOW_CUT, SMALLEST_WINDOW)
 
     def add_sample(self, now: float, round_trip: float, size: int) -> None:
         """`size` is that of a frame and its answer together."""
         round_trip = 0.0 if round_trip < RESOLUTION else min(round_trip, LONGEST_ROUND_TRIP)
         if round_trip == 0 or self.is_instant:
-            self.round_trip, self._variation = round_trip, round_trip / 4
+            self.round_trip, self._variation = round_trip, round_trip / TIMEOUT_VARIATIONS
             self._least_size = math.inf
             self._small_round_trips.clear()
             self._byte_times.clear()
         else:
-            self._variation += (abs(round_trip - self.round_trip) - self._variation) / 4
-            self.round_trip += (round_trip - self.round_trip) / 8
+            self._variation += (abs(round_trip - self.round_trip) - self._variation) * VARIATION_GAIN
+            self.round_trip += (round_trip - self.round_trip) * ROUND_TRIP_GAIN
         self._latest, self.sampled_at = round_trip, now
 
         self._least_size = min(self._least_size, size)

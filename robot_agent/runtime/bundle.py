@@ -44,7 +44,7 @@ class SimulatorLink(Struct, frozen=True, tag="simulator", forbid_unknown_fields=
 
 
 class DirectLink(Struct, frozen=True, tag="direct", forbid_unknown_fields=True):
-    """Straight to each teammate and station, with a driver for the robot's own wheels."""
+    """Straight to each teammate and station, with a driver that moves the robot."""
 
     listen: str
     teammates: dict[str, Peer]

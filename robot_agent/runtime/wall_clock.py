@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Environment(Protocol):
-    """A robot's radio, wheels and store."""
+    """A robot's radio, driver and store."""
 
     started: Started
 

@@ -76,9 +76,9 @@ def test_a_report_plays_scrubs_and_shows_what_the_trace_says(browser, tmp_path):
     assert page.has_colour("#scene", AMBER)
 
     page.scrub(420)
-    assert page.texts("#spells li") == ["10% frame loss"]
+    assert page.texts("#faults li") == ["10% frame loss"]
     page.click("#notices button")
-    assert (page.time, page.text("#inspector h2"), page.texts("#spells li")) == (305, "r3", [])
+    assert (page.time, page.text("#inspector h2"), page.texts("#faults li")) == (305, "r3", [])
     assert "down" in page.text("[data-field=now]")
 
     page.scrub(0)
@@ -112,7 +112,7 @@ def test_stations_records_and_orders_are_shown(browser, tmp_path):
     scenario = load_scenario("survey")
     result, trace = simulate(scenario, "[{fault: block, edge: [camp, ford], until: 90}]", rounds=8)
     page = open_report(browser, tmp_path, scenario, trace)
-    assert page.texts("#spells li") == ["blocked: camp to ford"]
+    assert page.texts("#faults li") == ["blocked: camp to ford"]
     assert page.has_colour("#scene", VERMILION)
     assert page.has_colour("#figure-latency canvas", AMBER)
     stated = result.latency["to_station"]

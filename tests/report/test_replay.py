@@ -100,7 +100,7 @@ def test_a_robot_is_stranded_until_it_departs_and_its_tries_are_listed_once():
         "r1 finds the way from a to near blocked",
         "r1 is stranded at a",
     ]
-    assert [(spell.until, list(spell.edge)) for spell in shown.spells] == [(30, ["a", "near"])]
+    assert [(fault.until, list(fault.edge)) for fault in shown.faults] == [(30, ["a", "near"])]
 
 
 def test_records_orders_and_retirement_are_shown_as_the_summary_has_them():

@@ -52,7 +52,7 @@ def _frames(recording: Recording, start: float, until: float) -> Iterator[Image.
         canvas.restore_region(ground)
         faults = [
             each.text
-            for each in recording.spells
+            for each in recording.faults
             if each.t <= time < (np.inf if each.until is None else each.until)
         ]
         caption.set_text("   ".join([short("; ".join(faults), int(6 * width)), f"{time:,.0f} s"]))

@@ -13,7 +13,7 @@ class Notice(NamedTuple):
     text: str
 
 
-class Spell(NamedTuple):
+class TimedFault(NamedTuple):
     """A fault that lasts from `t` to `until`, or for good."""
 
     t: float
@@ -61,10 +61,10 @@ def notice_of(time: float, entry: Entry) -> Notice | None:
     return Notice(time, robot, sentence.format_map(entry | {"who": robot or station, "station": station}))
 
 
-def spell_of(spec: dict[str, Any]) -> Spell:
+def timed_fault_of(spec: dict[str, Any]) -> TimedFault:
     """Describe any fault but a crash, which the trace has events for.
 
-    >>> spell_of({"fault": "loss", "rate": 0.3, "robots": ["r1"]}).text
+    >>> timed_fault_of({"fault": "loss", "rate": 0.3, "robots": ["r1"]}).text
     '30% frame loss: r1'
     """
     match kind := spec["fault"]:
@@ -84,7 +84,7 @@ def spell_of(spec: dict[str, Any]) -> Spell:
             text = "radio jammed" if kind == "jam" else kind
     if robots := spec.get("robots"):
         text += f": {', '.join(robots) if len(robots) < 5 else f'{len(robots)} robots'}"
-    return Spell(spec.get("from", 0), spec.get("until"), kind, robots, spec.get("edge"), text)
+    return TimedFault(spec.get("from", 0), spec.get("until"), kind, robots, spec.get("edge"), text)
 
 
 def locate(violation: str, robots: Collection[str], end: float) -> Notice:

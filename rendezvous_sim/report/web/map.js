@@ -63,7 +63,7 @@ export function showMap(player) {
       marker.style.translate = `${x}px ${y}px`;
       marker.dataset.activity = rowAt(robot.states, player.time).activity;
     }
-    listSpells(player.run.spellsAt(player.time));
+    listFaults(player.run.faultsAt(player.time));
   });
 }
 
@@ -92,10 +92,10 @@ function pixelsOf({ run, time }, viewport, size) {
   return pixels;
 }
 
-function listSpells(spells) {
-  const texts = spells.map((spell) => spell.text);
+function listFaults(faults) {
+  const texts = faults.map((fault) => fault.text);
   if (texts.length > 4) texts.splice(3, Infinity, `and ${texts.length - 3} more faults`);
-  const list = byId("spells");
+  const list = byId("faults");
   if (list.textContent !== texts.join(""))
     list.replaceChildren(...texts.map((text) => element("li", {}, text)));
 }

@@ -33,7 +33,7 @@ export class Run {
       states: named(replay.stations[n].states, "t", "activity"),
       receipts: named(replay.stations[n].receipts, "t", "total"),
     }));
-    this.spells = named(replay.spells, "t", "until", "kind", "robots", "edge", "text");
+    this.faults = named(replay.faults, "t", "until", "kind", "robots", "edge", "text");
     this.notices = named(replay.notices, "t", "robot", "text");
     this.violations = named(replay.violations, "t", "robot", "text");
   }
@@ -72,8 +72,8 @@ export class Run {
     return teams[(teams.indexOf(rowAt(robot.calls, time)?.team) + 1) % teams.length];
   }
 
-  spellsAt(time) {
-    return this.spells.filter(({ t, until }) => t <= time && time < (until ?? Infinity));
+  faultsAt(time) {
+    return this.faults.filter(({ t, until }) => t <= time && time < (until ?? Infinity));
   }
 }
 

@@ -40,7 +40,7 @@ export class Scene {
     this.#spots();
     this.#points();
     this.run.stations.forEach((station) => this.#station(station));
-    this.run.spellsAt(this.time).forEach((spell) => this.#spell(spell));
+    this.run.faultsAt(this.time).forEach((fault) => this.#drawFault(fault));
     this.#names();
   }
 
@@ -156,7 +156,7 @@ export class Scene {
     paint(this.pen, style, () => disc(this.pen, pixel, this.size * (1.4 + age)));
   }
 
-  #spell({ kind, edge, robots }) {
+  #drawFault({ kind, edge, robots }) {
     const { pen } = this;
     if (edge?.every(this.#known)) {
       const ends = edge.map(this.#pixel);

@@ -54,9 +54,9 @@ export function showTimeline(player) {
   });
 
   function turnTo(page) {
-    const { spells, robots, stations } = player.run;
+    const { faults, robots, stations } = player.run;
     const shown = [...robots.values()].slice(page * ROBOTS_PER_PAGE, (page + 1) * ROBOTS_PER_PAGE);
-    lanes = [...faultLanes(spells.filter(({ t }) => t <= player.run.seconds)), ...shown, ...stations];
+    lanes = [...faultLanes(faults.filter(({ t }) => t <= player.run.seconds)), ...shown, ...stations];
     pager.selectedIndex = page;
     plot.node.style.height = `${lanes.length * (lanes.length > 20 ? 15 : 20) + ABOVE_AND_BELOW}px`;
     byId("timeline-legend").replaceChildren(...legendFor(lanes));
@@ -91,12 +91,12 @@ function veil(pen, plot, span) {
   if (right - left > 70) pen.fillText("sampled", (left + right) / 2, plot.bottom / 2);
 }
 
-function faultLanes(spells) {
-  if (spells.length > MOST_FAULT_LANES) return [{ name: "faults", spells }];
-  return spells.map((spell) => ({ name: spell.kind, spells: [spell] }));
+function faultLanes(faults) {
+  if (faults.length > MOST_FAULT_LANES) return [{ name: "faults", faults }];
+  return faults.map((fault) => ({ name: fault.kind, faults: [fault] }));
 }
 
-function drawLane(pen, plot, run, { spells = [], states = [], calls = [], receipts = [] }, row, selected) {
+function drawLane(pen, plot, run, { faults = [], states = [], calls = [], receipts = [] }, row, selected) {
   const [[start, end], middle, height] = [plot.xRange, plot.y(row), plot.y(1) - plot.y(0)];
   const inView = (rows) => rows.slice(Math.max(indexAt(rows, start), 0), indexAt(rows, end) + 1);
   const bar = (from, to, [colour, share], least = 0) => {
@@ -107,10 +107,10 @@ function drawLane(pen, plot, run, { spells = [], states = [], calls = [], receip
   };
 
   if (selected) bar(start, end, [WASH, 1]);
-  for (const { t, until } of spells) bar(t, until ?? run.seconds, [FAULT, 0.75], 1);
-  if (spells.length === 1) {
+  for (const { t, until } of faults) bar(t, until ?? run.seconds, [FAULT, 0.75], 1);
+  if (faults.length === 1) {
     Object.assign(pen, { fillStyle: INK, textAlign: "left", font: font(11) });
-    pen.fillText(spells[0].text, plot.x(Math.max(spells[0].t, start)) + 4, middle + 1);
+    pen.fillText(faults[0].text, plot.x(Math.max(faults[0].t, start)) + 4, middle + 1);
   }
   inView(states).forEach(({ t, activity }, index, shown) => {
     if (activity in LOOKS) bar(t, shown[index + 1]?.t ?? run.seconds, LOOKS[activity]);
@@ -138,6 +138,6 @@ function legendFor(lanes) {
       .map((activity) => legendEntry(activity, LOOKS[activity][0], activity === "meeting" ? "tick" : "")),
     ...(missed ? [legendEntry("nobody came", VERMILION, "cross")] : []),
     ...(lanes.at(-1).receipts ? [legendEntry("records arrive", BLUE, "tick")] : []),
-    ...(lanes[0].spells ? [legendEntry("fault", FAULT)] : []),
+    ...(lanes[0].faults ? [legendEntry("fault", FAULT)] : []),
   ];
 }

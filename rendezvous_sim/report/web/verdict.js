@@ -26,13 +26,13 @@ export function showVerdict(player, live) {
     );
     byId("remarks").replaceChildren(...run.remarks.map((remark) => element("li", {}, `Note: ${remark}`)));
 
-    const faults = run.spells
+    const onsets = run.faults
       .filter(({ t }) => t <= run.seconds)
       .map(({ t, until, text }) => ({
         t,
         text: `${text}, ${until === null ? "for good" : `until ${seconds(until)}`}`,
       }));
-    const events = [...faults, ...run.notices].sort((a, b) => a.t - b.t);
+    const events = [...onsets, ...run.notices].sort((a, b) => a.t - b.t);
     byId("happenings").hidden = !events.length;
     listNotices(byId("violations"), run.violations, player);
     listNotices(byId("notices"), events, player);

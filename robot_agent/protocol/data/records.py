@@ -21,6 +21,8 @@ from robot_agent.protocol.messages import Slice
 MAX_RECORD_BYTES = 32_000_000
 MAX_PRIORITY = 9
 CHUNK_BYTES = 32_000
+CHUNKS_PER_BUDGET = 8
+"""A small budget gets chunks small enough for this many to fit, so that little of it goes unused."""
 
 
 def stream_of(publisher: str, priority: int) -> str:
@@ -44,7 +46,7 @@ _PREFIXES = {stream_of("", priority) for priority in range(MAX_PRIORITY + 1)}
 
 def chunk_bytes(limits: RecordLimits) -> int:
     """Small enough that a budget is nearly used up before the next chunk fails to fit."""
-    return min(CHUNK_BYTES, limits.budget // 8)
+    return min(CHUNK_BYTES, limits.budget // CHUNKS_PER_BUDGET)
 
 
 def weight(size: int, limits: RecordLimits) -> int:

@@ -20,6 +20,7 @@ from robot_agent.protocol.link import BATCH_SECONDS, INSTANT_LINK, SLOWEST_RATE,
 from robot_agent.protocol.messages import BadFrameError, Slice, Sync, Transfer
 
 REPEAT = 0.15
+"""Seconds between the frames of a sync that is not answered."""
 SILENCE = 2.0
 FIRST_SILENCE = 5.0
 """Seconds after which a partner has gone. Its first answer takes a round trip; then it keeps talking."""
@@ -45,14 +46,14 @@ class _Partner:
     last: Sync | None = None
     said: object = None
     gossip_version: int = -1
-    told: int = 0
-    """The stamp from which frames have carried that edition of the gossip."""
-    loaded: int = 0
+    gossip_stamp: int = 0
+    """The stamp from which frames have carried that version of the gossip."""
+    batch_stamp: int = 0
     """The stamp of the last frame that carried chunks."""
-    spoke: int = 0
-    spoke_at: float = math.inf
+    sent_stamp: int = 0
+    sent_at: float = math.inf
     """The stamp and the time of the last frame to it."""
-    offered: int | None = None
+    offer_stamp: int | None = None
     """The stamp of the first frame that offered to pass slices."""
     grace: float = 0.0
     """What the link adds to the silence."""
@@ -71,9 +72,9 @@ class _Partner:
     @property
     def is_of_older_release(self) -> bool:
         """It has been offered slices, and does not know them."""
-        if self.offered is None or self.last is None:
+        if self.offer_stamp is None or self.last is None:
             return False
-        return self.last.transfer is None and self.has_heard(self.offered)
+        return self.last.transfer is None and self.has_heard(self.offer_stamp)
 
     def has_heard(self, stamp: int) -> bool:
         return self.last is not None and self.last.echo >= stamp
@@ -83,7 +84,7 @@ class Syncer:
     def __init__(self, context: Context) -> None:
         self._context, self._records = context, context.records
         self._partners: dict[str, _Partner] = {}
-        self._spare, self._batch = 0, FIRST_BATCH
+        self._budget_left, self._batch_size = 0, FIRST_BATCH
         self._turn = 0
         self._has_passed_any = False
         self._fruitless: Counter[str] = Counter()
@@ -98,7 +99,7 @@ class Syncer:
 
     @property
     def has_gossip_to_pass(self) -> bool:
-        return not all(partner.has_heard(partner.told) for partner in self._present().values())
+        return not all(partner.has_heard(partner.gossip_stamp) for partner in self._present().values())
 
     def call(self, names: Iterable[str], first: bool) -> None:
         """Begin to sync with these. Unless `first`, give each a moment to speak first."""
@@ -116,21 +117,19 @@ class Syncer:
             link = self._link(name, partner)
             if partner.last and partner.last.busy and not link.is_instant:
                 if partner.expects_batch:
-                    context.links.stay_until(partner.spoke_at + link.idle_round_trip + LAST_BATCH_WAIT)
-                held, echo = self._records.held_by(context.name), partner.last.stamp
-                transfer = Transfer({}, [], leaving=True)
+                    context.links.stay_until(partner.sent_at + link.idle_round_trip + LAST_BATCH_WAIT)
                 goodbye = Sync(
-                    context.point,
-                    context.stamp,
-                    echo,
-                    False,
-                    held,
-                    False,
-                    0,
-                    [],
-                    None,
-                    context.clock,
-                    transfer,
+                    at=context.point,
+                    stamp=context.stamp,
+                    echo=partner.last.stamp,
+                    busy=False,
+                    held=self._records.held_by(context.name),
+                    has_budget=False,
+                    room=0,
+                    chunks=[],
+                    gossip=None,
+                    clock=context.clock,
+                    transfer=Transfer({}, [], leaving=True),
                 )
                 context.send((name,), goodbye)
 
@@ -165,7 +164,7 @@ class Syncer:
                 self._review(sender, earlier)
             partner = self._admit(sender)
         if sync.echo and not partner.has_heard(1):
-            context.links.note_answer(partner.spoke_at, context.now)
+            context.links.note_answer(partner.sent_at, context.now)
         if partner.last:
             self._note_progress(partner.last, sync)
         partner.last, partner.heard_at = sync, context.now
@@ -199,7 +198,7 @@ class Syncer:
 
     def _admit(self, name: str) -> _Partner:
         if not self._partners:
-            self._spare, self._batch = self._records.limits.budget, FIRST_BATCH
+            self._budget_left, self._batch_size = self._records.limits.budget, FIRST_BATCH
             self._has_passed_any = False
         partner = self._partners[name] = _Partner(self._context.now, self._context.now)
         self._context.links.to(name).restart_window()
@@ -213,7 +212,7 @@ class Syncer:
         if partner.expects_batch and not partner.has_left and context.now >= partner.gone_at:
             link.shrink_window()
         held, theirs = self._records.held_by(context.name), self._records.held_by(name)
-        tried_to_give = partner.last is None or partner.loaded > 0
+        tried_to_give = partner.last is None or partner.batch_stamp > 0
         owing = tried_to_give and self._records.lacking(theirs, held)
         wanting = self._has_budget_for(name) and self._records.lacking(held, theirs)
         if self._has_passed_any or not (owing or wanting):
@@ -243,8 +242,8 @@ class Syncer:
     def _count_taken(self, sender: str, chunk: Chunk, size: int, is_whole: bool) -> None:
         context = self._context
         context.ledger_changed = self._has_passed_any = True
-        self._spare -= 0 if context.gossip.retires(sender) else size
-        self._batch = min(self._batch + size, LARGEST_BATCH)
+        self._budget_left -= 0 if context.gossip.retires(sender) else size
+        self._batch_size = min(self._batch_size + size, LARGEST_BATCH)
         if not is_whole:
             self.partial_steps += 1
         elif self._records.position(chunk.stream) == chunk.last:
@@ -253,7 +252,7 @@ class Syncer:
     def _has_budget_for(self, partner: str) -> bool:
         """A robot that retires may hand over all that it has, and takes only from others that retire."""
         gossip = self._context.gossip
-        fits = self._spare >= chunk_bytes(self._records.limits) + OVERHEAD
+        fits = self._budget_left >= chunk_bytes(self._records.limits) + OVERHEAD
         return gossip.retires(partner) or (fits and not gossip.retires(self._context.name))
 
     def _urgency(self, name: str, partner: _Partner, held: dict[str, int]) -> int:
@@ -263,7 +262,11 @@ class Syncer:
 
     def _room(self, name: str, partner: _Partner, link: Link) -> int:
         """How much to ask for. One that passes only whole chunks must have room for one."""
-        room = self._batch if self._context.gossip.retires(name) else min(self._batch, self._spare)
+        room = (
+            self._batch_size
+            if self._context.gossip.retires(name)
+            else min(self._batch_size, self._budget_left)
+        )
         return link.limit(room) if partner.last and partner.last.transfer else room
 
     def _pack(self, last: Sync, link: Link) -> tuple[list[Chunk], list[Slice]]:
@@ -279,13 +282,13 @@ class Syncer:
         """Send a frame if one is due, and return whether anything is left to do with this partner."""
         context, last, link = self._context, partner.last, self._link(name, partner)
         if partner.gossip_version != context.gossip_version:
-            partner.gossip_version, partner.told = context.gossip_version, context.stamp
-        informed = partner.has_heard(partner.told)
+            partner.gossip_version, partner.gossip_stamp = context.gossip_version, context.stamp
+        informed = partner.has_heard(partner.gossip_stamp)
         owing = last is not None and last.has_budget and bool(self._records.lacking(last.held, held))
         busy = wanting or owing or not informed
         chunks: list[Chunk] = []
         slices: list[Slice] = []
-        if last and last.room and owing and partner.has_heard(partner.loaded):
+        if last and last.room and owing and partner.has_heard(partner.batch_stamp):
             chunks, slices = self._pack(last, link)
         room = self._room(name, partner, link) if wanting and asking else 0
         has_budget = self._has_budget_for(name)
@@ -296,29 +299,28 @@ class Syncer:
         has_changed = say != partner.said and (last is not None or partner.said is not None)
         due_at = partner.repeat_at if busy or (last and last.busy) else math.inf
         must_answer = partner.awaits_answer and last and last.busy and not link.is_instant
-        all_arrived = partner.said is None or partner.has_heard(partner.spoke)
+        all_arrived = partner.said is None or partner.has_heard(partner.sent_stamp)
         if chunks or slices or must_answer or (has_changed and all_arrived):
             due_at = context.now
         elif has_changed:  # Nagle's rule: gather changes while the last frame is on its way.
-            due_at = min(due_at, partner.spoke_at + link.delivery_time(0))
+            due_at = min(due_at, partner.sent_at + link.delivery_time(0))
 
         if context.now >= due_at:
             transfer = None
             if context.links.measuring:
                 transfer = Transfer(self._records.partial(last.held if last else {}), slices)
-            echo, gossip = last.stamp if last else 0, None if informed else context.gossip
             sync = Sync(
-                context.point,
-                context.stamp,
-                echo,
-                busy,
-                held,
-                has_budget,
-                room,
-                chunks,
-                gossip,
-                context.clock,
-                transfer,
+                at=context.point,
+                stamp=context.stamp,
+                echo=last.stamp if last else 0,
+                busy=busy,
+                held=held,
+                has_budget=has_budget,
+                room=room,
+                chunks=chunks,
+                gossip=None if informed else context.gossip,
+                clock=context.clock,
+                transfer=transfer,
             )
             self._send(name, partner, sync, link)
             partner.said, due_at, has_changed = say, partner.repeat_at, False
@@ -333,17 +335,17 @@ class Syncer:
         batch = [*sync.chunks, *(each.chunk for each in (sync.transfer.slices if sync.transfer else []))]
         batch_size = sum(len(chunk.data) for chunk in batch)
         if batch:
-            partner.loaded = sync.stamp
-        if sync.transfer and partner.offered is None:
-            partner.offered = sync.stamp
-        partner.spoke, partner.spoke_at, partner.awaits_answer = sync.stamp, context.now, False
+            partner.batch_stamp = sync.stamp
+        if sync.transfer and partner.offer_stamp is None:
+            partner.offer_stamp = sync.stamp
+        partner.sent_stamp, partner.sent_at, partner.awaits_answer = sync.stamp, context.now, False
 
         # All who stand here share the channel, and each may be sending a like frame to each.
         others = len(self._present())
         awaited = batch_size + link.limit(sync.room)
         timeout = link.timeout((size - batch_size) * others * (others + 1) + awaited)
         partner.repeat_at = context.now + max(REPEAT, timeout)
-        partner.expects_batch = bool(sync.room) or not partner.has_heard(partner.loaded)
+        partner.expects_batch = bool(sync.room) or not partner.has_heard(partner.batch_stamp)
         partner.grace = SILENT_TIMEOUTS * timeout
         if partner.expects_batch and not link.is_instant:
             partner.grace += min(link.limit(LARGEST_BATCH) / SLOWEST_RATE, LONGEST_BATCH_WAIT)

@@ -28,10 +28,9 @@ def bid_for(robot: Robot, team: str) -> tuple[float | None, ...]:
     laps = []
     for point in robot.brief.teams[team].points:  # Line 4.
         points = current | {team: point}  # Line 5: the robot's other teams stay where they are.
-        is_open = point == robot.point or planner.reaches(point, plan.anchor, suspected)
-        lap = (
-            planner.lap_length(list(points.values()), plan.anchor, blocked) if is_open else inf
-        )  # Lines 6, 7.
+        lap = inf
+        if point == robot.point or planner.reaches(point, plan.anchor, suspected):
+            lap = planner.lap_length(list(points.values()), plan.anchor, blocked)  # Lines 6 and 7.
         laps.append(lap if isfinite(lap) else None)
     return tuple(laps)
 

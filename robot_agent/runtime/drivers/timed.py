@@ -1,4 +1,4 @@
-"""The driver of a robot without wheels, for trying out a deployment."""
+"""A driver that only waits, for trying out a deployment."""
 
 import threading
 
