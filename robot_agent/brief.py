@@ -10,7 +10,7 @@ from robot_agent.planning.model import Lattice, Map, Task
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary
 
-Patience = float | Literal["auto", "forever"]
+PatienceSetting = float | Literal["auto", "forever"]
 
 
 class Team(Struct, frozen=True, omit_defaults=True):
@@ -71,7 +71,7 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     seconds_per_length: float
     seconds_per_edge: tuple[float, float]
     """The least and the most. A drive takes the sum of both kinds of time."""
-    patience: Patience = "auto"
+    patience: PatienceSetting = "auto"
     stations: dict[str, str] = field(default_factory=dict)
     """Where each one stands."""
     vocabulary: Vocabulary | None = None
@@ -101,6 +101,11 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     def teammates(self) -> list[str]:
         members = dict.fromkeys(robot for team in self.teams.values() for robot in team.robots)
         return [robot for robot in members if robot != self.robot]
+
+    @property
+    def fixed_patience(self) -> float | None:
+        """In seconds, if the scenario gives a number."""
+        return None if isinstance(self.patience, str) else self.patience
 
     def most_seconds(self, length: float, edges: int) -> float:
         return length * self.seconds_per_length + edges * self.seconds_per_edge[1]

@@ -11,7 +11,7 @@ import msgspec
 import networkx as nx
 
 from rendezvous_sim.scenario.site import Site, distinct
-from robot_agent.brief import Patience, RecordLimits
+from robot_agent.brief import PatienceSetting, RecordLimits
 from robot_agent.errors import InputError
 from robot_agent.logic import Formula, parse
 from robot_agent.planning.vocabulary import Action, Vocabulary
@@ -103,7 +103,7 @@ class Scenario:
     alpha: float
     edge_seconds: tuple[float, float] | None
     """Bounds of the time that any edge takes, or None if that is its length over the robot's speed."""
-    patience: Patience
+    patience: PatienceSetting
     warnings: tuple[str, ...] = field(compare=False)
     stations: dict[str, StationSpec] = field(default_factory=dict)
     orders: tuple[OrderSpec, ...] = ()

@@ -17,7 +17,7 @@ from rendezvous_sim.scenario.sections.robots import read_robots
 from rendezvous_sim.scenario.sections.stations import read_limits, read_orders, read_stations
 from rendezvous_sim.scenario.sections.teams import read_teams
 from rendezvous_sim.scenario.site import read_site
-from robot_agent.brief import Patience, RecordLimits
+from robot_agent.brief import PatienceSetting, RecordLimits
 from robot_agent.errors import InputError, suggest
 
 EXAMPLES = {path.stem: path for path in sorted(Path(str(files(__package__))).glob("examples/*.yaml"))}
@@ -90,7 +90,7 @@ def read_scenario(root: Node) -> Scenario:
     return read_bodies(fields, scenario)
 
 
-def _read_patience(node: Node) -> Patience:
+def _read_patience(node: Node) -> PatienceSetting:
     if node.value in ("auto", "forever"):
         return "auto" if node.value == "auto" else "forever"
     return node.number("patience, unless 'auto' or 'forever',", least=1)

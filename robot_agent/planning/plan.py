@@ -33,6 +33,8 @@ class Plan(Struct, frozen=True, omit_defaults=True):
     legs: tuple[tuple[Step, ...], ...]
     anchor: Anchor
     lap: Lap
+    """The closed walk through the same points, whose length is bid. The legs, which are what is driven, equal
+    it once the points have settled. Until then they lead from the last round's end onto it."""
     trail: tuple[tuple[int, ...], ...] = ()
     """The product states of each leg, from which a robot can plan anew in the middle of one."""
     collected: int = 0

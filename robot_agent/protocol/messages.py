@@ -54,7 +54,7 @@ class Bid(Struct, frozen=True, array_like=True):
     """What one robot brings to one meeting."""
 
     laps: tuple[Amount | None, ...] | None
-    """Its lap length for each of the team's points, None where it cannot go. None for all vetoes a move."""
+    """Its lap length for each of the team's points, None where it cannot go. `laps=None` is a veto."""
     value: Number
     """Its number in the consensus experiment."""
     without: tuple[str, ...] = ()

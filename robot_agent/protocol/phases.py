@@ -1,8 +1,8 @@
 """What a robot is doing. At any moment that is one phase, and this table has every change of phase.
 
-Whenever a robot stands still, it first syncs with whoever is there: it passes on records and gossip. With
-nobody there, or nothing to pass, that takes no time. So every phase leads to SYNCING, and from there the
-robot goes on with what `round.execution.next_phase` finds to be due.
+A robot syncs, or passes on records and gossip, with a station when it arrives at one, and with its teammates
+after a meeting. Anywhere else SYNCING takes no time. So every phase can lead there, and from there the robot
+goes on with what `round.execution.next_phase` finds to be due.
 
 The phase is not saved. A restarted robot begins at SETTING_UP, and its saved state takes it back to where it
 was.

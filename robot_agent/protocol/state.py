@@ -1,10 +1,11 @@
 """What a robot must not forget in a crash, in parts.
 
 Each part has one owner: the module that its docstring names. Any module may read a part, but to change it, it
-calls the owner. `tests/protocol/test_ownership.py` holds them to that, and `stored_state` has the form on
-disk.
+calls the owner. `tests/protocol/test_ownership.py` checks that by the names of the fields, so it would miss a
+change through an alias. `stored_state` has the form on disk.
 
-No clock reading is kept, as a restarted robot's clock may read anything.
+What a robot knows of the fleet and carries for it is saved beside this, in `data.ledger`. The state keeps no
+clock reading, as a restarted robot's clock may read anything.
 """
 
 from collections.abc import Mapping

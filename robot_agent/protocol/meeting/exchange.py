@@ -23,7 +23,7 @@ from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
 
 
-class _Heard(NamedTuple):
+class _LastFrame(NamedTuple):
     time: float
     hello: Hello | None
     """None after a restart, when only the bid is left."""
@@ -37,11 +37,13 @@ class Meeting:
         self._name, self._team, self._agreed = team, robot.brief.teams[team], robot.state.points[team]
         self._bids = robot.state.meeting.bids
         self._others = tuple(member for member in self._team.robots if member != robot.name)
-        self._heard = {member: _Heard(robot.now, None) for member in self._others if member in self._bids}
+        self._in_round = {
+            member: _LastFrame(robot.now, None) for member in self._others if member in self._bids
+        }
         """The latest frame of each member that is in this robot's round."""
-        self._seen = set(self._heard)
+        self._seen_at_all = set(self._in_round)
         """Who has been here, in this round or in another."""
-        self._retransmitter = Retransmitter(robot, self._others, self._seen)
+        self._retransmitter = Retransmitter(robot, self._others, self._seen_at_all)
         self._arrived = robot.now
         self._must_drive_a_lap = False
         self._sync_is_wanted = False
@@ -60,10 +62,10 @@ class Meeting:
             self._catch_up(hello.round)
         if hello.round == self._round:
             self._time_first_answer(sender, hello)
-            self._heard[sender] = _Heard(self._robot.now, hello)
+            self._in_round[sender] = _LastFrame(self._robot.now, hello)
             if sender not in self._bids:
                 self._add_bid(sender, hello.bid)
-        self._seen.add(sender)
+        self._seen_at_all.add(sender)
         self._patience.hear(self._name, sender, hello)
         self._settle_pending_move(sender, hello)
 
@@ -71,7 +73,7 @@ class Meeting:
         if is_behind or self._robot.name not in hello.heard or not hello.waiting:
             self._retransmitter.answer_soon()
         if is_behind and not hello.leaving:
-            raise BadFrameError("stale")  # It tells of the sender and the point, but its bid does not count.
+            self._robot.dropped["stale"] += 1  # It has told of the sender, but its bid does not count.
 
     def advance(self) -> bool:
         """Say what is due, and return whether the meeting is over."""
@@ -91,7 +93,7 @@ class Meeting:
     def sync_partners(self) -> list[str]:
         """Those who are here, if any of them has something to sync."""
         wanted = self._sync_is_wanted or self._robot.has_gossip
-        return [member for member in self._others if member in self._seen and wanted]
+        return [member for member in self._others if member in self._seen_at_all and wanted]
 
     @property
     def _round(self) -> int:
@@ -127,7 +129,7 @@ class Meeting:
         if new_round > self._round:
             execution.skip_to_round(self._state, new_round)
             self._bids.clear()
-            self._heard.clear()
+            self._in_round.clear()
             self._bid()
 
     def _time_first_answer(self, sender: str, hello: Hello) -> None:
@@ -138,7 +140,10 @@ class Meeting:
 
     def _settle_pending_move(self, sender: str, hello: Hello) -> None:
         agreement.learn(self._agreed, self._team, sender, hello)
-        for member, (_, earlier) in self._heard.items():  # Some may have had all the bids before this robot.
+        for member, (
+            _,
+            earlier,
+        ) in self._in_round.items():  # Some may have had all the bids before this robot.
             if earlier:
                 agreement.learn(self._agreed, self._team, member, earlier)
 
@@ -147,7 +152,7 @@ class Meeting:
 
     def _deadline(self) -> float:
         """When to stop waiting for members that have not come."""
-        absent = self._awaited(self._heard)
+        absent = self._awaited(self._in_round)
         if not absent:
             return self._robot.now
         hurried = catch_up.is_hurried(self._state) or any(hello.hurried for hello in self._hellos())
@@ -156,7 +161,7 @@ class Meeting:
     def _last_answer_due(self) -> float:
         """When to stop listening to the members that have not yet agreed that the meeting is complete."""
         due, silence = self._robot.now, self._retransmitter.silence()
-        for time, hello in self._heard.values():
+        for time, hello in self._in_round.values():
             agrees = hello and not hello.waiting and self._bids.keys() <= set(hello.heard)
             has_left = hello and hello.leaving
             if not agrees and not has_left:
@@ -184,12 +189,14 @@ class Meeting:
     def _leave(self) -> None:
         robot, state = self._robot, self._state
         farewell = self._hello(waiting=False, leaving=True)
-        staying = tuple(each for each in self._others if each in self._seen and not self._has_left(each))
+        staying = tuple(
+            each for each in self._others if each in self._seen_at_all and not self._has_left(each)
+        )
         self._retransmitter.send_farewell(staying, farewell)
         state.meeting.consensus_value = fmean(bid.value for bid in self._bids.values())
         self._note_outcome()
 
-        absent = self._awaited(self._seen)
+        absent = self._awaited(self._seen_at_all)  # One that came in another round is late, but not lost.
         fallback.cancel_search(state, self._name)
         if absent and any(hello.searching for hello in (farewell, *self._hellos())):
             fallback.plan_search(robot, self._name)
@@ -214,10 +221,10 @@ class Meeting:
             robot.note("miss", **where, next=next_point)
 
     def _hellos(self) -> list[Hello]:
-        return [hello for _, hello in self._heard.values() if hello]
+        return [hello for _, hello in self._in_round.values() if hello]
 
     def _latest_from(self, member: str) -> Hello | None:
-        return self._heard[member].hello if member in self._heard else None
+        return self._in_round[member].hello if member in self._in_round else None
 
     def _has_left(self, member: str) -> bool:
         hello = self._latest_from(member)

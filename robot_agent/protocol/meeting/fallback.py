@@ -18,7 +18,7 @@ SEARCH_AFTER_BLOCK = 2
 """Absences in a row after which to search, if an edge is known to be blocked. One may be a lost frame."""
 SEARCH_AFTER = 8
 """The same if none is known. The member is then more likely dead, and a search costs its team a detour."""
-ROUNDS_BETWEEN_SEARCHES = {64: 16, 32: 8, SEARCH_AFTER: 4}
+ROUNDS_BETWEEN_SEARCHES = {SEARCH_AFTER: 4, 32: 8, 64: 16}
 """From each number of absences on. Searches grow rare, so that a member which really is dead costs little."""
 
 
@@ -40,10 +40,10 @@ def proposes_search(robot: Robot, team: str) -> bool:
         return max(absences.values()) >= SEARCH_AFTER_BLOCK and robot.draw("search", team, round_) < 1 / 2
     # A member that is reported alive would have sent word of a block by the same way.
     missed = max((count for member, count in absences.items() if member not in attendance.alive), default=0)
-    for least_absences, gap in ROUNDS_BETWEEN_SEARCHES.items():
-        if missed >= least_absences:
-            return round_ % gap == 1
-    return False
+    gaps = [gap for least_absences, gap in ROUNDS_BETWEEN_SEARCHES.items() if missed >= least_absences]
+    if not gaps:
+        return False
+    return round_ % max(gaps) == 1  # So the search never falls on a round in which `patience` probes.
 
 
 def plan_search(robot: Robot, team: str) -> None:
@@ -59,8 +59,10 @@ def plan_search(robot: Robot, team: str) -> None:
         and all(bid.laps and bid.laps[number] is not None for bid in state.meeting.bids.values())
     ]
     if open_points:
-        share = max(2 * robot.draw("searched point", team, round_) - 1, 0)  # Half of all draws give 0.
-        state.searches.planned[team] = Search(round_ + 1, open_points[int(share * len(open_points))])
+        # Half of the lots name the first point, and the other half each point once.
+        lots = [open_points[0]] * len(open_points) + open_points
+        drawn = lots[int(robot.draw("searched point", team, round_) * len(lots))]
+        state.searches.planned[team] = Search(round_ + 1, drawn)
 
 
 def cancel_search(state: State, team: str) -> None:

@@ -1,8 +1,12 @@
 """How long to wait for a teammate that is late, and how a fleet that has fallen out of step gets back in.
 
-A healthy fleet must never miss a meeting, so a member is awaited with full patience until it has once failed
-to come. After that all waits are short, and serve to find each other again: everybody keeps passing the
-point, so whoever stands there for about a round is found. `docs/protocol.md` has the reason for each rule.
+A healthy fleet must never miss a meeting, so a member that came last time is awaited with full patience. For
+one that did not, waits are short, and serve to find each other again: everybody keeps passing the point, so
+whoever stands there for about a round is found. One frame from the member restores full patience. After a
+long absence the team also looks for it at other points; see `fallback`.
+
+Full patience is derived, in `timing`. The other numbers are not: they are trade-offs between quick recovery
+and the pace of a fleet with a dead robot, so judge a change by `benchmarks/faults.py`.
 """
 
 import math
@@ -55,23 +59,25 @@ class Patience:
     def __init__(self, robot: Robot) -> None:
         self._robot, self._state = robot, robot.state
         self._since: dict[str, float] = {}
-        """When the wait for each team began: as the robot last left its point, not as it came back."""
+        """When the wait for each team began. That is the latest of these:
+
+        - The robot last left the team's point. So all members' waits end together, whenever they arrive.
+        - It heard a member that is a round behind, and needs time to catch up.
+        - It first arrived there since it started. This is not saved, so a restart begins the wait anew.
+        """
         self._begin_seeking()
 
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
         """When to stop waiting for the `absent`. `hurried`: someone here has a lap to make up."""
-        robot, chosen = self._robot, self._robot.brief.patience
-        if (
-            chosen == "forever"
-            and not self._is_displaced(team)
-            and not all(map(robot.gossip.retires, absent))
-        ):
+        robot = self._robot
+        if self._waits_for_ever(team, absent):
             return math.inf
         self._since.setdefault(team, arrived)
         round_trip = robot.links.newest(robot.brief.teammates).idle_round_trip
         listened = arrived + LISTEN + 2 * round_trip
         deadline = max(listened, *(self._deadline_for(team, member, arrived, hurried) for member in absent))
-        return deadline if isinstance(chosen, str) else min(deadline, arrived + chosen)
+        fixed = robot.brief.fixed_patience
+        return deadline if fixed is None else min(deadline, arrived + fixed)
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         if forget_absence(self._state, team, sender):
@@ -93,37 +99,44 @@ class Patience:
         self._update_alive()
 
     def _deadline_for(self, team: str, member: str, arrived: float, hurried: bool) -> float:
-        robot, state = self._robot, self._state
-        patience = state.limits.patience + longest_talk_per_round(robot)
-        absences, round_ = state.attendance.absent_from(team).get(member, 0), state.progress.round
-        if not absences and not hurried and not self._may_be_at_wrong_point(team):
-            began = self._since[team] if isinstance(robot.brief.patience, str) else arrived
-            return began + patience
+        """One rule for each row of the table in `docs/protocol.md`. The first that fits counts."""
+        robot, attendance, round_ = self._robot, self._state.attendance, self._state.progress.round
+        absences = attendance.absent_from(team).get(member, 0)
+        if absences == 0:
+            if hurried or self._may_be_at_wrong_point(team):
+                return self._end_of(SEEKING, team, arrived)
+            began = self._since[team] if robot.brief.fixed_patience is None else arrived
+            return began + self._full_patience()
         if absences >= FULL_PROBE_AFTER and robot.draw("probe", round_) < FULL_PROBE_CHANCE:
-            return arrived + patience
+            return arrived + self._full_patience()
+        if not hurried and self._is_displaced(team):
+            return self._end_of(DISPLACED, team, arrived)
+        if not hurried and member in attendance.alive:
+            return self._end_of(KNOWN_ALIVE, team, arrived)
+        if round_ < self._seeking_until or self._misses_everyone() or round_ % PROBE_EVERY == 0:
+            return self._end_of(SEEKING, team, arrived)
+        return arrived  # The dead must not slow the living.
 
-        wait = self._short_wait(team, member, absences, hurried)
-        if wait is None:
-            return arrived  # The dead must not slow the living.
+    def _full_patience(self) -> float:
+        return self._state.limits.patience + longest_talk_per_round(self._robot)
+
+    def _end_of(self, wait: Wait, team: str, arrived: float) -> float:
+        robot, progress = self._robot, self._state.progress
         # Members draw alike, so that they leave together. A robot alone must not, or two would stay in phase.
-        alone = self._misses_everyone()
-        chance = robot.draw(robot.name, team, state.progress.laps) if alone else robot.draw(team, round_)
+        if self._misses_everyone():
+            chance = robot.draw(robot.name, team, progress.laps)
+        else:
+            chance = robot.draw(team, progress.round)
         rounds = wait.shortest + chance * (wait.longest - wait.shortest)
-        round_time = state.limits.round_time + usual_talk_per_round(robot)
-        round_time = min(round_time, wait.most_of_patience * patience)
+        round_time = self._state.limits.round_time + usual_talk_per_round(robot)
+        round_time = min(round_time, wait.most_of_patience * self._full_patience())
         return max(self._since[team] + rounds * round_time, arrived + wait.after_arrival * round_time)
 
-    def _short_wait(self, team: str, member: str, absences: int, hurried: bool) -> Wait | None:
-        if not absences:
-            return SEEKING
-        if not hurried and self._is_displaced(team):
-            return DISPLACED
-        if not hurried and member in self._state.attendance.alive:
-            return KNOWN_ALIVE
-        round_ = self._state.progress.round
-        if self._misses_everyone() or round_ < self._seeking_until or round_ % PROBE_EVERY == 0:
-            return SEEKING
-        return None
+    def _waits_for_ever(self, team: str, absent: list[str]) -> bool:
+        """The paper's policy, if it is chosen. It makes no sense at a fallback point, or for the retired."""
+        if self._robot.brief.patience != "forever" or self._is_displaced(team):
+            return False
+        return not all(map(self._robot.gossip.retires, absent))
 
     def _may_be_at_wrong_point(self, team: str) -> bool:
         """With a move pending, the first place tried is nearly always right. Later ones are guesses."""

@@ -1,12 +1,13 @@
 """Algorithm 2: at each meeting, a team moves its point to where its members' laps are shortest in sum.
 
-    lines 1 to 3, 13    one meeting for each of the robot's teams, in schedule order: `round.execution`
+    lines 1 to 3, 13    The robot's teams in turn. The paper's counter c is `progress.leg`, which Algorithm 3
+                        advances after each meeting.
     lines 4 to 7        `bid_for`
     lines 8 and 9       `cheapest_point`
-    lines 10 to 12, 14  the next round is planned through the chosen points: `round.routes`
+    lines 10 and 14     `round.routes.Routes.plan_round`
+    lines 11 and 12     Not needed: laps are planned in schedule order, so none has to be repeated.
 
-Laps are planned in schedule order, so none has to be repeated as in lines 11 and 12. `exchange` gets the bids
-across the radio, and `agreement` makes sure that no lost frame splits the team.
+`exchange` gets the bids across the radio, and `agreement` makes sure that no lost frame splits the team.
 """
 
 from collections.abc import Mapping
@@ -29,6 +30,7 @@ def bid_for(robot: Robot, team: str) -> tuple[float | None, ...]:
     for point in robot.brief.teams[team].points:  # Line 4.
         points = current | {team: point}  # Line 5: the robot's other teams stay where they are.
         lap = inf
+        # A point that was cut off gets no bid until some robot has got through, lest the team scatter again.
         if point == robot.point or planner.reaches(point, plan.anchor, suspected):
             lap = planner.lap_length(list(points.values()), plan.anchor, blocked)  # Lines 6 and 7.
         laps.append(lap if isfinite(lap) else None)
@@ -38,8 +40,8 @@ def bid_for(robot: Robot, team: str) -> tuple[float | None, ...]:
 def cheapest_point(team: Team, current: str, bids: Mapping[str, Bid]) -> str:
     """The point with the least sum of bids. Ties keep the `current` one, so that plans come to rest."""
     cost = dict.fromkeys(team.points, 0.0)
-    for member in team.robots:  # Line 8. All members add in this one order, and so get the same bits.
-        if member not in bids:
+    for member in team.robots:  # Line 8. All members add in this one order, and so get identical sums.
+        if member not in bids:  # It has retired. `agreement.decide` waits for the bids of all the others.
             continue
         laps = bids[member].laps
         if laps is None:  # A veto: see `agreement`.

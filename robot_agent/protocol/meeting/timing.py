@@ -63,9 +63,9 @@ def timing_for_patience(robot: Robot, patience: float) -> Timing:
 
 def set_limits(robot: Robot) -> None:
     """Patience covers rounds in which every slot takes the fleet's longest leg, plus the longest start."""
-    limits, timing, chosen = robot.state.limits, _fleet_timing(robot), robot.brief.patience
+    limits, timing = robot.state.limits, _fleet_timing(robot)
     needed = MARGIN * _slots(robot) * (timing.longest_leg + SECONDS_PER_SLOT) + timing.longest_first_leg
-    limits.patience = needed if isinstance(chosen, str) else max(needed, chosen)
+    limits.patience = max(needed, robot.brief.fixed_patience or 0.0)
     limits.round_time = max(ROUND_TIME_FACTOR * timing.longest_lap, SHORTEST_ROUND_TIME)
 
 

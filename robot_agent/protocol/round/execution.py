@@ -2,8 +2,8 @@
 
 The paper's path for round n is `plan.legs`, one leg for each team in schedule order. Its index kappa is the
 pair (`leg`, `step`), and its set K of meeting states holds the end of every leg. The paper's loop is turned
-inside out: the counters are saved, and `next_phase` says what is due. A restarted robot so goes on in
-mid-loop.
+inside out: the counters are saved, and `next_phase` says what is due. So a restarted robot resumes in
+mid-loop. The wait of lines 5 and 6 is in `meeting.exchange`, and `meeting.patience` says when to give it up.
 
 Line 1 is the default of `Progress.round`. Blocked edges are not in the paper; see `routes`.
 """
@@ -48,7 +48,7 @@ def abandon_step(state: State) -> None:
 
 
 def finish_leg(state: State) -> bool:
-    """Line 7 is done. Return whether that ends the round."""
+    """The meeting is over, whether the team came or not. Return whether that ends the round."""
     assert state.route.plan is not None
     progress = state.progress
     progress.leg += 1

@@ -1,7 +1,7 @@
 """A robot's plan for the round, and its way round blocked edges.
 
 A round is planned through the points that the robot's teams have chosen, so a point chosen at a meeting takes
-effect in the next round. These are lines 10 to 12 and 14 of Algorithm 2.
+effect in the next round. That is how lines 10 and 14 of Algorithm 2 are done.
 
 A robot bids for no point that was cut off until somebody has got through, or its team would move there and be
 scattered again. So when such a block lapses, the robot goes by that point once to look.
@@ -37,6 +37,7 @@ class Routes:
         self._pause = FIRST_PAUSE
 
     def plan_round(self) -> None:
+        """Algorithm 2, lines 10 and 14: the shortest way through the chosen points becomes the next path."""
         self._take_new_task()
         plan, places = self._plan_unhindered()
         execution.begin_round(self._state)

@@ -26,7 +26,7 @@ def choose_slots(brief: Brief, chosen: Mapping[str, int]) -> dict[str, int]:
 def schedule_of(brief: Brief, slots: Mapping[str, int]) -> tuple[str | None, ...]:
     """Lines 1 and 7: this robot's team in each slot, with None for the paper's X.
 
-    The length is that of the slots in use. Taking the lowest free slot leaves none unused by all.
+    The length is that of the slots in use. Each is used by some team, as teams take the lowest free one.
     """
     length = max(slots.values(), default=-1) + 1
     team_in = {slots[team]: team for team in brief.teams}
