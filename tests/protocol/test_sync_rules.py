@@ -91,7 +91,7 @@ def test_only_the_next_piece_of_a_lane_is_taken_and_it_is_on_disk_when_acknowled
     for pieces, held in ([second], 0), ([first], 129), ([first], 129), ([second, second], 258):
         robot.trade("bob", held={"0/bob": 999}, pieces=pieces)
         assert robot.said("trade")[-1].held.get("0/bob", 0) == held
-        assert [bool(robot.disk.piece("0/bob", start)) for start in (0, 129)] == [held > 0, held > 129]
+        assert [bool(robot.disk.chunk("0/bob", start)) for start in (0, 129)] == [held > 0, held > 129]
     assert [note["id"] for note in robot.noted("deliver")] == ["0/bob/0", "0/bob/129"]
 
 
@@ -126,9 +126,9 @@ def test_a_parcel_holds_pieces_of_32_kb_from_where_the_partner_is_as_far_as_it_h
 def test_a_record_is_dropped_only_once_everyone_is_known_to_have_it():
     robot = trading(records=[(b"x", 0)])
     for member in "me", "bob", "cat":
-        assert robot.disk.piece("0/ann", 0)
+        assert robot.disk.chunk("0/ann", 0)
         robot.trade(member, held={"0/ann": 129})
-    assert robot.disk.piece("0/ann", 0) is None
+    assert robot.disk.chunk("0/ann", 0) is None
 
 
 def test_a_record_is_given_up_at_the_end_of_its_lifetime_and_only_by_its_publisher():
@@ -136,7 +136,7 @@ def test_a_record_is_given_up_at_the_end_of_its_lifetime_and_only_by_its_publish
     robot.trade("bob", held={"0/bob": 129}, pieces=[piece("0/bob", 0)], hungry=False)
     robot.meet()
     assert [(note["id"], round(note["t"])) for note in robot.noted("expire")] == [("ann/1", 50)]
-    assert (robot.disk.piece("0/ann", 0), robot.disk.piece("0/bob", 0).data) == (None, b"x")
+    assert (robot.disk.chunk("0/ann", 0), robot.disk.chunk("0/bob", 0).data) == (None, b"x")
 
 
 def news_of(robot):
@@ -209,4 +209,4 @@ def test_a_retired_robot_gives_up_handing_over_after_eight_rounds_and_keeps_its_
         robot.meet(*ALL)
     robot.wait(PATIENCE)
     assert robot.arrive().bid[2] == ["me"]
-    assert robot.disk.piece("0/me", 0).data == b"x"
+    assert robot.disk.chunk("0/me", 0).data == b"x"

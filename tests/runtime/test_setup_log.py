@@ -22,12 +22,12 @@ def frames_of(commands):
 
 
 @pytest.fixture
-def log_of(monkeypatch, caplog):
-    """Run a robot's wall_clock for 100 s of a pretended clock. It gets `events`, and after that nothing."""
+def log_of(monkeypatch, caplog, tmp_path):
+    """Run a robot for 100 s of a pretended clock. It gets `events`, and after that nothing."""
 
     def run(agent, events=()):
         clock, pending = SimpleNamespace(now=0.0), list(events)
-        monkeypatch.setattr(wall_clock, "time", SimpleNamespace(monotonic=lambda: clock.now))
+        monkeypatch.setattr(wall_clock, "steady_seconds", lambda: clock.now)
 
         def wait(seconds):
             clock.now += max(seconds, 0.01)
@@ -38,7 +38,8 @@ def log_of(monkeypatch, caplog):
         def ignore(*_):
             pass
 
-        host = SimpleNamespace(agent=agent, with_mail=iter, store=SimpleNamespace(age=lambda: 0.0))
+        store = SimpleNamespace(clock_path=tmp_path / "clock", ledger=b"", since=0.0)
+        host = SimpleNamespace(agent=agent, with_mail=iter, store=store)
         environment = SimpleNamespace(started=Started(), wait=wait, save=ignore, send=ignore, move=ignore)
         with caplog.at_level(logging.INFO), pytest.raises(KeyboardInterrupt):
             wall_clock.run_by_wall_clock(host, environment, speed=1.0)

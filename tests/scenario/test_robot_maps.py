@@ -108,7 +108,7 @@ def test_a_label_gives_the_points_that_every_member_has():
         ({}, ["wet", "wet"], "point 'wet' is listed twice"),
         ({"without": ["wett"]}, "dock", "unknown location or label 'wett'; did you mean 'wet'"),
         ({"without": list(YARD["locations"])}, "dock", "this leaves the robot no location at all"),
-        ({"radius": 1}, "dock", "'radius' is for the file of an occupancy map"),
+        ({"cell": 1}, "dock", "'cell' is for the file of an occupancy map"),
     ],
 )
 def test_errors(own, points, message):

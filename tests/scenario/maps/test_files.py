@@ -171,7 +171,7 @@ def test_an_edge_of_the_scenario_can_join_two_parts(read):
         (ROUTES, {"locations": {"a": [30, 0]}}, r"is off the map; the nearest good place is 3, at \[3, 0\]"),
         (ROUTES, {"locations": {"a": 1, "b": 4}}, "'b' .* is unreachable"),
         (RMF, {"locations": {"a": "Kuche"}}, "unknown location 'Kuche'; did you mean 'Küche'"),
-        (ROUTES, {"radius": 1}, "'radius' is for the file of an occupancy map or a grid"),
+        (ROUTES, {"cell": 1}, "'cell' is for the file of an occupancy map or a grid"),
         (GRAPHML, {"edges": [["007", "Tür"]]}, "needs a length, as the map's coordinates are degrees"),
     ],
     ids=range(10),
