@@ -26,6 +26,14 @@ def test_an_edge_that_was_passed_again_starts_anew_at_2_rounds():
     assert [bump.round for bump in robot.bumps] == [0, 2, 8, 10]
 
 
+def test_a_robot_that_turns_back_also_avoids_the_blocks_that_it_has_only_heard_of():
+    robot = deployed(WITH_DETOUR.replace("[q, p]]", "[q, p], [r, p]]"))
+    robot.meet(*ALL, trading=True)
+    robot.trade("ann", news={"blocks": [[["p", "q"], 0, 9]]})
+    robot.blocked = {TO_P, ("p", "q")}
+    assert (robot.arrive().at, len(robot.bumps)) == ("p", 1)
+
+
 @pytest.mark.parametrize(
     ("round_time", "pauses"), [(4.0, [1, 2, 4, 8, 8, 8]), (80.0, [1, 2, 4, 8, 16, 20, 20])]
 )
@@ -53,6 +61,14 @@ def test_nobody_bids_for_a_point_that_was_cut_off_until_a_robot_has_been_there()
     hello = robot.arrive()
     assert (hello.at, hello.bid[0][0]) == ("q", 6)
     assert "p" in robot.noted("plan")[-1]["route"]
+
+
+def test_a_block_that_has_lapsed_without_a_look_still_keeps_its_point_out_of_the_bids():
+    robot = deployed()
+    robot.blocked = {TO_P}
+    robot.arrive()
+    (hello,) = robot.hello("ann", round=9)
+    assert (hello.round, hello.bid[0]) == (9, [None, 8, 10])
 
 
 def searches(robot, rounds, **hello):

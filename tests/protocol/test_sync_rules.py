@@ -4,6 +4,7 @@ import json
 import zlib
 
 import pytest
+from msgspec.structs import replace
 
 from tests.protocol.scripted import ALL, PATIENCE, SITE, T, deployed
 
@@ -139,6 +140,23 @@ def test_a_record_is_given_up_at_the_end_of_its_lifetime_and_only_by_its_publish
     assert (robot.disk.chunk("0/ann", 0), robot.disk.chunk("0/bob", 0).data) == (None, b"x")
 
 
+@pytest.mark.parametrize(("waiting_at", "warned_of"), [("me", ALL), ("bob", ("bob",)), (None, ())])
+def test_three_trades_that_pass_nothing_draw_a_warning_if_records_wait_at_either_end(waiting_at, warned_of):
+    robot = deployed()
+    robot.restart()  # It then takes its links to be slow.
+    if waiting_at == "me":
+        robot.publish(1, b"x")
+    for _ in range(3):
+        assert robot.noted("stalled") == []
+        robot.meet(*ALL, trading=True)
+        if waiting_at == "bob":
+            robot.trade("bob", held={"0/bob": 999})
+            for member in "ann", "cat":
+                robot.trade(member, hungry=False)
+        robot.run_until(lambda: robot.move)
+    assert tuple(note["peer"] for note in robot.noted("stalled")) == warned_of
+
+
 def news_of(robot):
     return json.loads(robot.disk.ledger)["news"]
 
@@ -176,6 +194,17 @@ def test_during_a_long_wait_at_a_station_a_robot_trades_anew_once_a_round():
     robot.wait(3.5 * T)
     calls = {round((each.t - began) / T, 1) for each in robot.said("trade") if each.t > began}
     assert {each for each in calls if each % 1 == 0} == {1, 2, 3}
+
+
+def test_an_ordered_task_keeps_off_the_edges_that_the_brief_closes():
+    robot = deployed(AT_STATION.replace("[home, r]]", "[home, r], [q, p]]"))
+    robot.brief = replace(robot.brief, closed_edges=(0,))  # From home to p.
+    robot.restart()
+    robot.run_until(lambda: robot.said("trade"))
+    robot.trade("base", news={"orders": {"me": ["base/1", 1.0, "G F r"]}})
+    while not robot.noted("retask"):
+        assert robot.meet(*ALL).round < 3
+    assert set(robot.noted("plan")[-1]["lap"]) == {"p", "q", "home", "r"}
 
 
 def retire(robot, name):

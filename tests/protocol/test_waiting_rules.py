@@ -92,6 +92,14 @@ def test_a_member_that_came_last_time_is_awaited_for_patience_from_when_the_robo
     assert robot.meet(*BUT_BOB).since_last == pytest.approx(PATIENCE)
 
 
+@pytest.mark.parametrize(("alive", "rounds"), [({}, 0.3), ({"bob": 1}, 1)])
+def test_a_robot_whose_lap_has_used_up_the_wait_still_waits_a_little(alive, rounds):
+    robot = missing_bob()
+    robot.meet(*BUT_BOB)
+    robot.edge_seconds = 5 * T
+    assert robot.meet(*BUT_BOB, alive=alive).seconds == pytest.approx(rounds * T)
+
+
 def test_the_first_guess_at_a_moved_point_gets_full_patience():
     stay = in_doubt(0, round=1).meet()
     assert (stay.at, stay.seconds) == ("q", pytest.approx(PATIENCE))
