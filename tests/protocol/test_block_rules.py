@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.protocol.scripted import ALL, SITE, deployed
+from tests.protocol.scripted import ALL, SITE, TWO_TEAMS, deployed
 
 TO_P = "home", "p"
 WITH_DETOUR = SITE.replace("[home, r]]", "[home, r], [q, p]]")
@@ -24,6 +24,16 @@ def test_an_edge_that_was_passed_again_starts_anew_at_2_rounds():
         robot.blocked = set() if round_ in (6, 7) else {TO_P}
         robot.meet(*ALL)
     assert [bump.round for bump in robot.bumps] == [0, 2, 8, 10]
+
+
+def test_a_round_planned_round_a_known_block_begins_where_the_robot_stands():
+    robot = deployed(TWO_TEAMS.replace("[home, r]]", "[home, r], [q, p]]"))
+    robot.blocked = {TO_P}
+    robot.meet("ann", "bob")
+    assert robot.meet("cat").at == "r"
+    robot.run_until(lambda: robot.move)
+    assert robot.move.to == "home"
+    assert (robot.arrive().at, len(robot.bumps)) == ("p", 1)
 
 
 def test_a_robot_that_turns_back_also_avoids_the_blocks_that_it_has_only_heard_of():

@@ -140,6 +140,15 @@ def test_a_record_is_given_up_at_the_end_of_its_lifetime_and_only_by_its_publish
     assert (robot.disk.chunk("0/ann", 0), robot.disk.chunk("0/bob", 0).data) == (None, b"x")
 
 
+def test_a_restart_does_not_shorten_a_lifetime():
+    robot = deployed("records: {lifetime: 50}" + SITE)
+    robot.publish(1, b"x")
+    robot.now = 20.0
+    robot.restart(clock=20.0)
+    robot.run_until(lambda: robot.noted("expire"))
+    assert round(robot.now) == 50
+
+
 @pytest.mark.parametrize(("waiting_at", "warned_of"), [("me", ALL), ("bob", ("bob",)), (None, ())])
 def test_three_trades_that_pass_nothing_draw_a_warning_if_records_wait_at_either_end(waiting_at, warned_of):
     robot = deployed()
