@@ -3,7 +3,7 @@ BIN := .venv/bin
 ROS_BUILDS ?= .ros
 ROS_PICTURES ?= runs/ros
 
-.PHONY: demo test lint ros ros-all ros-jazzy ros-kilted bench campaign exhaustive arm64 install-check offline-base base-image wheels compose picture constraints clean
+.PHONY: demo test lint ros ros-all ros-jazzy ros-kilted bench campaign exhaustive mutants arm64 install-check offline-base base-image wheels compose picture constraints clean
 
 demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
@@ -37,6 +37,9 @@ campaign: .venv/.runtime
 
 exhaustive: .venv/.development
 	$(BIN)/pytest -m long --capture=no tests
+
+mutants: .venv/mutants/.installed
+	.venv/mutants/bin/python benchmarks/mutants.py $(MUTANTS)
 
 ros-all: .venv/.development ros-jazzy ros-kilted
 	$(call ros_tests,kilted) 'ros and not depot'
@@ -91,3 +94,9 @@ $(BIN)/pip:
 .venv/.development: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/.runtime
+
+.venv/mutants/.installed: pyproject.toml constraints.txt benchmarks/mutants-requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/mutants
+	.venv/mutants/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+		--requirement benchmarks/mutants-requirements.txt pytest --editable .
+	touch $@
