@@ -72,6 +72,18 @@ def test_records_pass_for_an_eighth_of_patience_and_a_minute_at_most(patience, s
     assert stall(with_bob_only(patience=patience)) == pytest.approx(seconds, abs=0.2)
 
 
+def test_on_a_slow_link_a_robot_that_breaks_off_says_so_once():
+    robot = deployed()
+    robot.restart()  # It then takes its links to be slow.
+    robot.meet(*ALL, trading=True)
+    for _ in range(300):
+        if not robot.move:
+            robot.trade("bob", busy=True, held={"0/bob": 999}, transfer=[{}, [], False])
+            robot.wait(1)
+    assert robot.move
+    assert [each.to for each in robot.said("trade") if each.transfer[2]] == [("bob",)]
+
+
 def test_a_fleet_with_short_laps_cuts_its_first_long_transfer_short_and_raises_its_patience():
     robot = with_bob_only(patience=40.0)
     assert stall(robot) == pytest.approx(5, abs=0.2)
