@@ -52,9 +52,11 @@ PATIENCE, T = 1000.0, 100.0
 """Seconds. They replace the results of set-up, so that each rule gives a wait unlike the others."""
 MOST_STEPS = 2000
 
+SYNC = "trade"
+"""Its tag on the wire."""
 FIELDS = {
-    "hello": "team round at bid heard waiting leaving moves unsure_since hurried alive searching trading",
-    "trade": "at stamp echo busy held hungry room pieces news clock transfer",
+    "hello": "team round at bid heard waiting leaving moves unsure_since hurried alive searching wants_sync",
+    SYNC: "at stamp echo busy held has_budget room chunks gossip clock transfer",
     "token": "hop position slots offers timing",
     "outcome": "hop slots points timing robots",
     "ack": "hop",
@@ -179,16 +181,16 @@ class Scripted:
         team = self.brief.teams[own.team]
         laps = laps or [1.0] + [99.0] * (len(team.points) - 1)
         fields = vars(own) | {"bid": [laps, value, without], "heard": team.robots, "alive": {}}
-        fields |= dict.fromkeys(("waiting", "leaving", "hurried", "searching", "trading"), False)
+        fields |= dict.fromkeys(("waiting", "leaving", "hurried", "searching", "wants_sync"), False)
         fields |= {"unsure_since": None, "number": None, "kind": "hello"}
         return self.receive(sender, self.frame(sender, **fields | changes))
 
-    def trade(self, sender, **changes):
+    def sync(self, sender, **changes):
         """By default it has heard the robot's last frame, holds nothing and wants nothing."""
-        heard = [each.stamp for each in self.said("trade") if sender in each.to]
+        heard = [each.stamp for each in self.said(SYNC) if sender in each.to]
         fields = {"at": self.state["at"], "stamp": self._serial + 1, "echo": heard[-1] if heard else 0}
-        fields |= {"busy": False, "held": {}, "hungry": True, "room": 0, "pieces": [], "news": None}
-        return self.receive(sender, self.frame(sender, "trade", **fields | {"clock": self.now} | changes))
+        fields |= {"busy": False, "held": {}, "has_budget": True, "room": 0, "chunks": [], "gossip": None}
+        return self.receive(sender, self.frame(sender, SYNC, **fields | {"clock": self.now} | changes))
 
     def publish(self, ticket, data, priority=0):
         self.step(Published(ticket, "topic", priority, None, data))

@@ -38,8 +38,8 @@ def test_a_round_planned_round_a_known_block_begins_where_the_robot_stands():
 
 def test_a_robot_that_turns_back_also_avoids_the_blocks_that_it_has_only_heard_of():
     robot = deployed(WITH_DETOUR.replace("[q, p]]", "[q, p], [r, p]]"))
-    robot.meet(*ALL, trading=True)
-    robot.trade("ann", news={"blocks": [[["p", "q"], 0, 9]]})
+    robot.meet(*ALL, wants_sync=True)
+    robot.sync("ann", gossip={"blocks": [[["p", "q"], 0, 9]]})
     robot.blocked = {TO_P, ("p", "q")}
     assert (robot.arrive().at, len(robot.bumps)) == ("p", 1)
 

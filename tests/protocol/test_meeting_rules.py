@@ -86,7 +86,7 @@ def test_with_a_simulator_a_robot_does_not_set_out_by_itself():
 # A meeting
 
 
-def test_a_robot_repeats_itself_at_growing_intervals_and_speaks_at_once_when_it_has_news():
+def test_a_robot_repeats_itself_at_growing_intervals_and_speaks_at_once_when_it_has_something_new():
     robot = deployed()
     robot.arrive()
     robot.wait(200)

@@ -6,32 +6,32 @@ import zlib
 import pytest
 from msgspec.structs import replace
 
-from tests.protocol.scripted import ALL, PATIENCE, SITE, T, deployed
+from tests.protocol.scripted import ALL, PATIENCE, SITE, SYNC, T, deployed
 
 OVERHEAD = 128
-"""Bytes that each piece counts for."""
+"""Bytes that each chunk counts for."""
 AT_STATION = "stations: {base: {at: p}}" + SITE
 
 
-def piece(lane, start, data=b"x"):
+def chunk(stream, start, data=b"x"):
     """A whole record."""
     end = start + OVERHEAD + len(data)
-    return [lane, start, start, end, f"{lane}/{start}", "topic", None, zlib.crc32(data), 0.0, data]
+    return [stream, start, start, end, f"{stream}/{start}", "topic", None, zlib.crc32(data), 0.0, data]
 
 
-def trading(site=SITE, records=(), **changes):
+def wants_sync(site=SITE, records=(), **changes):
     """A robot whose meeting is just over, and that has spoken first to each member."""
     robot = deployed(site, name="ann", **changes)
     for ticket, (data, priority) in enumerate(records, 1):
         robot.publish(ticket, data, priority)
-    robot.meet("me", "bob", "cat", trading=True)
+    robot.meet("me", "bob", "cat", wants_sync=True)
     return robot
 
 
 def with_bob_only(*arguments, **changes):
-    robot = trading(*arguments, **changes)
+    robot = wants_sync(*arguments, **changes)
     for member in "me", "cat":
-        robot.trade(member, hungry=False)
+        robot.sync(member, has_budget=False)
     return robot
 
 
@@ -41,20 +41,20 @@ def seconds_until_it_drives(robot, began):
 
 
 def test_a_partner_that_never_answers_is_given_five_seconds():
-    robot = trading()
+    robot = wants_sync()
     assert seconds_until_it_drives(robot, robot.now) == pytest.approx(5)
-    assert len([each for each in robot.said("trade") if each.to == ("bob",)]) > 5
+    assert len([each for each in robot.said(SYNC) if each.to == ("bob",)]) > 5
 
 
 def test_a_partner_that_falls_silent_is_given_two_seconds():
     robot = with_bob_only()
-    robot.trade("bob", held={"0/bob": 999})
+    robot.sync("bob", held={"0/bob": 999})
     assert seconds_until_it_drives(robot, robot.now) == pytest.approx(2)
 
 
 def test_a_robot_leaves_at_once_when_nothing_is_left_to_pass():
     robot = with_bob_only()
-    robot.trade("bob")
+    robot.sync("bob")
     assert robot.move
 
 
@@ -62,7 +62,7 @@ def stall(robot):
     """Bob keeps offering a record that never comes. Return for how long the robot stays."""
     began = robot.now
     while not robot.move and robot.now < began + 100:
-        robot.trade("bob", held={"0/bob": 999})
+        robot.sync("bob", held={"0/bob": 999})
         robot.wait(1)
     return robot.now - began
 
@@ -75,13 +75,13 @@ def test_records_pass_for_an_eighth_of_patience_and_a_minute_at_most(patience, s
 def test_on_a_slow_link_a_robot_that_breaks_off_says_so_once():
     robot = deployed()
     robot.restart()  # It then takes its links to be slow.
-    robot.meet(*ALL, trading=True)
+    robot.meet(*ALL, wants_sync=True)
     for _ in range(300):
         if not robot.move:
-            robot.trade("bob", busy=True, held={"0/bob": 999}, transfer=[{}, [], False])
+            robot.sync("bob", busy=True, held={"0/bob": 999}, transfer=[{}, [], False])
             robot.wait(1)
     assert robot.move
-    assert [each.to for each in robot.said("trade") if each.transfer[2]] == [("bob",)]
+    assert [each.to for each in robot.said(SYNC) if each.transfer[2]] == [("bob",)]
 
 
 def test_a_fleet_with_short_laps_cuts_its_first_long_transfer_short_and_raises_its_patience():
@@ -90,63 +90,63 @@ def test_a_fleet_with_short_laps_cuts_its_first_long_transfer_short_and_raises_i
     assert robot.state["patience"] >= 120
 
 
-def test_a_robot_asks_one_partner_at_a_time_the_one_with_the_most_urgent_lane():
-    robot = trading()
-    for member, lane in ("me", "3/me"), ("bob", "7/bob"), ("cat", "5/cat"):
-        robot.trade(member, held={lane: 999})
+def test_a_robot_asks_one_partner_at_a_time_the_one_with_the_most_urgent_stream():
+    robot = wants_sync()
+    for member, stream in ("me", "3/me"), ("bob", "7/bob"), ("cat", "5/cat"):
+        robot.sync(member, held={stream: 999})
     robot.wait(1)
-    assert {each.to for each in robot.said("trade") if each.room} == {("bob",)}
+    assert {each.to for each in robot.said(SYNC) if each.room} == {("bob",)}
 
 
-def test_only_the_next_piece_of_a_lane_is_taken_and_it_is_on_disk_when_acknowledged():
+def test_only_the_next_chunk_of_a_stream_is_taken_and_it_is_on_disk_when_acknowledged():
     robot = with_bob_only()
-    first, second = piece("0/bob", 0), piece("0/bob", 129)
-    for pieces, held in ([second], 0), ([first], 129), ([first], 129), ([second, second], 258):
-        robot.trade("bob", held={"0/bob": 999}, pieces=pieces)
-        assert robot.said("trade")[-1].held.get("0/bob", 0) == held
+    first, second = chunk("0/bob", 0), chunk("0/bob", 129)
+    for chunks, held in ([second], 0), ([first], 129), ([first], 129), ([second, second], 258):
+        robot.sync("bob", held={"0/bob": 999}, chunks=chunks)
+        assert robot.said(SYNC)[-1].held.get("0/bob", 0) == held
         assert [bool(robot.disk.chunk("0/bob", start)) for start in (0, 129)] == [held > 0, held > 129]
     assert [note["id"] for note in robot.noted("deliver")] == ["0/bob/0", "0/bob/129"]
 
 
 def test_a_robot_takes_no_more_than_its_budget_and_has_a_new_one_at_the_next_meeting():
     robot = with_bob_only("records: {budget: 8000}" + SITE)
-    pieces = [piece("0/bob", 1000 * number, bytes(1000 - OVERHEAD)) for number in range(20)]
-    robot.trade("bob", held={"0/bob": 20_000}, pieces=pieces)
+    chunks = [chunk("0/bob", 1000 * number, bytes(1000 - OVERHEAD)) for number in range(20)]
+    robot.sync("bob", held={"0/bob": 20_000}, chunks=chunks)
     taken = len(robot.noted("deliver"))
     assert 7 <= taken <= 8
     assert robot.move
     robot.meet("me", "bob", "cat")
-    robot.trade("bob", held={"0/bob": 20_000}, pieces=pieces)
+    robot.sync("bob", held={"0/bob": 20_000}, chunks=chunks)
     assert len(robot.noted("deliver")) == 2 * taken
 
 
-def pieces_sent(robot, **asking):
-    return [each for trade in robot.trade("bob", busy=True, **asking) for each in trade.pieces]
+def chunks_sent(robot, **asking):
+    return [each for sync in robot.sync("bob", busy=True, **asking) for each in sync.chunks]
 
 
 def test_urgent_records_go_first_and_those_of_one_priority_in_order():
     robot = with_bob_only(records=[(b"a", 0), (b"b", 9), (b"c", 0), (b"d", 5), (b"e", 9)])
-    assert b"".join(each[-1] for each in pieces_sent(robot, room=9999)) == b"bedac"
+    assert b"".join(each[-1] for each in chunks_sent(robot, room=9999)) == b"bedac"
 
 
-def test_a_parcel_holds_pieces_of_32_kb_from_where_the_partner_is_as_far_as_it_has_room():
+def test_a_batch_holds_chunks_of_32_kb_from_where_the_partner_is_as_far_as_it_has_room():
     robot = with_bob_only(records=[(bytes(130_000), 0)])
     step = 32_000 + OVERHEAD
-    pieces = pieces_sent(robot, held={"0/ann": step}, room=2 * step)
-    assert [(each[2], len(each[-1])) for each in pieces] == [(step, 32_000), (2 * step, 32_000)]
+    chunks = chunks_sent(robot, held={"0/ann": step}, room=2 * step)
+    assert [(each[2], len(each[-1])) for each in chunks] == [(step, 32_000), (2 * step, 32_000)]
 
 
 def test_a_record_is_dropped_only_once_everyone_is_known_to_have_it():
-    robot = trading(records=[(b"x", 0)])
+    robot = wants_sync(records=[(b"x", 0)])
     for member in "me", "bob", "cat":
         assert robot.disk.chunk("0/ann", 0)
-        robot.trade(member, held={"0/ann": 129})
+        robot.sync(member, held={"0/ann": 129})
     assert robot.disk.chunk("0/ann", 0) is None
 
 
 def test_a_record_is_given_up_at_the_end_of_its_lifetime_and_only_by_its_publisher():
     robot = with_bob_only("records: {lifetime: 50}" + SITE, records=[(b"x", 0)])
-    robot.trade("bob", held={"0/bob": 129}, pieces=[piece("0/bob", 0)], hungry=False)
+    robot.sync("bob", held={"0/bob": 129}, chunks=[chunk("0/bob", 0)], has_budget=False)
     robot.meet()
     assert [(note["id"], round(note["t"])) for note in robot.noted("expire")] == [("ann/1", 50)]
     assert (robot.disk.chunk("0/ann", 0), robot.disk.chunk("0/bob", 0).data) == (None, b"x")
@@ -162,29 +162,29 @@ def test_a_restart_does_not_shorten_a_lifetime():
 
 
 @pytest.mark.parametrize(("waiting_at", "warned_of"), [("me", ALL), ("bob", ("bob",)), (None, ())])
-def test_three_trades_that_pass_nothing_draw_a_warning_if_records_wait_at_either_end(waiting_at, warned_of):
+def test_three_syncs_that_pass_nothing_draw_a_warning_if_records_wait_at_either_end(waiting_at, warned_of):
     robot = deployed()
     robot.restart()  # It then takes its links to be slow.
     if waiting_at == "me":
         robot.publish(1, b"x")
     for _ in range(3):
         assert robot.noted("stalled") == []
-        robot.meet(*ALL, trading=True)
+        robot.meet(*ALL, wants_sync=True)
         if waiting_at == "bob":
-            robot.trade("bob", held={"0/bob": 999})
+            robot.sync("bob", held={"0/bob": 999})
             for member in "ann", "cat":
-                robot.trade(member, hungry=False)
+                robot.sync(member, has_budget=False)
         robot.run_until(lambda: robot.move)
     assert tuple(note["peer"] for note in robot.noted("stalled")) == warned_of
 
 
-def news_of(robot):
+def gossip_of(robot):
     return json.loads(robot.disk.ledger)["news"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_each_part_of_the_news_keeps_the_greater_value_in_whichever_order_it_comes(order):
-    def news(n):
+def test_each_part_of_the_gossip_keeps_the_greater_value_in_whichever_order_it_comes(order):
+    def gossip(n):
         given = [f"base/{n}", float(n), "G F q"]
         return {
             "holdings": {"0/cat": [0, n, 3 - n, 0]},
@@ -195,25 +195,25 @@ def test_each_part_of_the_news_keeps_the_greater_value_in_whichever_order_it_com
             "timing": [float(n), 3.0 - n, 0.0],
         }
 
-    robot = trading()
+    robot = wants_sync()
     for number in (1, 2)[::order]:
-        robot.trade("bob", news=news(number))
+        robot.sync("bob", gossip=gossip(number))
     merged = {"holdings": {"0/cat": [0, 2, 2, 0]}, "timing": [2.0, 2.0, 0.0]}
-    assert news_of(robot) == news(2) | merged
+    assert gossip_of(robot) == gossip(2) | merged
 
 
 def test_the_age_of_a_sighting_is_kept_between_clocks_that_disagree():
-    robot = trading()
-    robot.trade("bob", clock=5000.0, news={"sightings": {"cat": [1, 4970.0, "q", 0, []]}})
-    assert news_of(robot)["sightings"]["cat"][1] == pytest.approx(robot.now - 30)
+    robot = wants_sync()
+    robot.sync("bob", clock=5000.0, gossip={"sightings": {"cat": [1, 4970.0, "q", 0, []]}})
+    assert gossip_of(robot)["sightings"]["cat"][1] == pytest.approx(robot.now - 30)
 
 
-def test_during_a_long_wait_at_a_station_a_robot_trades_anew_once_a_round():
+def test_during_a_long_wait_at_a_station_a_robot_syncs_anew_once_a_round():
     robot = deployed(AT_STATION)
     robot.arrive()
     began = robot.now
     robot.wait(3.5 * T)
-    calls = {round((each.t - began) / T, 1) for each in robot.said("trade") if each.t > began}
+    calls = {round((each.t - began) / T, 1) for each in robot.said(SYNC) if each.t > began}
     assert {each for each in calls if each % 1 == 0} == {1, 2, 3}
 
 
@@ -221,16 +221,16 @@ def test_an_ordered_task_keeps_off_the_edges_that_the_brief_closes():
     robot = deployed(AT_STATION.replace("[home, r]]", "[home, r], [q, p]]"))
     robot.brief = replace(robot.brief, closed_edges=(0,))  # From home to p.
     robot.restart()
-    robot.run_until(lambda: robot.said("trade"))
-    robot.trade("base", news={"orders": {"me": ["base/1", 1.0, "G F r"]}})
+    robot.run_until(lambda: robot.said(SYNC))
+    robot.sync("base", gossip={"orders": {"me": ["base/1", 1.0, "G F r"]}})
     while not robot.noted("retask"):
         assert robot.meet(*ALL).round < 3
     assert set(robot.noted("plan")[-1]["lap"]) == {"p", "q", "home", "r"}
 
 
 def retire(robot, name):
-    robot.run_until(lambda: robot.said("trade"))
-    robot.trade("base", news={"orders": {name: ["base/1", 1.0, None]}})
+    robot.run_until(lambda: robot.said(SYNC))
+    robot.sync("base", gossip={"orders": {name: ["base/1", 1.0, None]}})
 
 
 def test_a_retired_member_is_awaited_once_and_then_left_out():

@@ -12,7 +12,7 @@ from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import State
 
 LAST_ROUNDS = 8
-"""A retired robot drives at most this many in a row in which nobody takes any of its records."""
+"""A retired robot takes leave after more than this many in a row in which nobody takes its records."""
 
 
 def is_retiring(robot: Robot) -> bool:
