@@ -1,6 +1,7 @@
 """Cut the power at every instant of a recorded workload, and then move the files about as a user might."""
 
 import json
+import re
 import shutil
 import sys
 from contextlib import closing
@@ -113,6 +114,15 @@ def test_nothing_acknowledged_is_lost_with_any_part_of_what_was_not_synced(missi
 def test_the_simulated_disk_does_lose_what_is_not_synced(mission, pattern):
     cuts = mission.cuts(lose_all, keep_some(Random(0)), ignoring=lambda path: path.match(pattern))
     assert not all(mission.survives(files, allowed) for files, allowed in cuts)
+
+
+def test_a_seal_that_is_half_written_does_not_disown_its_journal(mission):
+    files = mission.in_mid_save()[-1]
+    whole, content = mission.restart(files), files[mission.named(FILE_NAME)]
+    name = re.search(rb"rendezvous-store-[0-9a-f]{16}", files[mission.named(JOURNAL)])[0]
+    before, _, after = content.rpartition(name)  # The seal's page comes last of those that name the store.
+    torn = before + name[:22] + name[19:-3] + after  # The row has moved by three bytes.
+    assert mission.restart(files | {mission.named(FILE_NAME): torn}) == whole
 
 
 def test_a_journal_left_behind_gives_a_new_store_nothing(mission):

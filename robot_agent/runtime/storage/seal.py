@@ -3,7 +3,8 @@
 A file that is parted from its journal in the middle of a transaction has some old pages and some new ones,
 which SQLite's own check may well pass. So one row, the *seal*, holds a sum over the rows of each table.
 Triggers keep it up to date, whichever program writes. The row also names the store, and as a transaction
-copies it into the journal, the journal names the store too.
+copies it into the journal, the journal names the store too. The file's own name is read from the table
+`identity`, which is never rewritten: a power cut may leave the seal half old and half new.
 """
 
 import re
@@ -52,24 +53,25 @@ def _triggers(table: str) -> str:
 _COLUMNS = ", ".join(_ROW_NUMBERS)
 _SUMS = ", ".join(f"(SELECT coalesce(sum({_term(table, table)}), 0) FROM {table})" for table in _ROW_NUMBERS)
 SCHEMA = f"""
+    CREATE TABLE identity (name TEXT NOT NULL);
+    INSERT INTO identity VALUES ('{_NAME_PREFIX}' || lower(hex(randomblob(8))));
     CREATE TABLE seal (name TEXT NOT NULL, {_COLUMNS});
-    INSERT INTO seal VALUES ('{_NAME_PREFIX}' || lower(hex(randomblob(8))), {_SUMS});
+    INSERT INTO seal SELECT name, {_SUMS} FROM identity;
     {"".join(map(_triggers, _ROW_NUMBERS))}
 """
 
 
 def store_id(db: sqlite3.Connection) -> str:
-    (name,) = db.execute("SELECT CAST(name AS BLOB) FROM seal").fetchone() or (None,)
+    (name,) = db.execute("SELECT CAST(name AS BLOB) FROM identity").fetchone() or (None,)
     if not (found := _NAME.fullmatch(name or b"")):
-        raise sqlite3.DatabaseError("its seal has no name")
+        raise sqlite3.DatabaseError("it has no name")
     return found[1].decode()
 
 
 def is_intact(db: sqlite3.Connection) -> bool:
     """Reads every table."""
-    return bool(
-        db.execute(f"SELECT {_COLUMNS} FROM seal").fetchall() == db.execute(f"SELECT {_SUMS}").fetchall()
-    )
+    seal = db.execute(f"SELECT name, {_COLUMNS} FROM seal").fetchall()
+    return bool(seal == db.execute(f"SELECT name, {_SUMS} FROM identity").fetchall())
 
 
 def is_foreign(journal: Path, path: Path) -> bool:
