@@ -3,13 +3,16 @@ BIN := .venv/bin
 ROS_BUILDS ?= .ros
 ROS_PICTURES ?= runs/ros
 
-.PHONY: demo test lint ros ros-all ros-jazzy ros-kilted bench campaign exhaustive mutants arm64 install-check offline-base base-image wheels compose picture constraints clean
+.PHONY: demo test system lint ros ros-all ros-jazzy ros-kilted bench campaign exhaustive mutants arm64 install-check offline-base base-image wheels compose picture constraints clean
 
 demo: .venv/.runtime
 	$(BIN)/rendezvous run twelve-robots
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=worksteal
+
+system: .venv/.development
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=worksteal -m 'system and not long' tests
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -91,6 +91,7 @@ def move_a_point_with_a_member_absent(monkeypatch):
         (move_a_point_with_a_member_absent, "with a member absent", 5),
     ],
 )
+@pytest.mark.system
 def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant, symptom, first_seed):
     scenario = scenario_from(TRIO)
     monkeypatch.setattr(campaigns, "ProcessPoolExecutor", lambda **_: ThreadPoolExecutor(1))
@@ -115,6 +116,7 @@ def test_planted_bugs_are_found_shrunk_and_replayed(tmp_path, monkeypatch, plant
     assert "verdict: ok" in rendezvous(*replay).stdout
 
 
+@pytest.mark.system
 def test_all_cores_and_a_dask_cluster_give_the_same_figures(tmp_path):
     printed = rendezvous_process("campaign", "five-ring", "--seeds", 4, "--out", tmp_path / "cores").stdout
     assert "recovery time" in printed

@@ -112,6 +112,7 @@ def test_two_campaigns_cannot_share_a_folder(tmp_path):
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs /proc")
+@pytest.mark.system
 def test_the_command_resumes_after_a_kill_and_leaves_no_worker(tmp_path):
     (tmp_path / "lone.yaml").write_text(LONE)
     words, journal = ["campaign", tmp_path / "lone.yaml", "--out", tmp_path], tmp_path / JOURNAL

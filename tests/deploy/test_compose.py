@@ -140,6 +140,7 @@ def project(tmp_path):
 
 
 @pytest.mark.first
+@pytest.mark.system
 def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(project):
     project.compose("up", "-d")
     eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")

@@ -52,6 +52,7 @@ def namespace():
         yield names
 
 
+@pytest.mark.system
 def test_rounds_over_direct_links_through_a_partition_and_a_kill(tmp_path, namespace):
     fleet = tmp_path / "fleet"
     addresses = [f"--robot={robot}={address}" for robot, address in ROBOTS.items()]

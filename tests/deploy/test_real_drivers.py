@@ -96,6 +96,7 @@ def test_each_robot_gets_its_namespace_and_a_mask_of_what_it_must_never_enter(tm
     }
 
 
+@pytest.mark.system
 def test_a_fleet_drives_by_stretches_through_a_kill_and_a_trespass_reaches_the_verdict(tmp_path):
     (tmp_path / "hall.yaml").write_text(f"""
         robots:

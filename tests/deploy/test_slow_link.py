@@ -97,6 +97,7 @@ def pass_a_record(folder, members, rate, size, seconds):
     return share
 
 
+@pytest.mark.system
 def test_at_100_kbit_most_bytes_on_the_wire_are_content(tmp_path):
     assert pass_a_record(tmp_path, members=2, rate=100_000, size=100_000, seconds=120) >= 0.7
 

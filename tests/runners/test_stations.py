@@ -6,6 +6,8 @@ import sys
 from contextlib import closing
 from random import Random
 
+import pytest
+
 from rendezvous_sim import run, verify
 from robot_agent.mail import Mailbox
 from tests.support import (
@@ -40,6 +42,7 @@ map:
 AGENTS = ["near", "mid", "far", "base"]
 
 
+@pytest.mark.system
 def test_both_runners_write_the_same_trace_and_take_orders_while_the_fleet_runs(tmp_path):
     (tmp_path / "faults.yaml").write_text(
         "[{fault: loss, rate: 0.3}, {fault: crash, robot: base, at: 90, restart: 130, after: 1},"
@@ -71,6 +74,7 @@ def test_both_runners_write_the_same_trace_and_take_orders_while_the_fleet_runs(
     assert (result.verdict, result.orders[0]["outcome"]) == ("ok", "accepted")
 
 
+@pytest.mark.system
 def test_ten_megabytes_cross_three_hops_through_a_kill_and_an_urgent_record_overtakes_them(tmp_path):
     fleet, payload = tmp_path / "fleet", Random(0).randbytes(10_000_000)
     (tmp_path / "chain.yaml").write_text(CHAIN)

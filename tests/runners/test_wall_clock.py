@@ -67,6 +67,7 @@ def desk(tmp_path):
         yield lambda scenario="triangle", speed=100: Desk(tmp_path / "fleet", group, scenario, speed)
 
 
+@pytest.mark.system
 def test_fifty_kills_at_random_instants(desk):
     fleet, random = desk(speed=40), Random(0)
     fleet.start("simulator", *ROBOTS)
@@ -87,6 +88,7 @@ def test_fifty_kills_at_random_instants(desk):
     assert len(events(trace_in(fleet.run), "restart")) >= 30
 
 
+@pytest.mark.system
 def test_robots_boot_in_any_order_and_ride_out_restarts_of_the_simulator(desk):
     fleet = desk()
     fleet.start("r3", "r1")
@@ -133,6 +135,7 @@ def test_status_injected_faults_and_a_second_agent(desk):
     assert "r1: running" in status()
 
 
+@pytest.mark.system
 def test_a_store_from_an_earlier_run_is_refused(desk):
     fleet = desk(speed=1000)
     fleet.start("simulator", *ROBOTS)
@@ -175,6 +178,7 @@ def test_a_robot_cannot_crash_the_simulator_pose_as_another_or_inject_faults(des
 
 
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs /proc")
+@pytest.mark.system
 def test_an_agent_of_twelve_robots_stays_under_100_mb(desk):
     fleet = desk("twelve-robots", speed=1)
     robots = [f"r{n}" for n in range(1, 13)]
