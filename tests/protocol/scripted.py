@@ -1,4 +1,4 @@
-"""One real agent, called `me`, whose teammates and wheels a test plays.
+"""One real agent, called `me`, whose teammates and driver a test plays.
 
 Frames are built and read as plain msgpack and the state as plain JSON, so only the stored and sent formats
 are relied on. Every step also checks that nothing is sent or driven ahead of its save.

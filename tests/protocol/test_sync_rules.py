@@ -1,4 +1,4 @@
-"""The section "Trades" of docs/protocol.md and the promises of docs/records.md, rule by rule."""
+"""The section "Syncs" of docs/protocol.md and the promises of docs/records.md, rule by rule."""
 
 import json
 import zlib
