@@ -44,6 +44,7 @@ def here(scenario, seeds, out, **options):
     ],
     ids=["five-ring", "twelve-robots", "random"],
 )
+@pytest.mark.system
 def test_a_slice_of_the_campaign_breaks_no_promise(tmp_path, scenario, seeds):
     result = here(scenario, seeds, tmp_path, first_seed=1)
     assert [trial.broken for trial in result.trials] == [[]] * seeds

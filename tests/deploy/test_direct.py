@@ -144,6 +144,7 @@ def test_logs_copied_at_different_times_are_judged_as_far_as_they_overlap():
         assert any("some logs end before others" in remark for remark in result.remarks)
 
 
+@pytest.mark.system
 def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
     (tmp_path / "pair.yaml").write_text(PAIR)
     fleet, addresses = tmp_path / "fleet", [f"--robot=r{n}=127.0.0.1:{free_port()}" for n in (1, 2)]

@@ -228,6 +228,7 @@ def test_an_address_edited_in_place_is_not_lost(machine):
     assert (machine.home / "bundle/bundle.json.old").read_text() == "edited"
 
 
+@pytest.mark.system
 def test_the_real_agent_in_a_folder_beside_ros_and_an_upgrade_that_it_refuses(machine, fleet):
     shutil.copytree(fleet / "r1/code", machine.folder / "code", dirs_exist_ok=True)
     machine.add_python("python3", "3.11", agent=f'exec {sys.executable} "$@"')

@@ -123,6 +123,7 @@ class TestProcessTable:
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs /proc")
+@pytest.mark.system
 def test_a_campaign_ends_cleanly_however_often_ctrl_c_is_pressed(tmp_path):
     with subprocess.Popen(
         [*RENDEZVOUS, "campaign", "five-ring", "--seeds", "20", "--out", tmp_path],
@@ -139,6 +140,7 @@ def test_a_campaign_ends_cleanly_however_often_ctrl_c_is_pressed(tmp_path):
     assert eventually(lambda: workers and not any(map(is_running, workers)))
 
 
+@pytest.mark.system
 def test_two_runs_at_once_do_not_collide(tmp_path):
     command = [*RENDEZVOUS, "run", "triangle", "--rounds", "3"]
     both = [subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) for _ in range(2)]

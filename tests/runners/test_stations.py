@@ -135,6 +135,7 @@ sys.exit(86 if sorted(sys.argv[2:]) == ["d", "e"] else 0)
 """
 
 
+@pytest.mark.system
 def test_direct_links_with_a_station_and_programs_that_act_and_report_a_block(tmp_path):
     fleet, calls = tmp_path / "fleet", tmp_path / "calls"
     (tmp_path / "chain.yaml").write_text(CHAIN)

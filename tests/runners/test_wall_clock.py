@@ -109,6 +109,7 @@ def test_robots_boot_in_any_order_and_ride_out_restarts_of_the_simulator(desk):
     assert verify(fleet.run).verdict == "ok"
 
 
+@pytest.mark.system
 def test_status_injected_faults_and_a_second_agent(desk):
     fleet = desk()
     fleet.start("simulator", *ROBOTS)
