@@ -1,9 +1,6 @@
 """Three agents in three network namespaces of this test's own, with no simulator."""
 
-import os
-import shutil
 import subprocess
-from contextlib import ExitStack
 
 import pytest
 
@@ -12,6 +9,7 @@ from rendezvous_sim.analysis.merge import merge_logs
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.storage.store import look_into
 from robot_agent.runtime.storage.store_file import FILE_NAME
+from tests.deploy.namespaces import bridged_namespaces
 from tests.support import (
     PAIR,
     ROBOT_AGENT,
@@ -24,7 +22,6 @@ from tests.support import (
     robot_agent,
     simulate,
     trace_in,
-    unavailable,
 )
 
 ROBOTS = {"r1": "10.99.0.1", "r2": "10.99.0.2", "r3": "10.99.0.3"}
@@ -37,13 +34,7 @@ def ip(words):
 @pytest.fixture
 def namespace():
     """A namespace for each robot and one for the bridge, none of which has a way out."""
-    names = {name: f"rendezvous-{os.getpid()}-{name}" for name in ["air", *ROBOTS]}
-    with ExitStack() as stack:
-        for name in names.values():
-            if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", name], check=False).returncode:
-                unavailable("making network namespaces needs root and iproute2")
-            stack.callback(ip, f"netns delete {name}")
-        ip(f"-n {names['air']} link add name hub up type bridge")
+    with bridged_namespaces(ROBOTS) as names:
         for robot, address in ROBOTS.items():
             far_end = f"peer name radio netns {names[robot]}"
             ip(f"-n {names['air']} link add name {robot} up master hub type veth {far_end}")

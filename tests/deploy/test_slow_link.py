@@ -4,11 +4,9 @@ Bytes are counted at that queue, with the headers of Ethernet, IP, TCP and ZeroM
 """
 
 import json
-import os
-import shutil
 import subprocess
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from random import Random
 
 import pytest
@@ -17,7 +15,8 @@ from robot_agent.mail import Mailbox
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.storage.store import look_into
 from robot_agent.runtime.storage.store_file import FILE_NAME
-from tests.support import ROBOT_AGENT, events, eventually, processes, rendezvous, unavailable
+from tests.deploy.namespaces import bridged_namespaces
+from tests.support import ROBOT_AGENT, events, eventually, processes, rendezvous
 
 
 def run(words):
@@ -27,14 +26,8 @@ def run(words):
 @contextmanager
 def shaped_channel(addresses, rate):
     """Yield the namespaces by robot. The bridge is in `air`, and none has a way out."""
-    names = {name: f"rendezvous-{os.getpid()}-slow-{name}" for name in ["air", *addresses]}
-    air = names["air"]
-    with ExitStack() as stack:
-        for name in names.values():
-            if not shutil.which("tc") or subprocess.run(["ip", "netns", "add", name], check=False).returncode:
-                unavailable("making network namespaces needs root and iproute2")
-            stack.callback(run, f"ip netns delete {name}")
-        run(f"ip -n {air} link add name hub up type bridge")
+    with bridged_namespaces(addresses, prefix="slow-") as names:
+        air = names["air"]
         run(f"ip -n {air} link add name channel up type ifb")
         run(f"tc -n {air} qdisc add dev channel root tbf rate {rate}bit burst 1600 limit 64000")
         for robot, address in addresses.items():
