@@ -1,39 +1,19 @@
 """The brief: all that one robot, or one station, is told before it starts."""
 
-from collections.abc import Collection
 from typing import Literal
 
 from msgspec import Struct, field
 
 from robot_agent.logic import Formula
+from robot_agent.outline import PlannedOrder as PlannedOrder
+from robot_agent.outline import RecordLimits as RecordLimits
+from robot_agent.outline import StationBrief as StationBrief
+from robot_agent.outline import Team as Team
 from robot_agent.planning.model import Lattice, Map, Task
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary
 
 PatienceSetting = float | Literal["auto", "forever"]
-
-
-class Team(Struct, frozen=True, omit_defaults=True):
-    """One of the robot's own teams. `neighbours` are the teams that share a robot with it."""
-
-    robots: tuple[str, ...]
-    points: tuple[str, ...]
-    neighbours: tuple[str, ...]
-    first: str | None = None
-    """Where to hold the first meeting, if the tasks allow it."""
-
-
-class RecordLimits(Struct, frozen=True):
-    """The same for the whole fleet. Sizes are in bytes."""
-
-    budget: int = 4_000_000
-    """What a robot or station takes in at one meeting."""
-    quota: int = 64_000_000
-    """What it may have published that has not yet reached everyone."""
-    keep: int = 64_000_000
-    """What a robot holds of others' records for its programs to read. A station holds them all."""
-    lifetime: float | None = None
-    """Seconds after which a record is given up."""
 
 
 class Area(Struct, frozen=True):
@@ -128,43 +108,6 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
         calls = [Formula("G", (Formula("F", (Formula("atom", name=spot),)),)) for spot in spots]
         clauses = task.args if task.op == "&" else (task,)
         return Formula("&", (*clauses, *calls)) if calls else task
-
-
-class PlannedOrder(Struct, frozen=True):
-    at: float
-    robot: str
-    task: str | None
-    """None retires the robot."""
-
-
-class StationBrief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """A station knows no robot's task, only which names an order for that robot may use."""
-
-    fleet: str
-    name: str
-    start: str
-    """Where it stands."""
-    stations: tuple[str, ...]
-    common_names: tuple[str, ...]
-    own_names: dict[str, tuple[str, ...]]
-    """For every robot of the fleet, the names that it has beside the common ones."""
-    orders: tuple[PlannedOrder, ...] = ()
-    """In order of time."""
-    records: RecordLimits | None = None
-    teams: tuple[tuple[str, ...], ...] = ()
-    """The members of each, so that it can warn of a retirement that splits the fleet."""
-
-    @property
-    def contacts(self) -> list[str]:
-        return list(self.own_names)
-
-    def parts_without(self, gone: Collection[str]) -> list[set[str]]:
-        """The other robots, in the groups that teams still link."""
-        parts = [{robot} for robot in self.own_names if robot not in gone]
-        for team in self.teams:
-            if linked := [part for part in parts if not part.isdisjoint(team)]:
-                parts = [part for part in parts if part not in linked] + [set().union(*linked)]
-        return parts
 
 
 AnyBrief = Brief | StationBrief

@@ -7,9 +7,8 @@ too large for it, and lie in a chunk store, in chunks. All of these are stored f
 from typing import Protocol
 
 import msgspec
-from msgspec import Struct, field
+from msgspec import Raw, Struct, field
 
-from robot_agent.logic import Automaton
 from robot_agent.protocol.data.gossip import Count, Gossip, Number, Timing
 
 OVERHEAD = 128
@@ -42,7 +41,8 @@ class AdoptedTask(Struct, frozen=True):
     """A task that came by order. The automaton is kept, as a later translator might number it otherwise."""
 
     text: str
-    automaton: Automaton
+    automaton: Raw
+    """An `Automaton`, left as JSON: only a robot that takes the task up needs it."""
     start: str
     condition: int
     all_edges: bool = False

@@ -13,7 +13,7 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from robot_agent.brief import RecordLimits
+from robot_agent.outline import RecordLimits
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, ChunkStore, Ledger
 from robot_agent.protocol.events import Note, Published
 from robot_agent.protocol.messages import Slice

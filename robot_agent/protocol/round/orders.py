@@ -8,6 +8,8 @@ is announced one round ahead. That word then spreads exactly one round before th
 from contextlib import suppress
 from typing import Literal
 
+import msgspec
+
 from robot_agent.errors import InputError
 from robot_agent.logic import Automaton, Formula, parse
 from robot_agent.planning.model import Task
@@ -22,7 +24,8 @@ from robot_agent.protocol.robot import Robot
 
 def resume_task(robot: Robot) -> None:
     if adopted := robot.ledger.task:
-        robot.planner = _planner_for(robot, adopted, _compile(robot, adopted.text, adopted.automaton))
+        automaton = msgspec.json.decode(adopted.automaton, type=Automaton)
+        robot.planner = _planner_for(robot, adopted, _compile(robot, adopted.text, automaton))
 
 
 def unanswered(context: Context) -> Order | None:
@@ -80,7 +83,8 @@ def _fit(robot: Robot, text: str, condition: int) -> tuple[AdoptedTask, Planner]
 
 def _try_out(robot: Robot, text: str, condition: int, all_edges: bool) -> tuple[AdoptedTask, Planner]:
     task = _compile(robot, text, "builtin")
-    adopted = AdoptedTask(text, task.automaton, robot.state.progress.at, condition, all_edges)
+    automaton = msgspec.Raw(msgspec.json.encode(task.automaton))
+    adopted = AdoptedTask(text, automaton, robot.state.progress.at, condition, all_edges)
     planner = _planner_for(robot, adopted, task)
     _check_points(robot, planner)
     return adopted, planner
