@@ -1,5 +1,6 @@
 """The brief: all that one robot, or one station, is told before it starts."""
 
+from functools import cached_property
 from typing import Literal
 
 from msgspec import Struct, field
@@ -34,7 +35,7 @@ class Floor(Struct, frozen=True, omit_defaults=True):
     keep_out: tuple[Area, ...] = ()
 
 
-class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, dict=True):
     """A robot's saved state is tied to the bytes of its brief, so fields added later need defaults."""
 
     fleet: str
@@ -77,7 +78,7 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     def points(self) -> list[str]:
         return [point for team in self.teams.values() for point in team.points]
 
-    @property
+    @cached_property
     def teammates(self) -> list[str]:
         members = dict.fromkeys(robot for team in self.teams.values() for robot in team.robots)
         return [robot for robot in members if robot != self.robot]

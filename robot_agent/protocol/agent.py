@@ -1,8 +1,12 @@
 """The agent: events in, commands out, and no socket, clock, thread or file in between.
 
 Every runner drives these classes, so what holds in a simulation holds on a robot.
+
+Most events find a robot in a lull: it drives, or waits for a teammate, and has nothing to decide before its
+alarm. A timer or a routine frame then changes no state, so the step at most repeats the robot's last frame.
 """
 
+import math
 from abc import ABC, abstractmethod
 from random import Random
 
@@ -17,7 +21,7 @@ from robot_agent.protocol.events import (
     Command,
     Deployed,
     Event,
-    Ordered,
+    Mail,
     Published,
     Received,
     Save,
@@ -32,7 +36,7 @@ from robot_agent.protocol.round import orders
 from robot_agent.protocol.round.lookahead import Lookahead
 from robot_agent.protocol.setup.handshake import Awaited, Setup
 from robot_agent.protocol.state import MeetingState, Progress, State
-from robot_agent.protocol.stored_state import decode_state, encode_state
+from robot_agent.protocol.stored_state import StateEncoder, decode_state
 
 
 class BaseAgent(ABC):
@@ -40,7 +44,9 @@ class BaseAgent(ABC):
 
     def __init__(self, brief: AnyBrief, context: Context, saved: bytes | None) -> None:
         self._context, self._saved = context, saved
-        self._timer: float | None = None
+        self._encoder = StateEncoder()
+        self._timer = self._alarm = math.inf
+        self._lull_until = -math.inf
         self._latest = dict.fromkeys(brief.contacts, (0, 0))
 
     @property
@@ -54,65 +60,84 @@ class BaseAgent(ABC):
         """Take one step. `now` is the process's own clock, in seconds; the first event is `Started`."""
         context = self._context
         context.begin_step(now)
-        match event:
-            case Received(sender, frame):
-                self._receive(sender, frame)
-            case TimerFired():
-                self._timer = None
-            case Started():
-                context.epoch = max(event.clock, context.ledger.clock) - now
-                context.state.boots += 1
-                if context.state.boots > 1:
-                    context.note("restart")
-                    context.links.measuring = True  # What it knew of its links is lost.
-                self._take(event)
-            case Published() | Ordered():
-                if self.takes_mail and event.ticket > context.ledger.ticket:
-                    context.ledger.ticket, context.ledger_changed = event.ticket, True
-                    if isinstance(event, Published):
-                        context.publish(f"{context.name}/{event.ticket}", event)
-                    else:
-                        self._take(event)
-            case _:
-                self._take(event)
+        if isinstance(event, Received):
+            is_routine = self._receive(event.sender, event.frame)
+        elif isinstance(event, TimerFired):
+            self._timer, is_routine = math.inf, True
+        else:
+            self._take_news(event)
+            is_routine = False
+        if is_routine and now < self._lull_until:
+            if context.repeater:
+                context.repeater.repeat()
+            return self._with_timer([*context.actions])
+        context.repeater = None
         context.expire()
-        self._advance()
+        is_lull = self._advance()
+        self._alarm = context.alarm
+        self._lull_until = context.alarm if is_lull else -math.inf
         return self._commands()
 
     @abstractmethod
     def _take(self, event: Event) -> None: ...
 
     @abstractmethod
-    def _hear(self, sender: str, message: Message) -> None: ...
+    def _hear(self, sender: str, message: Message) -> bool:
+        """Return whether it was routine: it has changed nothing on which a decision rests."""
 
     @abstractmethod
-    def _advance(self) -> None: ...
+    def _advance(self) -> bool:
+        """Return whether a lull follows."""
 
-    def _receive(self, sender: str, frame: bytes) -> None:
+    def _take_news(self, event: Event) -> None:
+        context = self._context
+        if isinstance(event, Mail):
+            if not self.takes_mail or event.ticket <= context.ledger.ticket:
+                return
+            context.ledger.ticket, context.ledger_changed = event.ticket, True
+        elif isinstance(event, Started):
+            context.epoch = max(event.clock, context.ledger.clock) - context.now
+            context.state.boots += 1
+            if context.state.boots > 1:
+                context.note("restart")
+                context.links.measuring = True  # What it knew of its links is lost.
+        if isinstance(event, Published):
+            context.publish(f"{context.name}/{event.ticket}", event)
+        else:
+            self._take(event)
+
+    def _receive(self, sender: str, frame: bytes) -> bool:
+        """Return whether the frame was routine. One with echoes is not, as they change the time-outs."""
+        context = self._context
         try:
-            envelope = decode(frame)
-            is_contact = envelope.fleet == self._context.fleet and sender in self._latest
-            if not is_contact or envelope.sender != sender:
+            envelope, latest = decode(frame), self._latest.get(sender)
+            if latest is None or envelope.fleet != context.fleet or envelope.sender != sender:
                 raise BadFrameError("stranger")
-            if (envelope.boot, envelope.serial) <= self._latest[sender]:
+            number = envelope.boot, envelope.serial
+            if number <= latest:
                 raise BadFrameError("replayed")
-            self._latest[sender] = envelope.boot, envelope.serial
-            self._context.links.note_received(self._context.name, envelope, len(frame), self._context.now)
-            self._hear(sender, envelope.message)
+            self._latest[sender] = number
+            context.links.note_received(context.name, envelope, len(frame), context.now)
+            return self._hear(sender, envelope.message) and envelope.echoes is None
         except BadFrameError as error:
-            self._context.dropped[str(error)] += 1
+            context.dropped[str(error)] += 1
+            return False
 
     def _commands(self) -> list[Command]:
         context = self._context
-        commands: list[Command] = []
-        state, ledger_update = encode_state(context.state), context.ledger_update()
-        if state != self._saved or context.notes or ledger_update:
-            self._saved = state
-            commands.append(Save(state, context.notes, ledger_update))
-        commands += context.actions
-        if context.alarm != self._timer:
-            self._timer = context.alarm
-            commands.append(SetTimer(context.alarm))
+        state, ledger_update = self._encoder.encode(context.state), context.ledger_update()
+        if state == self._saved and not context.notes and not ledger_update:
+            return self._with_timer([*context.actions])
+        self._saved = state
+        return self._with_timer([Save(state, context.notes, ledger_update), *context.actions])
+
+    def _with_timer(self, commands: list[Command]) -> list[Command]:
+        timer, repeater = self._alarm, self._context.repeater
+        if repeater and repeater.due_at < timer:
+            timer = repeater.due_at
+        if timer != self._timer:
+            self._timer = timer
+            commands.append(SetTimer(None if timer == math.inf else timer))
         return commands
 
 
@@ -144,28 +169,30 @@ class Agent(BaseAgent):
         return self._setup.awaited()
 
     def _take(self, event: Event) -> None:
-        robot = self._robot
-        match event:
-            case Arrived():
-                self._controller.arrive()
-            case Blocked():
-                self._controller.turn_back()
-            case Started():
-                self._setup = Setup(robot, event.unattended)
-                self._controller = Controller(robot, event)
-                self._setup.start()
-            case Deployed():
-                self._setup.deploy()
+        if isinstance(event, Arrived):
+            self._controller.arrive()
+        elif isinstance(event, Blocked):
+            self._controller.turn_back()
+        elif isinstance(event, Started):
+            self._setup = Setup(self._robot, event.unattended)
+            self._controller = Controller(self._robot, event)
+            self._setup.start()
+        elif isinstance(event, Deployed):
+            self._setup.deploy()
 
-    def _hear(self, sender: str, message: Message) -> None:
-        if isinstance(message, Hello | Sync):
+    def _hear(self, sender: str, message: Message) -> bool:
+        if isinstance(message, (Hello, Sync)):
+            if self._controller.hear_routine(sender, message):
+                return True
             self._setup.overhear_meeting(sender)
             self._controller.hear(sender, message)
         elif sender in self._robot.brief.stations:
             raise BadFrameError("stranger")
         else:
             self._setup.hear(sender, message)
+        return False
 
-    def _advance(self) -> None:
+    def _advance(self) -> bool:
         self._setup.advance()
         self._controller.advance()
+        return self._controller.is_in_lull()

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, Protocol
 
 from msgspec.structs import replace
 
@@ -21,6 +21,15 @@ MAX_SECONDS = 1e15
 """A bound on the times that are taken from a frame, far within what a ledger can hold."""
 
 
+class Repeater(Protocol):
+    """Says the same thing again and again, which takes no decision."""
+
+    due_at: float
+
+    def repeat(self) -> None:
+        """Do so if it is due."""
+
+
 class Context:
     def __init__(self, brief: AnyBrief, state: State, chunk_store: ChunkStore | None) -> None:
         self.name, self.fleet, self.state = brief.name, brief.fleet, state
@@ -34,6 +43,8 @@ class Context:
         """Bad frames since the last report. Not saved, or a flood of them would wear out the disk."""
         self.epoch = 0.0
         """What `clock` read when `now` was 0."""
+        self.repeater: Repeater | None = None
+        """It gets its turns until the agent is next advanced."""
         self._serial, self._expiry = 0, 0.0
         self._floors = floors(self.ledger)
         self.begin_step(0.0)
@@ -43,7 +54,7 @@ class Context:
         self.now = now
         self.notes: list[Note] = []
         self.actions: list[Send | Move] = []
-        self.alarm: float | None = None
+        self.alarm = math.inf
         self.ledger_changed = False
 
     @property
@@ -89,8 +100,9 @@ class Context:
             self.dropped.clear()
 
     def wake_at(self, time: float) -> None:
-        """Ask to be advanced again by `time`. Requests hold for one step, and the earliest wins."""
-        self.alarm = time if self.alarm is None else min(self.alarm, time)
+        """Ask to be advanced again by `time`. Requests hold until it next is, and the earliest wins."""
+        if time < self.alarm:
+            self.alarm = time
 
     def announce(self, gossip: Gossip) -> None:
         self.gossip.absorb(gossip)

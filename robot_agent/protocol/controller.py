@@ -7,7 +7,7 @@ from robot_agent.protocol.meeting import retirement
 from robot_agent.protocol.meeting.exchange import Meeting
 from robot_agent.protocol.meeting.patience import Patience
 from robot_agent.protocol.messages import Hello, Sync
-from robot_agent.protocol.phases import Phase, change_phase
+from robot_agent.protocol.phases import MOVING, OUT_OF_TOUCH, Phase, change_phase
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
 from robot_agent.protocol.round.routes import Routes
@@ -28,7 +28,7 @@ class Controller:
 
     def arrive(self) -> None:
         """The move or the action in hand is done."""
-        if self.phase not in (Phase.DRIVING, Phase.ACTING):
+        if self.phase not in MOVING:
             return
         source, step = self._state.progress.at, execution.next_step(self._state)
         execution.finish_step(self._state)
@@ -46,9 +46,21 @@ class Controller:
         self._carrier.sync_with([])
         self._enter(Phase.SYNCING)
 
+    def hear_routine(self, sender: str, message: Hello | Sync) -> bool:
+        """Return whether the message changes nothing. If it may, it is for `hear`."""
+        if self._meeting is None:
+            return self.phase in MOVING
+        return isinstance(message, Hello) and self._meeting.hear_routine(sender, message)
+
+    def is_in_lull(self) -> bool:
+        """Whether `advance` would only repeat a frame, until the alarm or until there is news."""
+        if self._meeting is None:
+            return self.phase in MOVING
+        return self._meeting.only_waits and self._carrier.is_idle
+
     def hear(self, sender: str, message: Hello | Sync) -> None:
         if isinstance(message, Sync):
-            if self.phase not in (Phase.SETTING_UP, Phase.DRIVING, Phase.ACTING):
+            if self.phase not in OUT_OF_TOUCH:
                 self._carrier.hear(sender, message)
         elif self._meeting is not None:
             self._meeting.hear(sender, message)
@@ -59,7 +71,7 @@ class Controller:
         """Go on until there is something to wait for: an arrival, a teammate, a sync or the clock."""
         if self.phase is Phase.SETTING_UP and self._state.setup.deployed:
             self._enter(Phase.SYNCING)
-        while self.phase not in (Phase.SETTING_UP, Phase.DRIVING, Phase.ACTING):
+        while self.phase not in OUT_OF_TOUCH:
             synced = self._carrier.advance()
             if self._meeting is not None:
                 goes_on = self._go_on_meeting(self._meeting)

@@ -9,6 +9,7 @@ Vegas. On an instant link, which only a simulator has, every time here is 0 and 
 import math
 from collections import deque
 from collections.abc import Iterable
+from operator import attrgetter
 
 from robot_agent.protocol.messages import Echo, Envelope
 
@@ -44,6 +45,8 @@ ROUND_TRIP_GAIN = 1 / 8
 VARIATION_GAIN = 1 / 4
 TIMEOUT_VARIATIONS = 4
 """Alpha, beta and K of RFC 6298. A first sample is given a variation that doubles it as a time-out."""
+
+_SAMPLED_AT = attrgetter("sampled_at")
 
 
 class Link:
@@ -145,8 +148,10 @@ class Links:
 
     def newest(self, peers: Iterable[str]) -> Link:
         """Of the links to these, the one sampled last: that to an absent peer may be long out of date."""
-        sampled = (self._links[peer] for peer in peers if peer in self._links)
-        return max(sampled, key=lambda link: link.sampled_at, default=self._newest or self._assumed())
+        if self._newest is None:
+            return self._assumed()
+        sampled = filter(None, map(self._links.get, peers))
+        return max(sampled, key=_SAMPLED_AT, default=self._newest)
 
     def note_answer(self, asked_at: float, now: float) -> None:
         """An answer has come that an instant link would have brought at `asked_at`."""

@@ -24,6 +24,12 @@ class Phase(Enum):
     PARKED = "parked"
     """For good. It still answers those who come to sync."""
 
+    __hash__ = object.__hash__  # That of `Enum` is written in Python, and phases change at every edge.
+
+
+MOVING = Phase.DRIVING, Phase.ACTING
+OUT_OF_TOUCH = *MOVING, Phase.SETTING_UP
+"""In these a robot neither meets nor syncs."""
 
 TRANSITIONS = {
     (Phase.SETTING_UP, Phase.SYNCING): "set-up is over",

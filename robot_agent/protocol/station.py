@@ -50,7 +50,7 @@ class Station(BaseAgent):
         ledger.roster = tuple(sorted([*self._brief.contacts, *self._brief.stations]))
         context.ledger_changed = True
 
-    def _hear(self, sender: str, message: Message) -> None:
+    def _hear(self, sender: str, message: Message) -> bool:
         context = self._context
         if not isinstance(message, Sync):
             raise BadFrameError("malformed")
@@ -65,8 +65,9 @@ class Station(BaseAgent):
             if answer != known.get(robot):
                 context.note("answer", robot=robot, order=answer.order.id, reason=answer.refusal)
         accept_retirement(context)
+        return False
 
-    def _advance(self) -> None:
+    def _advance(self) -> bool:
         context, ledger = self._context, self._context.ledger
         for planned in self._brief.orders[ledger.serial :]:
             if context.now < planned.at - context.epoch:
@@ -79,6 +80,7 @@ class Station(BaseAgent):
             ledger.unsent, context.ledger_changed = {}, True
         if self._idle:
             context.report_dropped_frames()
+        return False
 
     def _give(self, id_: str, given: float, robot: str, task: str | None) -> None:
         """`given` is by the station's own clock."""

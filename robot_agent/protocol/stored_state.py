@@ -4,8 +4,11 @@ This is a stored format, to which `robot_agent.runtime.storage` gives a version.
 new one needs a default. `state` says what each means.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import msgspec
-from msgspec import Struct, field
+from msgspec import Raw, Struct, field
 
 from robot_agent.planning.plan import Plan
 from robot_agent.protocol.messages import Bid, Outcome, Token
@@ -68,7 +71,24 @@ _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder(_StoredState).decode
 
 
-def encode_state(state: State) -> bytes:
+class StateEncoder:
+    """Encodes one agent's state at each step. Its large parts are frozen, and each is encoded only once."""
+
+    def __init__(self) -> None:
+        self._latest: dict[type, tuple[object, Raw]] = {}
+
+    def encode(self, state: State) -> bytes:
+        return encode_state(state, self._encoded)
+
+    def _encoded(self, part: object) -> Raw:
+        latest = self._latest.get(type(part))
+        if latest is None or latest[0] is not part:
+            latest = self._latest[type(part)] = part, Raw(_encode(part))
+        return latest[1]
+
+
+def encode_state(state: State, encoded: Callable[[object], Any] = lambda part: part) -> bytes:
+    """`encoded` may give the JSON of a frozen part in its place."""
     setup, progress, route, retirement = state.setup, state.progress, state.route, state.retirement
     teams = {
         team: _StoredTeam(
@@ -86,7 +106,7 @@ def encode_state(state: State) -> bytes:
         value=state.meeting.consensus_value,
         boots=state.boots,
         hop=setup.hop,
-        unacknowledged=setup.unacknowledged,
+        unacknowledged={to: encoded(message) for to, message in setup.unacknowledged.items()},
         schedule=setup.schedule,
         teams=teams,
         patience=state.limits.patience,
@@ -97,7 +117,7 @@ def encode_state(state: State) -> bytes:
         catching_up_with=state.catch_up.waiting_team,
         laps=progress.laps,
         round=progress.round,
-        plan=route.plan,
+        plan=encoded(route.plan),
         places=route.places,
         leg=progress.leg,
         step=progress.step,

@@ -29,6 +29,10 @@ class Carrier:
         """The first is when the gossip was through, and the stay for records began."""
         self._leaving = False
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._syncer.has_partners
+
     def arrive(self) -> None:
         robot = self._robot
         in_time = self._collect_until is None or robot.clock < self._collect_until

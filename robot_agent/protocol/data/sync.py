@@ -92,6 +92,11 @@ class Syncer:
         """Counts the times that more of an unfinished chunk has passed, either way."""
 
     @property
+    def has_partners(self) -> bool:
+        """Those that have gone count until it hangs up."""
+        return bool(self._partners)
+
+    @property
     def has_records_to_pass(self) -> bool:
         held, lacking = self._records.held_by(self._context.name), self._records.lacking
         heard = (partner.last for partner in self._present().values() if partner.last)

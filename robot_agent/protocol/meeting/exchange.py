@@ -45,12 +45,23 @@ class Meeting:
         """Who has been here, in this round or in another."""
         self._retransmitter = Retransmitter(robot, self._others, self._seen_at_all)
         self._arrived = robot.now
+        self.only_waits = False
+        """It has said all that it knows. Neither that nor its deadline changes as time passes."""
         self._must_drive_a_lap = False
         self._sync_is_wanted = False
         catch_up.arrive(self._state, team)
         if not self._bids:  # Or else the robot has restarted, and must stand by its bid.
             retirement.begin_meeting(robot, team)
             self._bid()
+
+    def hear_routine(self, sender: str, hello: Hello) -> bool:
+        """Return whether the frame is for another team, or only repeats its sender's last in this round."""
+        if hello != self._latest_from(sender):
+            return hello.team != self._name
+        self._in_round[sender] = _LastFrame(self._robot.now, hello)
+        if self._robot.name not in hello.heard or not hello.waiting:
+            self._retransmitter.answer_soon()
+        return True
 
     def hear(self, sender: str, hello: Hello) -> None:
         if (hello.team, hello.at) != (self._name, self._robot.point):
@@ -83,7 +94,9 @@ class Meeting:
         leave_at = deadline if hello.waiting else self._last_answer_due()
         if robot.now < leave_at and not self._must_drive_a_lap:
             retransmitter.send_if_due(hello)
-            robot.wake_at(min(leave_at, retransmitter.due_at))
+            robot.wake_at(leave_at)
+            robot.repeater = retransmitter
+            self.only_waits = hello.waiting and hello == retransmitter.last_sent
             return False
         if retransmitter.last_sent is None and self._left_out:
             robot.send(self._others, hello)  # A member that was retired in its absence may be here.

@@ -7,7 +7,7 @@ which includes the queue, so that a large team cannot fill the channel.
 
 from collections.abc import Collection
 
-from robot_agent.protocol.link import BATCH_SECONDS, Link
+from robot_agent.protocol.link import BATCH_SECONDS, INSTANT_LINK, Link
 from robot_agent.protocol.messages import Hello
 from robot_agent.protocol.robot import Robot
 
@@ -51,6 +51,10 @@ class Retransmitter:
     def answer_soon(self) -> None:
         self.due_at = min(self.due_at, self.sent_at + max(FIRST_GAP, self._timeout()))
 
+    def repeat(self) -> None:
+        if self.last_sent:
+            self.send_if_due(self.last_sent)
+
     def send_if_due(self, hello: Hello) -> None:
         now = self._robot.now
         if now < self.due_at:
@@ -80,17 +84,21 @@ class Retransmitter:
     def _link(self) -> Link:
         """The slowest to those who are here."""
         links = self._robot.links
+        if not links.measuring:
+            return INSTANT_LINK
         here = [links.to(member) for member in self._others if member in self._seen]
         return max(here, key=lambda link: link.round_trip) if here else links.newest(self._others)
 
     def _timeout(self) -> float:
         """When an answer is overdue, if each who is here speaks once to each."""
+        if not self._robot.links.measuring:
+            return 0.0
         others = max(len(self._seen), 1)
         return self._link().timeout(self._size * others * (others + 1))
 
     def _next_turn(self) -> float:
         """The earliest time at which to speak again."""
-        if self.last_sent is None:
+        if self.last_sent is None or not self._robot.links.measuring:
             return self.sent_at
         link = self._link()
         return self.sent_at + max(link.round_trip, link.air_time(self._size * len(self._seen)))
