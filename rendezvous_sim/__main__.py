@@ -1,10 +1,10 @@
-from robot_agent.startup import loading
+from robot_agent.startup import starting
 
 
 def main() -> None:
-    with loading():
-        from rendezvous_sim import cli
-    cli.main(prog_name="rendezvous")
+    with starting():
+        from rendezvous_sim.cli import main as command
+    command(prog_name="rendezvous")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.api import plan_lap, run
 from rendezvous_sim.campaigns.campaign import CampaignResult, campaign
 from rendezvous_sim.conclusion import verify
-from rendezvous_sim.runners.processes import RobotDiedError
+from rendezvous_sim.errors import RobotDiedError
 from rendezvous_sim.scenario.generator import generate_scenario
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import load_scenario

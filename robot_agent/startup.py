@@ -8,16 +8,26 @@ from contextlib import contextmanager
 
 
 @contextmanager
+def starting() -> Iterator[None]:
+    """Import a command in here. An interrupt ends it quietly, as it has no handler of its own yet."""
+    sys.unraisablehook = _interrupt_again
+    try:
+        with loading():
+            yield
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+@contextmanager
 def loading() -> Iterator[None]:
     """Import in here. Modules live for ever, so the collector need not search them, now or later."""
-    sys.unraisablehook = _interrupt_again
+    loaded = len(sys.modules)
     gc.disable()
     try:
         yield
-    except KeyboardInterrupt:
-        sys.exit(130)
     finally:
-        gc.freeze()
+        if len(sys.modules) > loaded:
+            gc.freeze()
         gc.enable()
 
 

@@ -55,7 +55,7 @@ def test_the_verifier_shares_no_planning_code():
 
 
 def test_a_robot_loads_nothing_that_only_the_operator_needs():
-    script = "import sys, robot_agent.runtime.cli; print(*sys.modules)"
+    script = "import sys, robot_agent.runtime.cli, robot_agent.runtime.launch; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()

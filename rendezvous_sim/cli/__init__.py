@@ -1,4 +1,7 @@
-"""The `rendezvous` command. It exits with 0 if all is well, 1 for a broken guarantee and 2 for bad input."""
+"""The `rendezvous` command. It exits with 0 if all is well, 1 for a broken guarantee and 2 for bad input.
+
+Each command imports what does its work only once it is called, so that `--help` loads little but click.
+"""
 
 import io
 import signal
@@ -8,7 +11,7 @@ from typing import Any
 import click
 
 from rendezvous_sim.cli import campaigns, containers, deployments, reports, runs, starters
-from rendezvous_sim.runners.processes import RobotDiedError
+from rendezvous_sim.errors import RobotDiedError
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
 

@@ -2,17 +2,18 @@
 
 import shlex
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from rendezvous_sim.campaigns import campaign as campaigns
-from rendezvous_sim.campaigns.trial import DEAD_PACE_WINDOW, PACE_WINDOW, Trial
-from rendezvous_sim.cli import display
 from rendezvous_sim.cli.options import PATH, load
 from robot_agent.errors import InputError
+from robot_agent.startup import loading
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 @click.command()
@@ -30,6 +31,11 @@ def campaign(
     source: str, seeds: int, first_seed: int, faults: Path | None, out: Path | None, dask: str | None
 ) -> None:
     """Run a fleet under many random fault schedules, and check its promises in each."""
+    with loading():
+        from rendezvous_sim.campaigns import campaign as campaigns
+        from rendezvous_sim.campaigns.trial import Trial
+        from rendezvous_sim.cli import display
+
     scenario = load(source)
     finished: list[Trial] = []
     with _executor(dask) as executor, display.progress(scenario.name, seeds, "seeds") as advance:
@@ -74,6 +80,9 @@ def campaign(
 
 
 def show_figures(figures: dict[str, dict[str, float] | None]) -> None:
+    from rendezvous_sim.campaigns.trial import DEAD_PACE_WINDOW, PACE_WINDOW
+    from rendezvous_sim.cli import display
+
     rows = {
         "recovery": ("recovery time", ".1f"),
         "recovery_after_a_miss": ("  in seeds with a miss", ".1f"),
@@ -92,7 +101,7 @@ def show_figures(figures: dict[str, dict[str, float] | None]) -> None:
 
 
 @contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
+def _executor(address: str | None) -> Iterator["Executor | None"]:
     if address is None:
         yield None
         return

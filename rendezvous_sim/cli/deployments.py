@@ -7,19 +7,10 @@ from typing import Any
 
 import click
 
-from rendezvous_sim.cli import display
 from rendezvous_sim.cli.drivers import Decorated, driver_options, driver_settings
-from rendezvous_sim.cli.observer import leave_report
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
-from rendezvous_sim.conclusion import conclude
-from rendezvous_sim.deploy import compose as compose_files
-from rendezvous_sim.deploy import hosts as host_folders
-from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment, read_simulator_bundle
-from rendezvous_sim.deploy.logs import merge_stores
-from rendezvous_sim.runners import inbox, wall_clock
-from rendezvous_sim.world.world import Conditions
 from robot_agent.errors import InputError
-from robot_agent.runtime.drivers import DriverSettings
+from robot_agent.startup import loading
 
 
 def deployment_options(command: Decorated) -> Decorated:
@@ -47,7 +38,10 @@ def deploy() -> None:
 )
 def compose(source: str, out: Path, seed: int, speed: float, swarm: bool) -> None:
     """A Compose project, with a container for each robot and one for the simulator."""
-    compose_files.deploy_compose(load(source), out, seed, speed, swarm)
+    with loading():
+        from rendezvous_sim.deploy.compose import deploy_compose
+
+    deploy_compose(load(source), out, seed, speed, swarm)
     start = "docker stack deploy --compose-file stack.yaml fleet, once every node has the image"
     click.echo(f"written to {out}; there, start it with: {start if swarm else 'docker compose up'}")
 
@@ -56,7 +50,10 @@ def compose(source: str, out: Path, seed: int, speed: float, swarm: bool) -> Non
 @deployment_options
 def volumes(source: str, out: Path, seed: int, speed: float) -> None:
     """What a Compose fleet runs first."""
-    fresh = compose_files.prepare_volumes(load(source), out, seed, speed)
+    with loading():
+        from rendezvous_sim.deploy.compose import prepare_volumes
+
+    fresh = prepare_volumes(load(source), out, seed, speed)
     click.echo(
         "made the keys and briefs" if fresh else "the keys and briefs are in place; the mission resumes"
     )
@@ -85,6 +82,11 @@ def hosts(
     **options: Any,
 ) -> None:
     """A folder for each robot's own machine, linked through a simulator or, given addresses, directly."""
+    with loading():
+        from rendezvous_sim.deploy import hosts as host_folders
+        from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment
+        from robot_agent.runtime.drivers import DriverSettings
+
     settings = driver_settings(**options)
     if robots and simulator:
         raise InputError("give --robot or --simulator, but not both")
@@ -130,6 +132,14 @@ def simulate(
     trace_frames: bool,
 ) -> None:
     """Be the radio and the ground for deployed robots, by the wall clock, from the simulator's FOLDER."""
+    with loading():
+        from rendezvous_sim.cli import display
+        from rendezvous_sim.cli.observer import leave_report
+        from rendezvous_sim.conclusion import conclude
+        from rendezvous_sim.deploy.deployment import read_simulator_bundle
+        from rendezvous_sim.runners import inbox, wall_clock
+        from rendezvous_sim.world.world import Conditions
+
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     with suppress(KeyboardInterrupt):  # The ordinary way to stop.
         bundle, out = read_simulator_bundle(folder), out or folder / "run"
@@ -148,6 +158,10 @@ def simulate(
 @click.argument("faults", type=PATH)
 def inject(folder: Path, faults: Path) -> None:
     """Hand a file of FAULTS to the simulator that is writing DIR. Their times count from now."""
+    with loading():
+        from rendezvous_sim.cli import display
+        from rendezvous_sim.runners import inbox
+
     click.echo(f"handed over {display.count(inbox.submit_faults(folder, faults), 'fault')}")
 
 
@@ -157,6 +171,11 @@ def inject(folder: Path, faults: Path) -> None:
 @click.option("--out", type=PATH, required=True, help="Folder for the trace.")
 def merge(source: str, folders: tuple[Path, ...], out: Path) -> None:
     """Merge the logs of robots on direct links into a trace, and judge it. Each BUNDLE holds its store."""
+    with loading():
+        from rendezvous_sim.cli import display
+        from rendezvous_sim.conclusion import conclude
+        from rendezvous_sim.deploy.logs import merge_stores
+
     scenario = load(source)
     merge_stores(scenario, folders, out)
     display.finish(conclude(out), scenario)

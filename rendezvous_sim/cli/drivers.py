@@ -2,15 +2,15 @@
 
 import shlex
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rendezvous_sim.cli.options import POSITIVE
 from robot_agent.errors import InputError, suggest
-from robot_agent.runtime.drivers import PLACEHOLDERS, DriverSettings
-from robot_agent.runtime.drivers.nav2 import Nav2Settings
-from robot_agent.runtime.drivers.programs import BRACED
+
+if TYPE_CHECKING:
+    from robot_agent.runtime.drivers import DriverSettings
 
 Decorated = Callable[..., Any]
 
@@ -43,7 +43,9 @@ def driver_settings(
     act_command: str | None,
     driver: str | None,
     drive_timeout: float | None,
-) -> DriverSettings:
+) -> "DriverSettings":
+    from robot_agent.runtime.drivers.settings import DriverSettings, Nav2Settings
+
     ways = {
         "--nav2": nav2,
         "--route-command": route_command,
@@ -71,6 +73,8 @@ def driver_settings(
 
 
 def _read_command(option: str, words: str | None) -> tuple[str, ...]:
+    from robot_agent.runtime.drivers.programs import BRACED, PLACEHOLDERS
+
     for word in BRACED.findall(words or ""):
         if word not in PLACEHOLDERS:
             click.echo(

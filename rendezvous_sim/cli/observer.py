@@ -9,9 +9,9 @@ from types import TracebackType
 import click
 
 from rendezvous_sim.conclusion import write_report
+from rendezvous_sim.errors import RobotDiedError
 from rendezvous_sim.report.live import LOOPBACK, live_view
 from rendezvous_sim.runners.folder import default_folder
-from rendezvous_sim.runners.processes import RobotDiedError
 from robot_agent.errors import RendezvousError
 
 

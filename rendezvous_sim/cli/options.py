@@ -1,12 +1,14 @@
 """What several commands take in the same way."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.scenario.reader import load_scenario
+from robot_agent.startup import loading
+
+if TYPE_CHECKING:
+    from rendezvous_sim.scenario.model import Scenario
 
 PATH = click.Path(path_type=Path)
 
@@ -23,7 +25,10 @@ class _Positive(click.types.FloatParamType):
 POSITIVE = _Positive()
 
 
-def load(source: str) -> Scenario:
+def load(source: str) -> "Scenario":
+    with loading():
+        from rendezvous_sim.scenario.reader import load_scenario
+
     scenario = load_scenario(source)
     for warning in scenario.warnings:
         click.echo(f"warning: {warning}", err=True)

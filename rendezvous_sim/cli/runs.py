@@ -2,20 +2,16 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from rendezvous_sim import api, conclusion
-from rendezvous_sim.cli import display
-from rendezvous_sim.cli.observer import RunObserver
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
-from rendezvous_sim.report import export
-from rendezvous_sim.scenario.model import Scenario
-from rendezvous_sim.scenario.reader import scenario_document
-from rendezvous_sim.scenario.sketch import sketch_scenario
-from rendezvous_sim.trace import Entry
 from robot_agent.errors import RendezvousError
+from robot_agent.startup import loading
+
+if TYPE_CHECKING:
+    from rendezvous_sim.scenario.model import Scenario
 
 
 @click.command()
@@ -40,12 +36,19 @@ from robot_agent.errors import RendezvousError
 @click.option("--trace-frames", is_flag=True, help="Put every delivered frame in the trace.")
 def run(source: str, **options: Any) -> None:
     """Run a fleet, with one process per robot, and judge the run."""
+    with loading():
+        from rendezvous_sim.api import DEFAULT_ROUNDS, rehearse_setup
+        from rendezvous_sim.api import run as run_fleet
+        from rendezvous_sim.cli import display
+        from rendezvous_sim.cli.observer import RunObserver
+        from rendezvous_sim.trace import Entry
+
     scenario = load(source)
     if scenario.stations:
-        api.rehearse_setup(scenario)  # For its warnings, which are of little use once the run is over.
+        rehearse_setup(scenario)  # For its warnings, which are of little use once the run is over.
     rounds, until = options["rounds"], options["until"]
     by_time = rounds is None and until is not None
-    rounds = rounds or api.DEFAULT_ROUNDS
+    rounds = rounds or DEFAULT_ROUNDS
     finished = dict.fromkeys(scenario.robots, 0)
     where = "in this process" if options["in_process"] else "one process each"
     title = f"{scenario.name}: {display.count(len(finished), 'robot')}, {where}"
@@ -62,7 +65,7 @@ def run(source: str, **options: Any) -> None:
                 finished[entry["robot"]] = min(entry["round"] + 1, rounds)
                 advance(entry["t"] if by_time else sum(finished.values()) / len(finished))
 
-        result = api.run(scenario, out=observer, on_event=on_event, **options)
+        result = run_fleet(scenario, out=observer, on_event=on_event, **options)
     display.finish(result, scenario)
 
 
@@ -71,6 +74,13 @@ def run(source: str, **options: Any) -> None:
 @click.option("--draw", metavar="FILE", type=PATH, help="Draw the map with its names, as .svg, .png or .pdf.")
 def check(source: str, draw: Path | None) -> None:
     """Validate a scenario and explain it. No robot moves."""
+    with loading():
+        from rendezvous_sim.api import rehearse_setup
+        from rendezvous_sim.cli import display
+        from rendezvous_sim.report import export
+        from rendezvous_sim.scenario.reader import scenario_document
+        from rendezvous_sim.scenario.sketch import sketch_scenario
+
     if draw:
         export.require_drawable(draw, export.STILLS)
     try:
@@ -82,11 +92,13 @@ def check(source: str, draw: Path | None) -> None:
         raise
     if draw:  # First, since a place in the wrong spot is often why a mission is impossible.
         _draw(scenario, draw)
-    display.show_setup(api.rehearse_setup(scenario))
+    display.show_setup(rehearse_setup(scenario))
 
 
-def _draw(scenario: Scenario, file: Path) -> None:
-    export.export_map(scenario, file)
+def _draw(scenario: "Scenario", file: Path) -> None:
+    from rendezvous_sim.report.export import export_map
+
+    export_map(scenario, file)
     click.echo(f"map: {file}")
 
 
@@ -94,7 +106,11 @@ def _draw(scenario: Scenario, file: Path) -> None:
 @click.argument("folder", metavar="DIR", type=PATH)
 def verify(folder: Path) -> None:
     """Judge a run from the trace in its folder."""
-    display.finish(conclusion.verify(folder))
+    with loading():
+        from rendezvous_sim.cli import display
+        from rendezvous_sim.conclusion import verify as verify_folder
+
+    display.finish(verify_folder(folder))
 
 
 COMMANDS = [run, check, verify]

@@ -5,13 +5,10 @@ import shlex
 from pathlib import Path
 
 import click
-import msgspec
-import yaml
 
 from rendezvous_sim.cli.options import PATH, POSITIVE
-from rendezvous_sim.scenario.generator import generate_scenario
-from rendezvous_sim.scenario.starter import starter
 from robot_agent.errors import InputError
+from robot_agent.startup import loading
 
 
 @click.command()
@@ -19,6 +16,9 @@ from robot_agent.errors import InputError
 @click.option("--out", type=PATH, default="scenario.yaml", show_default=True, help="The file to write.")
 def init(map_file: Path | None, out: Path) -> None:
     """Write a commented scenario to start from, on the map in the file MAP if one is given."""
+    with loading():
+        from rendezvous_sim.scenario.starter import starter
+
     text = starter(map_file, out.parent)
     if re.search("[\ud800-\udfff]", text):
         raise InputError(f"{map_file}: a scenario cannot name this path, which is not UTF-8; rename it")
@@ -41,6 +41,12 @@ def init(map_file: Path | None, out: Path) -> None:
 @click.option("--seed", default=0, show_default=True)
 def generate(robots: int, locations: int | None, speed_ratio: float, seed: int) -> None:
     """Print a random scenario."""
+    with loading():
+        import msgspec
+        import yaml
+
+        from rendezvous_sim.scenario.generator import generate_scenario
+
     document = generate_scenario(robots, seed, locations=locations, speed_ratio=speed_ratio).as_document()
     plain = msgspec.json.decode(msgspec.json.encode(document))
     click.echo(yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, width=110), nl=False)

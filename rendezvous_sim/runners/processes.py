@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
+from rendezvous_sim.errors import RobotDiedError
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.errors import InputError
 from robot_agent.protocol.events import Command, Event
@@ -17,10 +18,6 @@ from robot_agent.runtime.network.sockets import KeyPair, Listener, wait_for
 from robot_agent.runtime.network.wire import Done, Step, from_robot, pack
 
 WATCH_SECONDS = 0.2
-
-
-class RobotDiedError(Exception):
-    """A robot's process ended although no fault called for it."""
 
 
 class ProcessFleet:

@@ -1,8 +1,8 @@
-from robot_agent.startup import loading
+from robot_agent.startup import starting
 
 
 def main() -> None:
-    with loading():
+    with starting():
         from robot_agent.runtime import cli
     cli.main(prog_name="robot-agent")
 

@@ -2,22 +2,27 @@
 
 `brief.json` must stay as it was written. `bundle.json` says how to reach the others, and may be edited when
 an address changes. `robot.key` is the robot's secret.
+
+Commands that only look into a store read a bundle's *outline*. They are to be quick, so the planner and
+ZeroMQ are imported only to read the whole.
 """
 
 import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 import msgspec
-import zmq
 from msgspec import Meta, Struct
 
-from robot_agent.brief import AnyBrief, Brief, StationBrief
 from robot_agent.errors import InputError
+from robot_agent.outline import AnyOutline, RobotOutline, StationBrief
 from robot_agent.runtime.drivers import DriverSettings
-from robot_agent.runtime.network.sockets import KeyPair
+
+if TYPE_CHECKING:
+    from robot_agent.brief import AnyBrief
+    from robot_agent.runtime.network.sockets import KeyPair
 
 BUNDLE_VERSION = 3
 COPY_AGAIN = "copy the folder again from the deployment"
@@ -68,45 +73,63 @@ class _Versioned(Struct):
 
 @dataclass(frozen=True)
 class Bundle:
-    brief: AnyBrief
+    brief: "AnyBrief"
     digest: str
     link: Link
-    keys: KeyPair
+    keys: "KeyPair"
 
 
-def write_bundle(folder: Path, brief: AnyBrief, link: Link, keys: KeyPair) -> None:
+@dataclass(frozen=True)
+class BundleOutline:
+    brief: AnyOutline
+    digest: str
+    link: Link
+
+
+def write_bundle(folder: Path, brief: "AnyBrief", link: Link, keys: "KeyPair") -> None:
     folder.mkdir(parents=True, exist_ok=True)
     data = msgspec.json.encode(brief)
     (folder / "brief.json").write_bytes(data)
     write_key(folder / "robot.key", keys)
     digest = hashlib.sha256(data).hexdigest()
-    manifest = _Manifest(BUNDLE_VERSION, digest, link, "robot" if isinstance(brief, Brief) else "station")
+    manifest = _Manifest(
+        BUNDLE_VERSION, digest, link, "station" if isinstance(brief, StationBrief) else "robot"
+    )
     (folder / "bundle.json").write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
 
 
 def read_bundle(folder: Path) -> Bundle:
-    manifest = read_versioned(folder / "bundle.json", _Manifest)
-    data = _read(folder / "brief.json")
-    if hashlib.sha256(data).hexdigest() != manifest.brief_sha256:
-        raise InputError(
-            f"{folder / 'brief.json'} has been edited or comes from another bundle; {COPY_AGAIN}, "
-            "or change the scenario and deploy anew"
-        )
+    from robot_agent.brief import Brief
+
+    manifest = _read_manifest(folder)
     path = folder / "brief.json"
     brief = _read_json(path, Brief) if manifest.role == "robot" else _read_json(path, StationBrief)
     return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / "robot.key"))
 
 
-def write_key(path: Path, keys: KeyPair) -> None:
+def read_outline(folder: Path) -> BundleOutline:
+    """Check the files as `read_bundle` does, but skip the map and the task."""
+    manifest = _read_manifest(folder)
+    path = folder / "brief.json"
+    brief = _read_json(path, RobotOutline) if manifest.role == "robot" else _read_json(path, StationBrief)
+    _read_secret(folder / "robot.key")
+    return BundleOutline(brief, manifest.brief_sha256, manifest.link)
+
+
+def write_key(path: Path, keys: "KeyPair") -> None:
     with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(keys.secret + "\n")
 
 
-def read_key(path: Path) -> KeyPair:
+def read_key(path: Path) -> "KeyPair":
+    from zmq import ZMQError
+
+    from robot_agent.runtime.network.sockets import KeyPair
+
     try:
-        return KeyPair.of(msgspec.convert(_read(path).decode().strip(), PublicKey))
-    except (ValueError, msgspec.ValidationError, zmq.ZMQError) as error:
-        raise InputError(f"{path} does not hold a key; {COPY_AGAIN}") from error
+        return KeyPair.of(_read_secret(path))
+    except (ValueError, ZMQError) as error:
+        raise _not_a_key(path) from error
 
 
 def read_versioned(path: Path, shape: type[T]) -> T:
@@ -115,6 +138,29 @@ def read_versioned(path: Path, shape: type[T]) -> T:
     if (version := _read_json(path, _Versioned).version) > BUNDLE_VERSION:
         raise InputError(f"{path} is of version {version}; upgrade robot-rendezvous on this machine")
     return _read_json(path, shape)
+
+
+def _read_manifest(folder: Path) -> _Manifest:
+    """Also check that the brief is the one that it names."""
+    manifest = read_versioned(folder / "bundle.json", _Manifest)
+    if hashlib.sha256(_read(folder / "brief.json")).hexdigest() != manifest.brief_sha256:
+        raise InputError(
+            f"{folder / 'brief.json'} has been edited or comes from another bundle; {COPY_AGAIN}, "
+            "or change the scenario and deploy anew"
+        )
+    return manifest
+
+
+def _read_secret(path: Path) -> str:
+    try:
+        secret: str = msgspec.convert(_read(path).decode().strip(), PublicKey)
+    except (ValueError, msgspec.ValidationError) as error:
+        raise _not_a_key(path) from error
+    return secret
+
+
+def _not_a_key(path: Path) -> InputError:
+    return InputError(f"{path} does not hold a key; {COPY_AGAIN}")
 
 
 def _read_json(path: Path, shape: type[T]) -> T:

@@ -1,10 +1,9 @@
-"""The `robot-agent` command."""
+"""The `robot-agent` command. Only to run an agent does it load the planner and ZeroMQ."""
 
 import io
-import logging
 import signal
 import sys
-from contextlib import closing, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -12,19 +11,14 @@ from typing import Any
 import click
 
 from robot_agent import __version__
-from robot_agent.errors import InputError, RendezvousError
-from robot_agent.runtime.bundle import Bundle, DirectLink, LockstepLink, read_bundle
-from robot_agent.runtime.direct import DirectEnvironment
-from robot_agent.runtime.host import Host
-from robot_agent.runtime.lockstep import run_in_lockstep
+from robot_agent.errors import RendezvousError
+from robot_agent.runtime.bundle import LockstepLink, read_bundle, read_outline
 from robot_agent.runtime.mail import commands
 from robot_agent.runtime.mail.mailbox import Mailbox
-from robot_agent.runtime.network.sockets import Caller
-from robot_agent.runtime.simulated import SimulatedEnvironment
-from robot_agent.runtime.status.describe import PULSE_FILE, LastWarning, describe_last_stop, describe_status
+from robot_agent.runtime.status.describe import describe_last_stop, describe_status
 from robot_agent.runtime.status.last_stop import Signalled, recording_stop
 from robot_agent.runtime.storage.store import look_into
-from robot_agent.runtime.wall_clock import Environment, run_by_wall_clock
+from robot_agent.startup import loading
 
 BUNDLE_FILES = "bundle.json", "brief.json", "robot.key"
 
@@ -72,8 +66,15 @@ def main(context: click.Context, folder: Path, state: Path | None, status: bool)
         if status:
             _show_status(folder, state)
         else:
-            with recording_stop(state) if _is_bundle(folder) else nullcontext():
-                _run(read_bundle(folder), state)
+            _run(folder, state)
+
+
+def _run(folder: Path, state_folder: Path) -> None:
+    with loading():
+        from robot_agent.runtime.launch import run_agent
+
+    with recording_stop(state_folder) if _is_bundle(folder) else nullcontext():
+        run_agent(read_bundle(folder), state_folder)
 
 
 def _is_bundle(folder: Path) -> bool:
@@ -90,31 +91,10 @@ def _interrupt(number: int, _frame: FrameType | None) -> None:
 
 def _show_status(folder: Path, state_folder: Path) -> None:
     try:
-        bundle = read_bundle(folder)
+        bundle = read_outline(folder)
         speed = 1.0 if isinstance(bundle.link, LockstepLink) else bundle.link.speed
         snapshot = look_into(state_folder, bundle.digest)
         click.echo(describe_status(bundle.brief, snapshot, state_folder, speed))
     finally:  # The last stop matters most when the bundle or the store cannot be read.
         if last_stop := describe_last_stop(state_folder):
             click.echo(last_stop)
-
-
-def _run(bundle: Bundle, state_folder: Path) -> None:
-    brief, link = bundle.brief, bundle.link
-    lockstep = isinstance(link, LockstepLink)
-    if lockstep and sys.stdin.isatty():
-        raise InputError("only `rendezvous run` can run this bundle; add a command, such as records or fleet")
-    logging.basicConfig(level=logging.WARNING if lockstep else logging.INFO, format="%(message)s")
-    with closing(Host(bundle, state_folder)) as host:
-        logging.getLogger().addHandler(LastWarning(state_folder))
-        environment: Environment
-        if isinstance(link, DirectLink):
-            environment = DirectEnvironment(brief, link, bundle.keys, host)
-        else:
-            simulator = Caller("the simulator", link.simulator.address, bundle.keys, link.simulator.key)
-            if isinstance(link, LockstepLink):
-                return run_in_lockstep(host, simulator)
-            environment = SimulatedEnvironment(simulator, host.store, state_folder / PULSE_FILE)
-        with closing(environment):
-            logging.info("%s is up", brief.name)
-            return run_by_wall_clock(host, environment, link.speed)

@@ -12,13 +12,13 @@ from robot_agent.errors import InputError
 from robot_agent.protocol.events import Arrived, Blocked, Deployed, Event, Move, Received, Save, Send, Started
 from robot_agent.runtime.network.sockets import Caller, wait_for
 from robot_agent.runtime.network.wire import Refusal, Report, Status, from_simulator, pack
+from robot_agent.runtime.status.describe import PULSE_SECONDS
 from robot_agent.runtime.storage.moments import write_dated
 from robot_agent.runtime.storage.store import Store
 from robot_agent.runtime.wall_clock import moves_on
 
 REPORT_SECONDS = 1.0
 HURRIED_REPORT_SECONDS = 0.1
-PULSE_SECONDS = 5.0
 NOTES_AT_ONCE = 100
 
 

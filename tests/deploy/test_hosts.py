@@ -41,7 +41,7 @@ def test_each_folder_holds_one_secret_of_mode_600_and_loopback_is_the_default(de
 
 
 def test_the_code_in_a_folder_is_enough_to_run_it(deployed):
-    script = "import robot_agent.runtime.cli as cli; print(cli.__file__)"
+    script = "import robot_agent.runtime.launch, robot_agent.runtime.cli as cli; print(cli.__file__)"
     done = subprocess.run(
         [sys.executable, "-B", "-c", script],
         cwd=deployed / "r1" / "code",

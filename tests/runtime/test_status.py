@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 import pytest
 
 from robot_agent.errors import InputError
-from robot_agent.runtime import cli
+from robot_agent.runtime import launch
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.status import last_stop
 from robot_agent.runtime.status.describe import TOLERANCE_SECONDS, WARNING_FILE, LastWarning
@@ -41,7 +41,7 @@ def fail_with(error, monkeypatch):
     def run(*_):
         raise error
 
-    monkeypatch.setattr(cli, "run_by_wall_clock", run)
+    monkeypatch.setattr(launch, "run_by_wall_clock", run)
 
 
 def test_signals_and_a_kill_are_told_apart_and_a_second_agent_changes_nothing(robot, tmp_path):

@@ -169,8 +169,11 @@ stage_agent() {
 import sys
 from pathlib import Path
 
+import robot_agent.runtime.cli
+import robot_agent.runtime.launch
 from robot_agent.errors import RendezvousError
-from robot_agent.runtime.cli import look_into, read_bundle
+from robot_agent.runtime.bundle import read_bundle
+from robot_agent.runtime.storage.store import look_into
 
 folder, state = map(Path, sys.argv[1:])
 try:

@@ -13,14 +13,11 @@ from robot_agent.runtime.drivers.interface import (
     Waypoint,
     Work,
 )
-from robot_agent.runtime.drivers.programs import PLACEHOLDERS, CommandDriver
 from robot_agent.runtime.drivers.settings import DriverSettings
 from robot_agent.runtime.drivers.timed import TimedDriver
 
 __all__ = [
-    "PLACEHOLDERS",
     "BlockedError",
-    "CommandDriver",
     "Drive",
     "Driver",
     "DriverSettings",

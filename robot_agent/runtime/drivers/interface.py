@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
-from robot_agent.planning.geometry import distance_to_segment
-
 
 @dataclass(frozen=True)
 class Drive:
@@ -62,6 +60,8 @@ class Stretch:
 
     def passed_at(self, x: float, y: float) -> int:
         """How many waypoints a robot at (x, y) has behind it, going by the nearest line."""
+        from robot_agent.planning.geometry import distance_to_segment  # Reading a bundle needs no numpy.
+
         corners = [(each.x, each.y) for each in (self.start, *self.waypoints)]
         return int(distance_to_segment((x, y), corners[:-1], corners[1:]).argmin())
 

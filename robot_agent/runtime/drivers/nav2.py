@@ -21,6 +21,7 @@ from robot_agent.planning.geometry import distance_to_segment
 from robot_agent.runtime.drivers.interface import NotReadyError, Stretch, Waypoint
 from robot_agent.runtime.drivers.programs import ActCommand
 from robot_agent.runtime.drivers.ros_environment import ros_command, ros_variables
+from robot_agent.runtime.drivers.settings import Nav2Settings
 
 BRIDGE = Path(__file__).with_name("nav2_bridge.py")
 STARTING_SECONDS = 15.0
@@ -33,11 +34,6 @@ PASSING_METRES = 0.7
 """Nav2 counts a waypoint as passed from this far."""
 
 log = logging.getLogger(__name__)
-
-
-class Nav2Settings(Struct, frozen=True, forbid_unknown_fields=True):
-    namespace: str = ""
-    frame: str = "map"
 
 
 class Nav2Driver(ActCommand):

@@ -7,9 +7,12 @@ from msgspec import Meta, Struct
 
 from robot_agent.errors import InputError
 from robot_agent.runtime.drivers.interface import Driver, StretchDriver
-from robot_agent.runtime.drivers.nav2 import Nav2Driver, Nav2Settings
-from robot_agent.runtime.drivers.programs import CommandDriver, RouteCommandDriver
 from robot_agent.runtime.drivers.timed import TimedDriver
+
+
+class Nav2Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    namespace: str = ""
+    frame: str = "map"
 
 
 class DriverSettings(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -30,6 +33,10 @@ class DriverSettings(Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
         return [key for key in ("command", "route_command", "nav2", "factory") if getattr(self, key)]
 
     def build(self, with_actions: bool = False) -> Driver | StretchDriver:
+        # Not above: reading a bundle must stay quick.
+        from robot_agent.runtime.drivers.nav2 import Nav2Driver
+        from robot_agent.runtime.drivers.programs import CommandDriver, RouteCommandDriver
+
         if len(self.kinds) > 1:
             raise InputError(f"the driver has both a {self.kinds[0]} and a {self.kinds[1]}; keep one")
         if not self.kinds:

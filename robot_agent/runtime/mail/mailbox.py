@@ -16,16 +16,15 @@ from pathlib import Path
 
 import msgspec
 
-from robot_agent.brief import RecordLimits, StationBrief
 from robot_agent.errors import InputError, RendezvousError, suggest
-from robot_agent.logic import is_satisfiable, lint, parse
+from robot_agent.outline import RecordLimits, StationBrief
 from robot_agent.protocol.data.gossip import Order
 from robot_agent.protocol.data.ledger import Ledger, decode_ledger
 from robot_agent.protocol.data.records import MAX_PRIORITY, MAX_RECORD_BYTES, backlog, weight
 from robot_agent.protocol.events import Mail, Ordered, Published
 from robot_agent.protocol.state import State
 from robot_agent.protocol.stored_state import decode_state
-from robot_agent.runtime.bundle import LockstepLink, read_bundle
+from robot_agent.runtime.bundle import LockstepLink, read_outline
 from robot_agent.runtime.mail.fleet_view import RobotState, state_of
 from robot_agent.runtime.storage.mission_clock import Reading, read_clock, record_clock
 from robot_agent.runtime.storage.moments import Moment
@@ -77,7 +76,7 @@ class Mailbox:
     """`bundle` and `state` are the folders that `robot-agent` is given."""
 
     def __init__(self, bundle: str | PathLike[str], state: str | PathLike[str] | None = None) -> None:
-        self._bundle, self._folder = read_bundle(Path(bundle)), Path(state or bundle)
+        self._bundle, self._folder = read_outline(Path(bundle)), Path(state or bundle)
         self._brief = self._bundle.brief
 
     def publish(self, topic: str, content: bytes | PathLike[str], *, priority: int = 0) -> str:
@@ -140,6 +139,8 @@ class Mailbox:
 
     def order(self, robot: str, task: str) -> str:
         """At a station, hand in a new task for a robot, and return the order's id."""
+        from robot_agent.logic import is_satisfiable, lint, parse  # Slow to load, and only orders need it.
+
         brief = self._station(robot)
         if not isinstance(task, str):
             raise InputError(f"a task is text, not {type(task).__name__}")

@@ -6,19 +6,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from robot_agent.brief import AnyBrief, Brief
+from robot_agent.outline import AnyOutline, RobotOutline
 from robot_agent.planning.plan import Act
 from robot_agent.protocol.phases import Phase
 from robot_agent.protocol.round import execution
 from robot_agent.protocol.state import Progress, State
 from robot_agent.protocol.stored_state import decode_state
-from robot_agent.runtime.simulated import PULSE_SECONDS
 from robot_agent.runtime.status.last_stop import read_last_stop
 from robot_agent.runtime.storage.moments import Moment, read_dated, write_dated
 from robot_agent.runtime.storage.store import Snapshot
 
 WARNING_FILE = "last-warning.txt"
 PULSE_FILE = "pulse"
+PULSE_SECONDS = 5.0
+"""How often an agent rewrites that file while its simulator answers."""
 TOLERANCE_SECONDS = 0.03
 """The uptime is read in hundredths of a second, so two dates may be off by this much."""
 
@@ -53,11 +54,11 @@ class _Past(NamedTuple):
         return f"{date} ({self.age:.0f} s ago)" if self.exact else f"{date} (before the last reboot)"
 
 
-def describe_status(brief: AnyBrief, snapshot: Snapshot, folder: Path, speed: float = 1.0) -> str:
+def describe_status(brief: AnyOutline, snapshot: Snapshot, folder: Path, speed: float = 1.0) -> str:
     began = _activity_began(snapshot, speed)
     state = decode_state(snapshot.state) if snapshot.state else State(Progress(brief.start))
     running = f"{brief.name}: {'running' if snapshot.running else 'not running'}"
-    if isinstance(brief, Brief):
+    if isinstance(brief, RobotOutline):
         lines = [
             f"{running}, in round {state.progress.round}",
             f"{_activity(brief, state)} since {began}",
@@ -111,7 +112,7 @@ def _date(then: Moment) -> _Past:
     return _Past(then.unix, 0.0, exact=False) if age is None else _Past(now.unix - age, age)
 
 
-def _activity(brief: Brief, state: State) -> str:
+def _activity(brief: RobotOutline, state: State) -> str:
     at = state.progress.at
     if not state.setup.deployed:
         turn = "its turn" if state.setup.hop < 0 else "the rest of the fleet"
@@ -130,7 +131,7 @@ def _activity(brief: Brief, state: State) -> str:
     return f"at {at}, doing {step.action}" if isinstance(step, Act) else f"driving from {at} to {step}"
 
 
-def _meeting(brief: Brief, state: State) -> str:
+def _meeting(brief: RobotOutline, state: State) -> str:
     team = execution.next_team(state)
     accounted_for = {*state.meeting.bids, *state.retirement.left_out_of(team)}
     absent = [member for member in brief.teams[team].robots if member not in accounted_for]
