@@ -12,8 +12,6 @@ from rendezvous_sim.report.colours import AMBER, BLUE, VERMILION
 from rendezvous_sim.report.recording import Recording
 from rendezvous_sim.scenario.site import Point
 
-NAMES = ("consensus", "rounds", "meetings", "distance", "latency")
-
 
 class Series(Struct):
     name: str
