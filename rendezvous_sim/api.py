@@ -74,18 +74,20 @@ def run(
         def record(entry: Entry) -> None:
             """The folder is left alone until set-up has shown that the mission is possible."""
             nonlocal trace
-            held.append(entry)
             if trace is None and (
                 entry["event"] == "deployed" or entry.get("reason", "interrupted") != "interrupted"
             ):
                 trace = stack.enter_context(claim(Path(out or default_folder(scenario.name)), scenario))
-            if trace is not None:
                 trace.writelines(map(encode_entry, held))
                 held.clear()
-                if entry["event"] in ("round", "end") or speed:
+            if trace is None:
+                held.append(entry)
+            else:
+                trace.write(encode_entry(entry))
+                if speed or entry["event"] in ("round", "end"):
                     trace.flush()
-                if entry["event"] == "end" or speed:
-                    tell_time(map(station_folder, scenario.stations), entry["t"])
+                    if speed or entry["event"] == "end":
+                        tell_time(map(station_folder, scenario.stations), entry["t"])
             if on_event:
                 on_event(entry)
 

@@ -74,6 +74,8 @@ _SHAPES = {
 }
 _SIGNED = {*ROBOT_NOTES, *STATION_NOTES, "crash", "offline", "online"}
 
+_encode = msgspec.json.Encoder().encode
+
 
 class _Common(msgspec.Struct):
     t: float
@@ -112,7 +114,7 @@ def author(entry: Entry) -> str | None:
 
 
 def encode_entry(entry: Entry) -> bytes:
-    return msgspec.json.encode(entry) + b"\n"
+    return _encode(entry) + b"\n"
 
 
 def decode_entry(line: bytes) -> Entry:

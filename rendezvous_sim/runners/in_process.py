@@ -88,11 +88,11 @@ class InProcessFleet:
             del self._agents[robot]
 
     def step(self, robot: str, now: float, event: Event) -> list[Command]:
-        host = self._hosts.get(robot)
-        return host.step(now, event) if host else self._agents[robot].handle(now, event)
+        agent = self._agents.get(robot)
+        return agent.handle(now, event) if agent else self._hosts[robot].step(now, event)
 
     def obeyed(self, robot: str, command: Command) -> None:
-        if isinstance(command, Save):
+        if type(command) is Save:
             self.disks[robot].save(command)
 
     def close(self) -> None:

@@ -7,6 +7,7 @@ wherever the agents run.
 import math
 import time
 from collections import Counter
+from dataclasses import dataclass
 from typing import Protocol
 
 from rendezvous_sim.scenario.faults import Crash
@@ -45,15 +46,23 @@ class Fleet(Protocol):
         """Called for each command that is carried out, which a crash can keep the last few from being."""
 
 
+@dataclass(slots=True)
+class _Life:
+    """An agent from a start to the next crash."""
+
+    agent: str
+    booted_at: float
+    timer: float | None = None
+    is_over: bool = False
+
+
 class Lockstep:
     def __init__(self, scenario: Scenario, conditions: Conditions, fleet: Fleet, record: Log) -> None:
         self._scenario, self._conditions, self._fleet = scenario, conditions, fleet
         self.world = World(scenario, conditions, record, self._tell)
         self._clock = self.world.clock
-        self._booted_at: dict[str, float] = {}
-        self._lives: Counter[str] = Counter()
+        self._lives: dict[str, _Life] = {}
         self._outages: Counter[str] = Counter()
-        self._timers: dict[str, float | None] = {}
         self._doomed: dict[str, Crash] = {}
         self._stall = STALL
         self._active_at = max((fault.end for fault in conditions.faults if fault.end < math.inf), default=0.0)
@@ -77,10 +86,17 @@ class Lockstep:
                 if speed and clock.next_time > clock.now:
                     began = began or time.monotonic()
                     time.sleep(max(began + clock.next_time / speed - time.monotonic(), 0))
-                clock.tick()
+                clock.run(until=-math.inf if speed else self._safe_until())
             reason = ending
         finally:
             self.world.log({"event": "end", "reason": reason})
+
+    def _safe_until(self) -> float:
+        """Until then, time alone cannot end the run. Whatever else can end it pauses the clock."""
+        until = self._conditions.until
+        if until is not None:
+            return min(until, self._active_at + self._stall)
+        return -math.inf if self.world.shut_in else self._active_at + self._stall
 
     def _ending(self) -> str | None:
         world, clock, until = self.world, self._clock, self._conditions.until
@@ -117,7 +133,7 @@ class Lockstep:
         if robot in self._scenario.stations and not self.world.deployed:
             return
         self._fleet.start(robot)
-        self._booted_at[robot] = self._clock.now
+        self._lives[robot] = _Life(robot, self._clock.now)
         # Under faults, robots that stopped at their last round would look dead to those still on their way.
         conditions = self._conditions
         rounds = None if conditions.faults else conditions.rounds
@@ -128,40 +144,43 @@ class Lockstep:
     def _tell(self, robot: str, event: Event) -> None:
         if isinstance(event, Arrived):
             self._stir(robot)
-        if robot not in self.world.down:
-            self._clock.at(self._clock.now, self._step, robot, self._lives[robot], event)
+        if life := self._lives.get(robot):
+            self._clock.at(self._clock.now, self._step, life, event)
 
-    def _step(self, robot: str, life: int, event: Event, local_time: float = 0.0) -> None:
-        if life != self._lives[robot]:
+    def _step(self, life: _Life, event: Event, local_time: float = 0.0) -> None:
+        if life.is_over:
             return
         # Each life has a clock of its own, so nothing can come to rely on clocks that agree.
-        commands = self._fleet.step(robot, max(local_time, self._clock.now - self._booted_at[robot]), event)
-        crash = self._doomed.get(robot)
-        if crash and {Save, Send} <= set(map(type, commands)):
-            self._obey(robot, commands[: crash.after])
-            self._kill(self._doomed.pop(robot))
-        else:
-            self._obey(robot, commands)
+        robot, age = life.agent, self._clock.now - life.booted_at
+        commands = self._fleet.step(robot, age if age > local_time else local_time, event)
+        if robot in self._doomed and {Save, Send} <= set(map(type, commands)):
+            crash = self._doomed.pop(robot)
+            self._obey(life, commands[: crash.after])
+            self._kill(crash)
+        elif commands:
+            self._obey(life, commands)
 
-    def _obey(self, robot: str, commands: list[Command]) -> None:
+    def _obey(self, life: _Life, commands: list[Command]) -> None:
+        robot = life.agent
         for command in commands:
             self._fleet.obeyed(robot, command)
-            if isinstance(command, Send):
+            if type(command) is Send:
                 self.world.send(robot, command)
-            elif isinstance(command, SetTimer):
-                self._timers[robot] = command.at
+            elif type(command) is SetTimer:
+                life.timer = command.at
                 if command.at is not None:
-                    self._clock.at(
-                        self._booted_at[robot] + command.at, self._ring, robot, self._lives[robot], command.at
-                    )
-            elif isinstance(command, Move):
-                self._refused |= not self.world.move(robot, command)
-            else:
-                self._take_notes(robot, command.notes)
+                    self._clock.at(life.booted_at + command.at, self._ring, life, command.at)
+            elif type(command) is Save:
+                self._stir(robot)
+                if command.notes:
+                    self._take_notes(robot, command.notes)
+            elif type(command) is Move and not self.world.move(robot, command):
+                self._refused = True
+                self._clock.pause()
 
     def _take_notes(self, robot: str, notes: list[Note]) -> None:
         world, deployed = self.world, self.world.deployed
-        self._stir(robot)
+        self._clock.pause()
         for note in notes:
             world.take_note(robot, note)
             self._stall = max(self._stall, STALL_PATIENCES * note.get("patience", 0.0))
@@ -172,14 +191,14 @@ class Lockstep:
 
     def _stir(self, robot: str) -> None:
         """Count a sign of life, if it comes from a robot that the run is waiting for."""
-        world = self.world
-        if robot in world.unfinished and robot not in world.shut_in:
-            self._active_at = max(self._active_at, self._clock.now)
+        world, now = self.world, self._clock.now
+        if now > self._active_at and robot in world.unfinished and robot not in world.shut_in:
+            self._active_at = now
 
-    def _ring(self, robot: str, life: int, at: float) -> None:
-        if self._timers[robot] == at and life == self._lives[robot]:
-            self._timers[robot] = None
-            self._step(robot, life, TimerFired(), at)  # `at` itself, lest rounding make the timer early.
+    def _ring(self, life: _Life, at: float) -> None:
+        if life.timer == at:
+            life.timer = None
+            self._step(life, TimerFired(), at)  # `at` itself, lest rounding make the timer early.
 
     def _crash(self, crash: Crash) -> None:
         if crash.after is None:
@@ -189,19 +208,21 @@ class Lockstep:
 
     def _kill(self, crash: Crash) -> None:
         robot = crash.robot
+        self._clock.pause()
         self._outages[robot] += 1
         if robot not in self.world.down:
             self.world.log_about(robot, "crash")
             self.world.down.add(robot)
-            self._lives[robot] += 1
             if robot in self._scenario.robots:
                 self.world.motion.halt(robot)
-            if robot in self._booted_at:
+            if life := self._lives.pop(robot, None):
+                life.is_over = True
                 self._fleet.kill(robot)
         if crash.restart is not None:
             self._clock.at(crash.restart, self._restart, robot)
 
     def _restart(self, robot: str) -> None:
+        self._clock.pause()
         self._outages[robot] -= 1
         if not self._outages[robot]:
             self.world.down.remove(robot)

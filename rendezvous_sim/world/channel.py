@@ -23,8 +23,8 @@ class Transmission:
 
 
 class Channel:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, on_idle: Callable[[], object]) -> None:
+        self._clock, self._on_idle = clock, on_idle
         self._queue: deque[Transmission] = deque()
 
     def send(self, transmission: Transmission) -> None:
@@ -45,3 +45,4 @@ class Channel:
                 first.bits -= bits
                 self._clock.at(self._clock.now + bits / rate, self._advance)
                 return
+        self._on_idle()

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 from random import Random
 
-from rendezvous_sim.scenario.faults import Block, Fault, Slow
+from rendezvous_sim.scenario.faults import Block
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Log
+from rendezvous_sim.world.active_faults import ActiveFaults
 from rendezvous_sim.world.clock import Clock
 from robot_agent.protocol.events import Arrived, Blocked, Move
 
 
-@dataclass
+@dataclass(slots=True)
 class Body:
     at: str
     """Its location, or the one that it left."""
@@ -35,7 +36,7 @@ class Motion:
     def __init__(
         self,
         scenario: Scenario,
-        faults: list[Fault],
+        faults: ActiveFaults,
         seed: int,
         clock: Clock,
         log: Log,
@@ -49,9 +50,9 @@ class Motion:
         }
 
     def standing_at(self, agent: str) -> str | None:
-        if station := self._scenario.stations.get(agent):
-            return station.at
-        body = self.bodies[agent]
+        body = self.bodies.get(agent)
+        if body is None:
+            return self._scenario.stations[agent].at
         return None if body.heading else body.at
 
     def drive(self, robot: str, move: Move) -> bool:
@@ -63,19 +64,15 @@ class Motion:
         if move.number != body.moves + 1 or not self._is_possible(robot, move):
             return False
         if not body.heading:
-            way = {"robot": robot, "from": body.at, "to": move.to}
             if move.action:
                 self._log({"event": "work", "robot": robot, "action": move.action, "at": body.at})
-            elif any(
-                isinstance(each, Block) and each.stops(robot, body.at, move.to, self._clock.now)
-                for each in self._faults
-            ):
-                self._log({"event": "blocked", **way})
+            elif self._is_blocked(robot, body.at, move.to):
+                self._log({"event": "blocked", "robot": robot, "from": body.at, "to": move.to})
                 self.turn_back(robot)
                 self._clock.at(self._clock.now, self._report, robot)
                 return True
             else:
-                self._log({"event": "depart", **way})
+                self._log({"event": "depart", "robot": robot, "from": body.at, "to": move.to})
             self.set_out(robot, move.to, move.action)
         if body.rolling_since is None:
             body.rolling_since = self._clock.now
@@ -119,22 +116,30 @@ class Motion:
             return move.to == body.at and move.action in spec.actions
         return (body.at, move.to) in spec.site.edges
 
+    def _is_blocked(self, robot: str, source: str, target: str) -> bool:
+        for fault in self._faults.now():
+            if isinstance(fault, Block) and fault.stops(robot, source, target, self._clock.now):
+                return True
+        return False
+
     def _arrive(self, robot: str, trip: int) -> None:
         body = self.bodies[robot]
-        if trip == body.trip:
-            what = (
-                {"event": "act", "robot": robot, "action": body.action}
-                if body.action
-                else {"event": "arrive", "robot": robot}
-            )
-            self.put_at_end(robot)
-            self._log({**what, "at": body.at})
-            self._report(robot)
+        if trip != body.trip:
+            return
+        action = body.action
+        self.put_at_end(robot)
+        if action:
+            self._log({"event": "act", "robot": robot, "action": action, "at": body.at})
+        else:
+            self._log({"event": "arrive", "robot": robot, "at": body.at})
+        self._tell(robot, Arrived())
 
     def _report(self, robot: str) -> None:
         self._tell(robot, Blocked() if self.bodies[robot].blocked else Arrived())
 
     def _arrival_time(self, robot: str, work: float) -> float:
+        if not self._faults.slowdowns():
+            return self._clock.now + work
         for start, end, factor in self._paces(robot, self._clock.now):
             if start + work * factor <= end:
                 break
@@ -143,9 +148,7 @@ class Motion:
 
     def _paces(self, robot: str, since: float) -> list[tuple[float, float, float]]:
         """Split the time from `since` on into stretches (start, end, how many times slower the robot is)."""
-        faults = [
-            each for each in self._faults if isinstance(each, Slow) and each.hits(robot) and each.end > since
-        ]
+        faults = [each for each in self._faults.slowdowns() if each.end > since and each.hits(robot)]
         if not faults:
             return [(since, math.inf, 1.0)]
         times = sorted(

@@ -6,13 +6,13 @@ each receiver in earshot, as real links are one to one.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import permutations
 from random import Random
 
-from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Fault, Jam, Loss, Throttle, TimedFault
+from rendezvous_sim.scenario.faults import Corrupt, Delay, Duplicate, Jam, Loss, Throttle, TimedFault
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.world.active_faults import ActiveFaults
 from rendezvous_sim.world.channel import Channel, Transmission
 from rendezvous_sim.world.clock import Clock
 from rendezvous_sim.world.motion import Motion
@@ -25,7 +25,7 @@ class Radio:
     def __init__(
         self,
         scenario: Scenario,
-        faults: list[Fault],
+        faults: ActiveFaults,
         seed: int,
         clock: Clock,
         motion: Motion,
@@ -35,20 +35,30 @@ class Radio:
         self._scenario = scenario
         self._faults, self._clock, self._motion, self._deliver = faults, clock, motion, deliver
         self._random = Random(f"{seed}/radio")
-        self._points: dict[tuple[str, str], set[str]] = defaultdict(set)
-        self._channels: dict[str | None, Channel] = defaultdict(lambda: Channel(clock))
-        """By point. That of set-up is under None."""
+        self._points: dict[str, dict[str, set[str]]] = {agent: {} for agent in scenario.agents}
+        """By sender and receiver, where they may talk."""
+        self._channels: dict[str | None, Channel] = {}
+        """Those that are busy, by point. That of set-up is under None."""
         for team in scenario.teams.values():
-            for pair in permutations(team.robots, 2):
-                self._points[pair].update(team.points)
+            for sender, receiver in permutations(team.robots, 2):
+                self._points[sender].setdefault(receiver, set()).update(team.points)
         for name, station in scenario.stations.items():
             for robot in scenario.robots:
-                self._points[name, robot] = self._points[robot, name] = {station.at}
+                self._points[name][robot] = self._points[robot][name] = {station.at}
 
-    def transmit(self, sender: str, receiver: str, frame: bytes) -> None:
-        if not self._in_earshot(sender, receiver) or not 0 < len(frame) <= MAX_FRAME_BYTES:
+    def transmit(self, sender: str, receivers: Iterable[str], frame: bytes) -> None:
+        if not 0 < len(frame) <= MAX_FRAME_BYTES:
             return
-        if not self._channels and self._rate(sender, receiver) == math.inf:
+        is_clear = not (self._scenario.radio_rate or self._channels or self._faults.now())
+        carry = self._deliver if is_clear else self._carry
+        for receiver in receivers:
+            if self._in_earshot(sender, receiver):
+                carry(sender, receiver, frame)
+
+    def _carry(self, sender: str, receiver: str, frame: bytes) -> None:
+        """Give the frame its air time, if it needs any or has to queue."""
+        point = self._point(sender, receiver)
+        if point not in self._channels and self._rate(sender, receiver) == math.inf:
             self._arrive(sender, receiver, frame)
             return
         stays = self._stays(sender, receiver)
@@ -58,7 +68,9 @@ class Radio:
             is_cut=lambda: self._stays(sender, receiver) != stays or not self._in_earshot(sender, receiver),
             arrive=lambda: self._arrive(sender, receiver, frame),
         )
-        self._channels[self._point(sender, receiver)].send(transmission)
+        if point not in self._channels:
+            self._channels[point] = Channel(self._clock, on_idle=lambda: self._channels.pop(point))
+        self._channels[point].send(transmission)
 
     def _rate(self, sender: str, receiver: str) -> float:
         throttles = (
@@ -75,12 +87,17 @@ class Radio:
         if not self.gated:
             return None
         here = self._motion.standing_at(sender)
-        points = sorted(self._points[sender, receiver])
+        if self._scenario.bodies is None:
+            return here
+        points = sorted(self._points[sender][receiver])
         return next((point for point in points if self._scenario.spot(sender, point) == here), here)
 
     def _arrive(self, sender: str, receiver: str, frame: bytes) -> None:
         """The frame has had its air time. Now the faults have their turn."""
         faults, random = self._faults_in_force(sender, receiver), self._random
+        if not faults:
+            self._deliver(sender, receiver, frame)
+            return
         copies = 1 + sum(isinstance(fault, Duplicate) and random.random() < fault.rate for fault in faults)
         for _ in range(copies):
             copy, delay = frame, 0.0
@@ -106,7 +123,7 @@ class Radio:
             self._deliver(sender, receiver, frame)
 
     def _in_earshot(self, sender: str, receiver: str) -> bool:
-        points = self._points.get((sender, receiver))
+        points = self._points[sender].get(receiver)
         if points is None or not self.gated:
             return points is not None
         here, there = self._motion.standing_at(sender), self._motion.standing_at(receiver)
@@ -123,14 +140,7 @@ class Radio:
         return math.dist(*positions) <= scenario.bodies.range
 
     def _faults_in_force(self, sender: str, receiver: str) -> list[TimedFault]:
-        now = self._clock.now
-        return [
-            fault
-            for fault in self._faults
-            if fault.start <= now < fault.end
-            and isinstance(fault, TimedFault)
-            and (fault.hits(sender) or fault.hits(receiver))
-        ]
+        return [fault for fault in self._faults.now() if fault.hits(sender) or fault.hits(receiver)]
 
     def _damage(self, frame: bytes) -> bytes:
         """Flip one bit, or now and then cut the frame short."""

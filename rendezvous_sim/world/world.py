@@ -10,6 +10,7 @@ from rendezvous_sim.scenario.faults import Block, Fault
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import TRACE_VERSION, Entry, signed
+from rendezvous_sim.world.active_faults import ActiveFaults
 from rendezvous_sim.world.clock import Clock
 from rendezvous_sim.world.motion import Motion
 from rendezvous_sim.world.radio import Radio
@@ -40,8 +41,9 @@ class World:
     ) -> None:
         self._scenario, self._conditions = scenario, conditions
         self._record, self._tell = record, tell
-        faults, seed = conditions.faults, conditions.seed
         self.clock = Clock()
+        self._logged_at = self._stamp = 0.0
+        faults, seed = ActiveFaults(conditions.faults, self.clock), conditions.seed
         self.motion = Motion(scenario, faults, seed, self.clock, self.log, tell)
         self.radio = Radio(scenario, faults, seed, self.clock, self.motion, self._deliver)
         self.down: set[str] = set()
@@ -76,7 +78,9 @@ class World:
         self.log({"event": "fault", "spec": msgspec.to_builtins(fault)})
 
     def log(self, entry: Entry) -> None:
-        self._record({"t": round(self.clock.now, 6), **entry})
+        if self.clock.now != self._logged_at:  # Rounding is slow, and entries come in bursts.
+            self._logged_at, self._stamp = self.clock.now, round(self.clock.now, 6)
+        self._record({"t": self._stamp, **entry})
 
     def take_note(self, robot: str, note: Note) -> None:
         if note["event"] == "impossible":
@@ -114,11 +118,10 @@ class World:
             self.unfinished.discard(robot)
 
     def send(self, robot: str, send: Send) -> None:
-        for receiver in send.to:
-            self.radio.transmit(robot, receiver, send.frame)
+        self.radio.transmit(robot, send.to, send.frame)
 
     def move(self, robot: str, move: Move) -> bool:
-        done = self.deployed and self.motion.drive(robot, move)
+        done = self.radio.gated and self.motion.drive(robot, move)
         if not done:
             self.log({"event": "refused", "robot": robot, "to": move.to})
         return done
