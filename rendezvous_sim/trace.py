@@ -66,29 +66,34 @@ _WORLD_EVENTS: dict[str, dict[str, Any]] = {
     "end": {"reason": str},
 }
 
-_SHAPES = {
-    event: msgspec.defstruct(
-        event, [*keys.items(), *((key, shape, None) for key, shape in _OPTIONAL.get(event, {}).items())]
-    )
-    for event, keys in (_WORLD_EVENTS | ROBOT_NOTES | STATION_NOTES).items()
-}
 _SIGNED = {*ROBOT_NOTES, *STATION_NOTES, "crash", "offline", "online"}
 
 _encode = msgspec.json.Encoder().encode
+_decode = msgspec.json.Decoder().decode
 
 
-class _Common(msgspec.Struct):
+class _Common(msgspec.Struct, kw_only=True):
     t: float
     event: str
     robot: str = ""
     station: str = ""
 
 
+_SHAPES = {
+    event: msgspec.defstruct(
+        event,
+        [*keys.items(), *((key, shape, None) for key, shape in _OPTIONAL.get(event, {}).items())],
+        bases=(_Common,),
+        kw_only=True,
+    )
+    for event, keys in (_WORLD_EVENTS | ROBOT_NOTES | STATION_NOTES).items()
+}
+
+
 def check_entry(entry: object) -> Entry:
     """Raise `msgspec.ValidationError` unless the entry has the keys of its event. Others may be added."""
-    event = msgspec.convert(entry, _Common).event
-    if shape := _SHAPES.get(event):
-        msgspec.convert(entry, shape)
+    event = entry.get("event") if isinstance(entry, dict) else None
+    msgspec.convert(entry, _SHAPES.get(event, _Common) if isinstance(event, str) else _Common)
     assert isinstance(entry, dict)
     if event in _SIGNED and author(entry) is None:
         raise msgspec.ValidationError("Object missing required field `robot`")
@@ -100,9 +105,9 @@ def signed(note: Entry, agent: str, is_station: bool) -> Entry:
     event = note.get("event")
     key = "to" if event == "deliver" else "station" if is_station else "robot"
     reserved = {"t", "station", key} if event in ("order", "answer") else {"t", "station", "robot", key}
-    return {"event": event, key: agent} | {
-        name: value for name, value in note.items() if name not in reserved
-    }
+    if not reserved.isdisjoint(note):
+        note = {name: value for name, value in note.items() if name not in reserved}
+    return {"event": event, key: agent, **note}
 
 
 def author(entry: Entry) -> str | None:
@@ -119,7 +124,7 @@ def encode_entry(entry: Entry) -> bytes:
 
 def decode_entry(line: bytes) -> Entry:
     """Raise one of `BAD_LINE` unless the line holds an entry."""
-    return check_entry(msgspec.json.decode(line))
+    return check_entry(_decode(line))
 
 
 def read_trace(path: Path) -> Iterator[Entry]:
@@ -130,11 +135,11 @@ def read_trace(path: Path) -> Iterator[Entry]:
         raise InputError(f"{path}: cannot be read: {error.strerror}; is this the folder of a run?") from error
     with file:
         for number, line in enumerate(file, start=1):
-            if not line.strip():
-                continue
             try:
                 entry = decode_entry(line)
             except BAD_LINE as error:
+                if line.isspace():
+                    continue
                 if not line.endswith(b"\n") and not isinstance(error, msgspec.ValidationError):
                     return
                 raise InputError(f"{path}:{number}: not an entry of a trace: {error}") from error

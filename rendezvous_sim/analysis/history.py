@@ -6,6 +6,7 @@ Whatever could not have happened at the moment at which the trace has it is reco
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import cache, partial
 
 import msgspec
 
@@ -44,10 +45,12 @@ class History:
             for robot in scenario.robots
             for point, spot in scenario.spots_of(robot).items()
         }
+        self._shared_points = cache(partial(_shared_points, scenario))
         self._bodies = BodyChecks(scenario, self.tracks) if scenario.bodies else None
         self.patience = 0.0
         self.warnings: list[str] = []
         self.faults: list[Fault] = []
+        self._blocks: list[Block] = []
         self.dropped: Counter[str] = Counter()
         self.violations: list[str] = []
         self.start: Entry | None = None
@@ -80,8 +83,8 @@ class History:
 
     def has_stopped(self, track: Track) -> bool:
         """Without faults, a simulated robot stops when it has finished its last round."""
-        rounds = self.start["rounds"] if self.start and self.simulated and not self.faults else None
-        return rounds is not None and track.round >= rounds
+        rounds = self.start["rounds"] if self.start else None
+        return rounds is not None and track.round >= rounds and self.simulated and not self.faults
 
     def logs_ended(self) -> dict[str, float]:
         """In merged logs, the robots that were lost, and when. Nothing else shows that one has died."""
@@ -108,24 +111,22 @@ class History:
         agent, event = author(entry), entry["event"]
         if agent is None:
             self._world_event(entry)
-        elif agent not in self.tracks and agent not in self.visits:
-            self._violation(f"there is no robot {agent}")
+        elif track := self.tracks.get(agent):
+            if event == "depart":
+                self._try_edge(agent, track, entry)
+            elif event == "arrive":
+                self._arrive(agent, track, entry["at"])
+            else:
+                self._agent_event(agent, entry)
+            self._clock(track, event)
+        elif agent in self.visits:
+            self._agent_event(agent, entry)
         else:
-            if event == "deliver" and self.simulated:
-                self._check_source(agent, entry["id"])
-            self._violation(*self.delivery_log.add(agent, entry, self.simulated))
-            if event in ("crash", "offline", "restart", "online"):
-                self._upset(agent, down=event in ("crash", "offline"))
-            elif event == "dropped":
-                self.dropped.update(entry["frames"])
-            elif agent in self.tracks:
-                self._robot_event(agent, self.tracks[agent], entry)
-            if agent in self.tracks:
-                self._clock_waiting(self.tracks[agent])
-                self._clock_steps(self.tracks[agent], event)
+            self._violation(f"there is no robot {agent}")
 
     def place_of(self, agent: str) -> str | None:
-        return self.tracks[agent].standing_at if agent in self.tracks else self.scenario.stations[agent].at
+        track = self.tracks.get(agent)
+        return track.standing_at if track else self.scenario.stations[agent].at
 
     def point_of(self, agent: str) -> str | None:
         """Like `place_of`, but a robot at one of its spots is at the point of that spot."""
@@ -133,18 +134,31 @@ class History:
         return place and self._points_at.get((agent, place), place)
 
     def _violation(self, *whats: str) -> None:
-        self.violations += (f"at {self.now:g} s, {what}" for what in whats)
+        for what in whats:
+            self.violations.append(f"at {self.now:g} s, {what}")
 
-    def _clock_waiting(self, track: Track) -> None:
-        track.waited = track.waited_by(self.now)
-        waiting = self.deployed and track.active and not track.heading and not self.has_stopped(track)
-        track.waiting_since = self.now if waiting else None
+    def _agent_event(self, agent: str, entry: Entry) -> None:
+        event = entry["event"]
+        if event == "deliver" and self.simulated:
+            self._check_source(agent, entry["id"])
+        self._violation(*self.delivery_log.add(agent, entry, self.simulated))
+        if event in ("crash", "offline", "restart", "online"):
+            self._upset(agent, down=event in ("crash", "offline"))
+        elif event == "dropped":
+            self.dropped.update(entry["frames"])
+        elif agent in self.tracks:
+            self._robot_event(agent, self.tracks[agent], entry)
 
-    def _clock_steps(self, track: Track, event: str) -> None:
-        track.logged = self.now
+    def _clock(self, track: Track, event: str) -> None:
+        """Time the robot's waits and steps."""
+        now = track.logged = self.now
+        if track.waiting_since is not None:
+            track.waited = track.waited_by(now)
+        waiting = not track.heading and self.deployed and track.active and not self.has_stopped(track)
+        track.waiting_since = now if waiting else None
         if event in ("arrive", "act", "round"):
-            track.longest_step = max(track.longest_step, self.now - track.stirred)
-            track.stirred = self.now
+            track.longest_step = max(track.longest_step, now - track.stirred)
+            track.stirred = now
 
     def _upset(self, agent: str, down: bool) -> None:
         self.last_upset = self.now
@@ -171,6 +185,7 @@ class History:
                 self.start = self.start and self.start | {"rounds": entry["rounds"]}
             case "fault":
                 self.faults.append(msgspec.convert(entry["spec"], Fault))
+                self._blocks = [each for each in self.faults if isinstance(each, Block)]
             case "deployed":
                 self.deployed = True
             case "end":
@@ -178,22 +193,14 @@ class History:
 
     def _robot_event(self, robot: str, track: Track, entry: Entry) -> None:
         match entry["event"]:
-            case "depart" | "blocked":
+            case "blocked":
                 self._try_edge(robot, track, entry)
             case "work":
                 track.heading, track.left[track.at] = track.at, self.now
-            case "arrive":
-                if entry["at"] != track.heading:
-                    self._violation(f"{robot} jumps from {track.at} to {entry['at']}")
-                self._violation(*track.task_monitor.step(entry["at"]))
-                track.at, track.heading, track.arrived = entry["at"], None, self.now
-                self._visit(robot, track)
-                if self._bodies:
-                    self._violation(*self._bodies.arrival(robot))
             case "act":
                 if entry["at"] != track.at or track.heading not in (None, track.at):
                     self._violation(f"{robot} does {entry['action']} at {entry['at']}, but is not there")
-                self._violation(*track.task_monitor.step(ActionStep(entry["action"])))
+                self._violation(*track.task_monitor.act(ActionStep(entry["action"])))
                 track.heading = None
             case "meet" | "miss":
                 self._call(robot, track, entry)
@@ -229,15 +236,27 @@ class History:
             self._violation(f"{robot} jumps to {source}: it departs from there without having arrived")
         if (source, target) not in self.scenario.robots[robot].site.edges:
             self._violation(f"{robot} jumps from {source} to {target}, along no edge")
-        blocks = [each for each in self.faults if isinstance(each, Block)]
-        # Times in a trace are rounded.
-        around = [
-            any(each.stops(robot, source, target, self.now + off) for each in blocks) for off in (-1e-6, 1e-6)
-        ]
-        if passes and all(around):
-            self._violation(f"{robot} drives from {source} to {target}, although that edge is blocked")
         if passes:
+            if self._blocks and self._is_blocked(robot, source, target):
+                self._violation(f"{robot} drives from {source} to {target}, although that edge is blocked")
             track.heading, track.left[source] = target, self.now
+
+    def _is_blocked(self, robot: str, source: str, target: str) -> bool:
+        """Both just before and just after, as times in a trace are rounded."""
+        return all(
+            any(block.stops(robot, source, target, time) for block in self._blocks)
+            for time in (self.now - 1e-6, self.now + 1e-6)
+        )
+
+    def _arrive(self, robot: str, track: Track, at: str) -> None:
+        if at != track.heading:
+            self._violation(f"{robot} jumps from {track.at} to {at}")
+        track.task_monitor.move(at)
+        track.at, track.heading, track.arrived = at, None, self.now
+        if self._stations_at:
+            self._visit(robot, track)
+        if self._bodies:
+            self._violation(*self._bodies.arrival(robot))
 
     def _retask(self, robot: str, track: Track, entry: Entry) -> None:
         self._violation(*track.task_monitor.violations(track.teams, track.round))
@@ -254,22 +273,25 @@ class History:
                 self.visits[station].append((self.now, robot))
 
     def _frame(self, sender: str, receiver: str) -> None:
-        teams = (self.scenario.teams[name] for name in self.scenario.teams_of.get(sender, ()))
-        points = {point for team in teams if receiver in team.robots for point in team.points}
-        for station, robot in ((sender, receiver), (receiver, sender)):
-            if station in self.visits and robot in self.tracks:
-                points.add(self.scenario.stations[station].at)
+        points = self._shared_points(sender, receiver)
         if not points:
             self._violation(f"a frame passes from {sender} to {receiver}, who share no team")
         elif self.deployed:
             here, there = self.place_of(sender), self.place_of(receiver)
-            what = f"a frame passes from {sender} at {here or 'no location'} "
-            what += f"to {receiver} at {there or 'no location'}"
-            both_at_points = {self.point_of(sender), self.point_of(receiver)} <= points
-            if not (here and there and both_at_points and (self._bodies or here == there)):
-                self._violation(f"{what}, which is not one meeting point of theirs")
+            if self._bodies:
+                at_points = self.point_of(sender) in points and self.point_of(receiver) in points
+            else:
+                at_points = here == there and here in points
+            if not (here and there and at_points):
+                wrong = "not one meeting point of theirs"
             elif self._bodies and not self._bodies.in_range(sender, here, receiver, there):
-                self._violation(f"{what}, which is out of range")
+                wrong = "out of range"
+            else:
+                return
+            self._violation(
+                f"a frame passes from {sender} at {here or 'no location'} "
+                f"to {receiver} at {there or 'no location'}, which is {wrong}"
+            )
 
     def _call(self, robot: str, track: Track, entry: Entry) -> None:
         name, place, round_ = entry["team"], entry["at"], entry["round"]
@@ -288,7 +310,7 @@ class History:
             self._violation(f"{robot} meets team {name} for round {round_} while in round {track.round}")
         met = tuple(entry.get("with", ()))
         without = entry.get("without", ())
-        if self.simulated and not self.delivery_log.dismissed.issuperset(without):
+        if without and self.simulated and not self.delivery_log.dismissed.issuperset(without):
             self._violation(f"{robot} leaves a member out of team {name} that no order has retired")
         complete = {robot, *met, *without} >= set(team.robots)
         track.stranded = None
@@ -325,3 +347,13 @@ class History:
         track.round, track.calls_this_round, track.stranded = round_ + 1, 0, None
         track.round_ends.append(self.now)
         track.task_monitor.end_round()
+
+
+def _shared_points(scenario: Scenario, sender: str, receiver: str) -> set[str]:
+    """Where a frame may pass between them."""
+    teams = (scenario.teams[name] for name in scenario.teams_of.get(sender, ()))
+    points = {point for team in teams if receiver in team.robots for point in team.points}
+    for station, robot in ((sender, receiver), (receiver, sender)):
+        if station in scenario.stations and robot in scenario.robots:
+            points.add(scenario.stations[station].at)
+    return points

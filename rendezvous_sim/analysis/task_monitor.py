@@ -31,21 +31,22 @@ class TaskMonitor:
         self._spots = spots
         self._name, self._spec, self.task = name, spec, spec.task
         self._word = [Pose(spec.start, tuple(values[0] for values in spec.modes.values()))]
-        self._poses: dict[Pose, Pose] = {}
-        """Each is held once, however often it comes up in the word."""
+        self._poses: dict[tuple[Pose, Step], Pose] = {}
+        """What each step leads to. Laps repeat, so the word is made of few poses."""
         self._conditions = {action: spec.read(each.when) for action, each in spec.actions.items()}
         self._plan: Entry | None = None
         self._route: list[Step] = []
         self._done: list[Step] = []
         """What the robot has done since it set out on `_route`."""
 
-    def step(self, step: Step) -> Iterator[str]:
-        if isinstance(step, ActionStep) and not self._may(step, self._word[-1]):
+    def move(self, to: str) -> None:
+        self._take(to)
+
+    def act(self, step: ActionStep) -> Iterator[str]:
+        if self._may(step, self._word[-1]):
+            self._take(step)
+        else:
             yield f"{self._name} does {step.action} at {self._word[-1].at}, where and when it cannot"
-            return
-        pose = self._after(self._word[-1], step)
-        self._word.append(self._poses.setdefault(pose, pose))
-        self._done.append(step)
 
     def plan(self, entry: Entry) -> None:
         self._plan, self._route, self._done = entry, _steps(entry, "route"), []
@@ -82,6 +83,14 @@ class TaskMonitor:
         for clause in self.task.args if self.task.op == "&" else [self.task]:
             if not self._holds(clause, word, loop):
                 yield f"{robot} breaks its task: {clause} does not hold"
+
+    def _take(self, step: Step) -> None:
+        way = self._word[-1], step
+        pose = self._poses.get(way)
+        if pose is None:
+            pose = self._poses[way] = self._after(*way)
+        self._word.append(pose)
+        self._done.append(step)
 
     def _follow(self, start: Pose, steps: list[Step]) -> list[Pose] | None:
         poses = [start]

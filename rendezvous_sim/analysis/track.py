@@ -23,7 +23,7 @@ class Call(NamedTuple):
     """Where it then took the team's point to be; None if it did not know."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Track:
     """One robot's past."""
 

@@ -148,12 +148,13 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
     teams = history.scenario.teams
     hint = "" if isinstance(history.scenario.patience, str) else "; is its patience too short?"
     for call in history.calls:
-        absent = ", ".join(robot for robot in teams[call.team].robots if robot not in (call.robot, *call.met))
         if (
             not call.complete
             and call.robot not in history.delivery_log.dismissed
             and history.healthy_at(call.time)
         ):
+            present = call.robot, *call.met
+            absent = ", ".join(robot for robot in teams[call.team].robots if robot not in present)
             yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}{hint}"
     if history.start and history.ending == "rounds":
         for robot, track in history.tracks.items():

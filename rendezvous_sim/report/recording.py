@@ -15,7 +15,6 @@ from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry
 
 _PLACE_KEYS = {"depart": ("from", "to"), "arrive": ("at",), "meet": ("at",), "miss": ("at",)}
-_BULK = ("depart", "arrive", "frame")
 _INSISTENT = ("blocked", "stranded", "full")
 
 
@@ -45,7 +44,7 @@ class Recording:
         self.receipts: dict[str, list[Receipt]] = {station: [] for station in self.station_states}
         self.faults: list[TimedFault] = []
         self.notices: list[Notice] = []
-        self.now = 0.0
+        self.now = self._exact_now = 0.0
         self._last_round: int | None = None
         self._last_said: dict[str | None, tuple[str, ...]] = {}
         for entry in entries:
@@ -53,34 +52,41 @@ class Recording:
 
     def add(self, entry: Entry) -> None:
         self.history.add(entry)
-        time = self.now = max(self.now, round(entry["t"], 3))
-        if any(entry[key] not in self.places for key in _PLACE_KEYS.get(entry["event"], ())):
+        if entry["t"] > self._exact_now:
+            self._exact_now, self.now = entry["t"], max(self.now, round(entry["t"], 3))
+        event = entry["event"]
+        if event == "frame":
             return
+        for key in _PLACE_KEYS.get(event, ()):
+            if entry[key] not in self.places:
+                return
         if timeline := self.timelines.get(entry.get("robot", "")):
-            timeline.add(time, entry, self._last_round)
-        if entry["event"] not in _BULK:
-            self._add_rare(time, entry)
+            timeline.add(self.now, entry, self._last_round)
+        if event not in ("depart", "arrive"):
+            self._add_rare(self.now, entry)
 
     def _add_rare(self, time: float, entry: Entry) -> None:
-        if (notice := notice_of(time, entry)) and not self._is_repeat(entry["event"], notice):
+        event = entry["event"]
+        if (notice := notice_of(time, entry)) and not self._is_repeat(event, notice):
             self.notices.append(notice)
-        match entry:
-            case {"event": "start" | "resume", "rounds": rounds}:
-                self._last_round = rounds - 1 if rounds else None
-            case {"event": "fault", "spec": spec} if spec["fault"] != "crash":
-                self.faults.append(timed_fault_of(spec))
-            case {"event": "ready"}:
+        match event:
+            case "meet":
+                self._last_said.pop(entry.get("robot"), None)
+                self._choose(time, entry["team"], entry["next"])
+            case "start" | "resume":
+                self._last_round = entry["rounds"] - 1 if entry["rounds"] else None
+            case "fault" if entry["spec"]["fault"] != "crash":
+                self.faults.append(timed_fault_of(entry["spec"]))
+            case "ready":
                 for team, point in entry["points"].items():
                     if not self.choices.get(team):
                         self._choose(time, team, point)
-            case {"event": "meet"}:
-                self._last_said.pop(entry.get("robot"), None)
-                self._choose(time, entry["team"], entry["next"])
-            case {"event": "crash" | "offline" | "restart" | "online" as event, "station": station}:
+            case "crash" | "offline" | "restart" | "online" if entry.get("station") in self.station_states:
                 down = event in ("crash", "offline")
-                self.station_states.get(station, []).append(State(time, "down" if down else "idle"))
-            case {"event": "deliver", "to": station} if station in self.receipts:
-                self.receipts[station].append(Receipt(time, len(self.receipts[station]) + 1))
+                self.station_states[entry["station"]].append(State(time, "down" if down else "idle"))
+            case "deliver" if entry["to"] in self.receipts:
+                receipts = self.receipts[entry["to"]]
+                receipts.append(Receipt(time, len(receipts) + 1))
 
     def _choose(self, time: float, team: str, point: str | None) -> None:
         choices = self.choices.get(team, [])

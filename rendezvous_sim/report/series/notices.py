@@ -44,16 +44,16 @@ _SENTENCES = {
 
 
 def notice_of(time: float, entry: Entry) -> Notice | None:
-    match entry:
-        case {"event": "order", "task": None}:
+    match event := entry["event"]:
+        case "order" if entry["task"] is None:
             sentence = "{station} is given an order for {who} to retire"
-        case {"event": "order"}:
+        case "order":
             sentence = "{station} is given an order for {who}: {task}"
-        case {"event": "answer", "reason": None}:
+        case "answer" if entry["reason"] is None:
             sentence = "{station} learns that {who} has accepted its order"
-        case {"event": "answer"}:
+        case "answer":
             sentence = "{station} learns that {who} has declined its order: {reason}"
-        case {"event": event} if event in _SENTENCES:
+        case _ if event in _SENTENCES:
             sentence = _SENTENCES[event]
         case _:
             return None

@@ -114,7 +114,7 @@ class RobotTimeline:
                 self.tasks.append(self._task(time, entry["task"]))
             case _:
                 return
-        self._enter(State(time, *self._activity()))
+        self._enter(time, self._activity())
 
     def _task(self, time: float, text: str) -> Task:
         site, words = self._site, dict.fromkeys(word.strip('"') for word in _WORD.findall(text))
@@ -137,7 +137,7 @@ class RobotTimeline:
         complete = {self._robot, *met, *(entry.get("without") or ())} >= set(self._teams[team].robots)
         if met and complete and self.states[-1].activity == "waiting":  # Or else it waited to the last.
             all_there = max(self.states[-1].t, *(self._came.get((other, team), 0) for other in met))
-            self._enter(State(min(all_there, time), "meeting", team))
+            self._enter(min(all_there, time), ("meeting", team))
         self.calls.append(Call(time, team, entry["at"], met, complete, entry.get("value")))
         if team in self._still_to_meet:
             del self._still_to_meet[: self._still_to_meet.index(team) + 1]
@@ -157,13 +157,14 @@ class RobotTimeline:
                 return "waiting", team
         return "driving" if self._passing else "idle", None
 
-    def _enter(self, state: State) -> None:
+    def _enter(self, time: float, doing: tuple[Activity, str | None]) -> None:
         """A state that lasted no time leaves no row."""
-        if state[1:] == self.states[-1][1:]:
+        if doing == self.states[-1][1:]:
             return
-        if state.activity == "waiting" and state.subject:
-            self._came[self._robot, state.subject] = state.t
-        if state.t <= self.states[-1].t:
-            state = state._replace(t=self.states.pop().t)
-        if not self.states or state[1:] != self.states[-1][1:]:
-            self.states.append(state)
+        activity, subject = doing
+        if activity == "waiting" and subject:
+            self._came[self._robot, subject] = time
+        if time <= self.states[-1].t:
+            time = self.states.pop().t
+        if not self.states or doing != self.states[-1][1:]:
+            self.states.append(State(time, activity, subject))

@@ -32,19 +32,27 @@ class Move(NamedTuple):
         return self.start + (self.end - self.start) * (time - self.t) / (self.until - self.t)
 
 
+Way = tuple[str, str, float, float]
+"""A move without its times."""
+
+
 class Moves:
     """A compact list. Moves are most of a trace, and those of one lap differ from the next only in time."""
 
     def __init__(self, moves: Iterable[Move] = ()) -> None:
         self._times = array("d")
-        self._ways: list[tuple[str, str, float, float]] = []
-        self._shared: dict[object, tuple[str, str, float, float]] = {}
+        self._ways: list[Way] = []
+        self._shared: dict[Way, Way] = {}
         self.extend(moves)
 
     def extend(self, moves: Iterable[Move]) -> None:
         for move in moves:
-            self._times.extend(move[:2])
-            self._ways.append(self._shared.setdefault(way := move[2:], way))
+            self.add(move.t, move.until, move[2:])
+
+    def add(self, t: float, until: float, way: Way) -> None:
+        self._times.append(t)
+        self._times.append(until)
+        self._ways.append(self._shared.setdefault(way, way))
 
     def __iter__(self) -> Iterator[Move]:
         for t, until, way in zip(self._times[::2], self._times[1::2], self._ways, strict=True):
@@ -72,11 +80,15 @@ class Trail:
             self._rolling_since = time
 
     def arrive(self, time: float, at: str) -> None:
-        stretches = self._rolled(time)
-        if seconds := sum(end - start for start, end in stretches):
-            self._moves.extend(self._along(at, stretches, seconds, most=1))
+        if self._stretches:
+            stretches = self._rolled(time)
+            if seconds := sum(end - start for start, end in stretches):
+                self._moves.extend(self._along(at, stretches, seconds, most=1))
+            else:
+                self._moves.add(time, time, (self.at, at, 0, 1))
         else:
-            self._moves.extend([Move(time, time, self.at, at)])
+            began = time if self._rolling_since is None else self._rolling_since
+            self._moves.add(began, time, (self.at, at, 0, 1))
         self.stop_at(at)
 
     def stop_at(self, at: str) -> None:
