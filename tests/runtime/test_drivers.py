@@ -80,7 +80,8 @@ def test_a_program_is_told_to_stop_when_the_agent_is_killed(tmp_path):
     program = 'trap "touch stopped; exit" TERM; touch started; for _ in $(seq 999); do sleep 0.1; done'
     script = """if True:
         import sys
-        from robot_agent.runtime.drivers import CommandDriver, Drive
+        from robot_agent.runtime.drivers import Drive
+        from robot_agent.runtime.drivers.programs import CommandDriver
         CommandDriver(("sh", "-c", sys.argv[1])).move(Drive("a", "b", (0, 0), 1, 1))
     """
     with subprocess.Popen([sys.executable, "-c", script, program], cwd=tmp_path) as agent:
