@@ -11,6 +11,7 @@ from typing import BinaryIO
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.conclusion import conclude
+from rendezvous_sim.garbage import collecting_seldom
 from rendezvous_sim.runners.folder import STATIONS, claim, default_folder, folder_names, tell_time
 from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 AnyPath = str | PathLike[str]
 
 
+@collecting_seldom()
 def run(
     scenario: Scenario | AnyPath,
     *,

@@ -7,6 +7,7 @@ import msgspec
 
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.summary import Result, summarise
+from rendezvous_sim.garbage import collecting_seldom
 from rendezvous_sim.report.page import render_page
 from rendezvous_sim.report.recording import Recording
 from rendezvous_sim.report.replay import replay_of
@@ -19,6 +20,7 @@ from robot_agent.errors import InputError
 _ALSO_JUDGED = "first_points", "converged_round", "latency", "records", "orders"
 
 
+@collecting_seldom()
 def conclude(folder: Path) -> Result:
     recording, result = review(folder)
     write_json(folder / SUMMARY, result.as_document())
@@ -26,6 +28,7 @@ def conclude(folder: Path) -> Result:
     return result
 
 
+@collecting_seldom()
 def write_report(folder: Path) -> Path:
     """Write the report alone. The run may have been broken off, or be going on still."""
     return _write_page(*review(folder))
@@ -37,6 +40,7 @@ def review(folder: Path) -> tuple[Recording, Result]:
     return recording, _judge(recording.history, folder)
 
 
+@collecting_seldom()
 def verify(folder: str | PathLike[str]) -> Result:
     """Judge the run in `folder` from its trace. If it has a summary, that must tell the same story."""
     folder = Path(folder)
