@@ -51,8 +51,9 @@ class Radio:
             return
         is_clear = not (self._scenario.radio_rate or self._channels or self._faults.now())
         carry = self._deliver if is_clear else self._carry
+        here = self._motion.standing_at(sender)
         for receiver in receivers:
-            if self._in_earshot(sender, receiver):
+            if self._reaches(sender, here, receiver):
                 carry(sender, receiver, frame)
 
     def _carry(self, sender: str, receiver: str, frame: bytes) -> None:
@@ -123,13 +124,15 @@ class Radio:
             self._deliver(sender, receiver, frame)
 
     def _in_earshot(self, sender: str, receiver: str) -> bool:
+        return self._reaches(sender, self._motion.standing_at(sender), receiver)
+
+    def _reaches(self, sender: str, here: str | None, receiver: str) -> bool:
         points = self._points[sender].get(receiver)
         if points is None or not self.gated:
             return points is not None
-        here, there = self._motion.standing_at(sender), self._motion.standing_at(receiver)
-        scenario = self._scenario
+        scenario, there = self._scenario, self._motion.standing_at(receiver)
         if scenario.bodies is None:
-            return here in points and here == there
+            return here == there and here in points
         positions = []
         for agent, location in ((sender, here), (receiver, there)):
             spots = {scenario.spot(agent, point) for point in points}

@@ -4,6 +4,7 @@ Every runner drives these classes, so what holds in a simulation holds on a robo
 
 Most events find a robot in a lull: it drives, or waits for a teammate, and has nothing to decide before its
 alarm. A timer or a routine frame then changes no state, so the step at most repeats the robot's last frame.
+An arrival in mid-leg changes only its progress.
 """
 
 import math
@@ -21,7 +22,7 @@ from robot_agent.protocol.events import (
     Command,
     Deployed,
     Event,
-    Mail,
+    Ordered,
     Published,
     Received,
     Save,
@@ -60,10 +61,13 @@ class BaseAgent(ABC):
         """Take one step. `now` is the process's own clock, in seconds; the first event is `Started`."""
         context = self._context
         context.begin_step(now)
-        if isinstance(event, Received):
+        if type(event) is Received:
             is_routine = self._receive(event.sender, event.frame)
-        elif isinstance(event, TimerFired):
+        elif type(event) is TimerFired:
             self._timer, is_routine = math.inf, True
+        elif type(event) is Arrived and now < self._lull_until and self._drive_on():
+            self._saved = self._encoder.encode_after_edge(context.state.progress)
+            return [Save(self._saved, []), *context.actions]
         else:
             self._take_news(event)
             is_routine = False
@@ -89,19 +93,23 @@ class BaseAgent(ABC):
     def _advance(self) -> bool:
         """Return whether a lull follows."""
 
+    def _drive_on(self) -> bool:
+        """Take an arrival, if all that follows from it is the next edge. Return whether that is so."""
+        return False
+
     def _take_news(self, event: Event) -> None:
         context = self._context
-        if isinstance(event, Mail):
+        if type(event) is Published or type(event) is Ordered:
             if not self.takes_mail or event.ticket <= context.ledger.ticket:
                 return
             context.ledger.ticket, context.ledger_changed = event.ticket, True
-        elif isinstance(event, Started):
+        elif type(event) is Started:
             context.epoch = max(event.clock, context.ledger.clock) - context.now
             context.state.boots += 1
             if context.state.boots > 1:
                 context.note("restart")
                 context.links.measuring = True  # What it knew of its links is lost.
-        if isinstance(event, Published):
+        if type(event) is Published:
             context.publish(f"{context.name}/{event.ticket}", event)
         else:
             self._take(event)
@@ -169,7 +177,7 @@ class Agent(BaseAgent):
         return self._setup.awaited()
 
     def _take(self, event: Event) -> None:
-        if isinstance(event, Arrived):
+        if type(event) is Arrived:
             self._controller.arrive()
         elif isinstance(event, Blocked):
             self._controller.turn_back()
@@ -179,6 +187,9 @@ class Agent(BaseAgent):
             self._setup.start()
         elif isinstance(event, Deployed):
             self._setup.deploy()
+
+    def _drive_on(self) -> bool:
+        return self._controller.drive_on()
 
     def _hear(self, sender: str, message: Message) -> bool:
         if isinstance(message, (Hello, Sync)):

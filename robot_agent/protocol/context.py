@@ -83,11 +83,12 @@ class Context:
     def send(self, to: tuple[str, ...], message: Message) -> int:
         """Return the size of the frame."""
         self._serial += 1
-        echoes, largest_team = self.links.echoes(to, self.now), self.links.largest_team
+        links, serial = self.links, self._serial
+        echoes = links.echoes(to, self.now) if links.measuring else None
         frame = encode(
-            Envelope(self.fleet, self.name, self.state.boots, self._serial, message, echoes, largest_team)
+            Envelope(self.fleet, self.name, self.state.boots, serial, message, echoes, links.largest_team)
         )
-        self.links.note_sent(to, self._serial, len(frame), self.now)
+        links.note_sent(to, serial, len(frame), self.now)
         self.actions.append(Send(to, frame))
         return len(frame)
 

@@ -1,6 +1,5 @@
 """Take a robot through its phases. Each phase's work is done elsewhere; this decides whose turn it is."""
 
-from robot_agent.planning.plan import Act
 from robot_agent.protocol.data.carrier import Carrier
 from robot_agent.protocol.events import Move, Started
 from robot_agent.protocol.meeting import retirement
@@ -30,12 +29,23 @@ class Controller:
         """The move or the action in hand is done."""
         if self.phase not in MOVING:
             return
-        source, step = self._state.progress.at, execution.next_step(self._state)
-        execution.finish_step(self._state)
+        source, step = self._state.progress.at, execution.finish_step(self._state)
         if isinstance(step, str):
             self._routes.pass_edge(source, step)
             self._carrier.arrive()
         self._enter(Phase.SYNCING)
+
+    def drive_on(self) -> bool:
+        """Do what `arrive` and `advance` would, if that is only to ask for the next edge."""
+        ahead = self.phase in MOVING and execution.two_edges_ahead(self._state)
+        if not ahead:
+            return False
+        robot, (reached, following) = self._robot, ahead
+        if robot.gossip.blocks or self._carrier.may_stop_at(reached) or retirement.is_retiring(robot):
+            return False
+        execution.finish_step(self._state)
+        robot.actions.append(Move(self._state.progress.moves_done + 1, following))
+        return True
 
     def turn_back(self) -> None:
         """The edge in hand is blocked."""
@@ -119,7 +129,7 @@ class Controller:
             return False
         progress, step = self._state.progress, execution.next_step(self._state)
         number = progress.moves_done + 1
-        move = Move(number, progress.at, step.action) if isinstance(step, Act) else Move(number, step)
+        move = Move(number, step) if isinstance(step, str) else Move(number, progress.at, step.action)
         self._robot.actions.append(move)
         self._enter(phase)
         return True
@@ -152,4 +162,5 @@ class Controller:
             robot.note("round", round=round_)
 
     def _enter(self, phase: Phase) -> None:
-        self.phase = change_phase(self.phase, phase)
+        if phase is not self.phase:
+            self.phase = change_phase(self.phase, phase)

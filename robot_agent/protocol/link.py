@@ -7,6 +7,7 @@ Vegas. On an instant link, which only a simulator has, every time here is 0 and 
 """
 
 import math
+from array import array
 from collections import deque
 from collections.abc import Iterable
 from operator import attrgetter
@@ -137,8 +138,9 @@ class Links:
         """When all that is on its way should have arrived."""
         self._links: dict[str, Link] = {}
         self._newest: Link | None = None
-        self._sent: dict[int, tuple[float, int]] = {}
-        """The time and size of each recent frame, by its serial number."""
+        self._last_serial = 0
+        self._sent_at, self._sent_size = array("d", [0]) * FRAMES_KEPT, array("q", [0]) * FRAMES_KEPT
+        """Rings, by serial number."""
         self._heard: dict[str, tuple[float, int]] = {}
         """The time and serial number of each peer's last frame."""
 
@@ -157,9 +159,7 @@ class Links:
         """An answer has come that an instant link would have brought at `asked_at`."""
         self.measuring |= now > asked_at
 
-    def echoes(self, peers: Iterable[str], now: float) -> dict[str, Echo] | None:
-        if not self.measuring:
-            return None
+    def echoes(self, peers: Iterable[str], now: float) -> dict[str, Echo]:
         heard = {peer: self._heard[peer] for peer in peers if peer in self._heard}
         return {
             peer: Echo(serial, round((now - time) * MICROSECONDS))
@@ -168,8 +168,9 @@ class Links:
         }
 
     def note_sent(self, peers: tuple[str, ...], serial: int, size: int, now: float) -> None:
-        self._sent[serial] = now, size
-        self._sent.pop(serial - FRAMES_KEPT, None)
+        """Serial numbers count up from 1."""
+        self._last_serial, slot = serial, serial % FRAMES_KEPT
+        self._sent_at[slot], self._sent_size[slot] = now, size
         if self._newest:
             delivery_time = self.newest(peers).delivery_time(size * len(peers))
             self.stay_until(now + delivery_time)
@@ -185,9 +186,10 @@ class Links:
         self.measuring = True
         self.largest_team = max(self.largest_team, envelope.largest_team)
         echo = envelope.echoes.get(receiver)
-        if echo is None or echo.serial not in self._sent:
+        if echo is None or not max(self._last_serial - FRAMES_KEPT, 0) < echo.serial <= self._last_serial:
             return
-        sent_at, sent_size = self._sent[echo.serial]
+        slot = echo.serial % FRAMES_KEPT
+        sent_at, sent_size = self._sent_at[slot], self._sent_size[slot]
         round_trip = now - sent_at - echo.held / MICROSECONDS
         if round_trip > -RESOLUTION:  # Or else it echoes a frame from before a restart.
             if envelope.sender not in self._links:

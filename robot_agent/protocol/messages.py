@@ -4,6 +4,7 @@ A frame is one byte of format version, a CRC-32 of the rest, and an envelope in 
 `decode` returns a well-typed envelope or raises `BadFrameError`, whatever the bytes.
 """
 
+import struct
 import zlib
 from typing import Annotated
 
@@ -166,6 +167,8 @@ class BadFrameError(Exception):
     """The frame must be dropped. The argument is the heading under which it is counted."""
 
 
+_HEADER = struct.Struct(">BI")
+_encode_fields = msgspec.msgpack.Encoder().encode
 _decode_envelope = msgspec.msgpack.Decoder(Envelope).decode
 
 
@@ -187,22 +190,25 @@ def unpack_offer(offer: bytes | tuple[FeasiblePoints, ...]) -> tuple[FeasiblePoi
 def encode(envelope: Envelope) -> bytes:
     """Unused last fields are left out, as every byte takes air time. Older releases skip the used ones."""
     message: object = envelope.message
-    if isinstance(message, Sync) and message.transfer is None:
+    if type(message) is Sync and message.transfer is None:
         message = ("trade", *astuple(message)[:-1])
     fields: list[object] = [envelope.fleet, envelope.sender, envelope.boot, envelope.serial, message]
     if envelope.echoes is not None:
         fields += [envelope.echoes, envelope.largest_team]
-    body = msgspec.msgpack.encode(fields)
-    return bytes([FRAME_VERSION]) + zlib.crc32(body).to_bytes(4) + body
+    body = _encode_fields(fields)
+    return _HEADER.pack(FRAME_VERSION, zlib.crc32(body)) + body
 
 
 def decode(frame: bytes) -> Envelope:
     if len(frame) > MAX_FRAME_BYTES:
         raise BadFrameError("oversized")
-    body = frame[5:]
-    if not body or zlib.crc32(body).to_bytes(4) != frame[1:5]:
+    body = frame[_HEADER.size :]
+    if not body:
         raise BadFrameError("damaged")
-    if frame[0] != FRAME_VERSION:
+    version, crc = _HEADER.unpack_from(frame)
+    if crc != zlib.crc32(body):
+        raise BadFrameError("damaged")
+    if version != FRAME_VERSION:
         raise BadFrameError("wrong version")
     try:
         return _decode_envelope(body)

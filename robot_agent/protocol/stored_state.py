@@ -4,11 +4,11 @@ This is a stored format, to which `robot_agent.runtime.storage` gives a version.
 new one needs a default. `state` says what each means.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import msgspec
 from msgspec import Raw, Struct, field
+from msgspec.structs import replace
 
 from robot_agent.planning.plan import Plan
 from robot_agent.protocol.messages import Bid, Outcome, Token
@@ -29,7 +29,7 @@ from robot_agent.protocol.state import (
 )
 
 
-class _StoredTeam(Struct):
+class _StoredTeam(Struct, gc=False):
     point: str
     moves: int = 0
     doubt: PendingMove | None = None
@@ -38,7 +38,7 @@ class _StoredTeam(Struct):
     search: Search | None = None
 
 
-class _StoredState(Struct):
+class _StoredState(Struct, gc=False):
     at: str
     value: float
     boots: int = 0
@@ -71,24 +71,46 @@ _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder(_StoredState).decode
 
 
+class _LastEncoded:
+    def __init__(self) -> None:
+        self._part: object = None
+        self._json = Raw(b"null")
+
+    def json_of(self, part: object) -> Any:
+        """What is returned can stand in for the part, in anything that is to be encoded."""
+        if part is not self._part:
+            self._part, self._json = part, Raw(_encode(part))
+        return self._json
+
+
 class StateEncoder:
     """Encodes one agent's state at each step. Its large parts are frozen, and each is encoded only once."""
 
     def __init__(self) -> None:
-        self._latest: dict[type, tuple[object, Raw]] = {}
+        self._stored = _StoredState("", 0.0)
+        self._plan = _LastEncoded()
+        self._message: _LastEncoded | None = None
 
     def encode(self, state: State) -> bytes:
-        return encode_state(state, self._encoded)
+        messages = state.setup.unacknowledged
+        if messages:
+            last = self._message = self._message or _LastEncoded()
+            messages = {to: last.json_of(message) for to, message in messages.items()}
+        else:
+            self._message = None  # It is as large as the fleet.
+        self._stored = _flatten(state, self._plan.json_of(state.route.plan), messages)
+        return _encode(self._stored)
 
-    def _encoded(self, part: object) -> Raw:
-        latest = self._latest.get(type(part))
-        if latest is None or latest[0] is not part:
-            latest = self._latest[type(part)] = part, Raw(_encode(part))
-        return latest[1]
+    def encode_after_edge(self, progress: Progress) -> bytes:
+        """Since `encode`, the robot has driven edges of one leg, and nothing else has changed."""
+        return _encode(replace(self._stored, at=progress.at, step=progress.step, moves=progress.moves_done))
 
 
-def encode_state(state: State, encoded: Callable[[object], Any] = lambda part: part) -> bytes:
-    """`encoded` may give the JSON of a frozen part in its place."""
+def encode_state(state: State) -> bytes:
+    return StateEncoder().encode(state)
+
+
+def _flatten(state: State, plan: Plan | None, unacknowledged: dict[str, Token | Outcome]) -> _StoredState:
     setup, progress, route, retirement = state.setup, state.progress, state.route, state.retirement
     teams = {
         team: _StoredTeam(
@@ -96,17 +118,17 @@ def encode_state(state: State, encoded: Callable[[object], Any] = lambda part: p
             moves=agreed.version,
             doubt=agreed.pending_move,
             absences=state.attendance.absences.get(team, {}),
-            without=retirement.left_out_of(team),
+            without=retirement.left_out.get(team, ()),
             search=state.searches.planned.get(team),
         )
         for team, agreed in state.points.items()
     }
-    stored = _StoredState(
+    return _StoredState(
         at=progress.at,
         value=state.meeting.consensus_value,
         boots=state.boots,
         hop=setup.hop,
-        unacknowledged={to: encoded(message) for to, message in setup.unacknowledged.items()},
+        unacknowledged=unacknowledged,
         schedule=setup.schedule,
         teams=teams,
         patience=state.limits.patience,
@@ -117,7 +139,7 @@ def encode_state(state: State, encoded: Callable[[object], Any] = lambda part: p
         catching_up_with=state.catch_up.waiting_team,
         laps=progress.laps,
         round=progress.round,
-        plan=encoded(route.plan),
+        plan=plan,
         places=route.places,
         leg=progress.leg,
         step=progress.step,
@@ -129,7 +151,6 @@ def encode_state(state: State, encoded: Callable[[object], Any] = lambda part: p
         calls_in_vain=retirement.fruitless_meetings,
         parked=retirement.parked,
     )
-    return _encode(stored)
 
 
 def decode_state(data: bytes) -> State:

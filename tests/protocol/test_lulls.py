@@ -36,6 +36,7 @@ def test_lulls_change_no_command(example, seeds, monkeypatch):
         conditions = Conditions(seed, faults, until=until)
         commands, advances = commands_and_advances(bench, conditions, monkeypatch)
         with monkeypatch.context() as patch:
+            patch.setattr(Controller, "drive_on", lambda self: False)
             patch.setattr(Controller, "is_in_lull", lambda self: False)
             patch.setattr(Controller, "hear_routine", lambda self, sender, message: False)
             expected, all_advances = commands_and_advances(bench, conditions, monkeypatch)

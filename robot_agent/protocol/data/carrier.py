@@ -24,6 +24,8 @@ class Carrier:
         self._robot, self._state, self._collect_until = robot, robot.state, collect_until
         self._syncer = Syncer(robot)
         self._collects = frozenset(robot.brief.collects)
+        places = robot.brief.stations.values()
+        self._stops = self._collects.union(places, map(robot.brief.spots.get, places, places))
         self._busy_since: float | None = None
         self._passing_since = self._called_at = robot.now
         """The first is when the gossip was through, and the stay for records began."""
@@ -32,6 +34,11 @@ class Carrier:
     @property
     def is_idle(self) -> bool:
         return not self._syncer.has_partners
+
+    def may_stop_at(self, location: str) -> bool:
+        """To collect, to call a station, or to let its last frames arrive."""
+        robot = self._robot
+        return location in self._stops or robot.now < robot.links.delivered_at
 
     def arrive(self) -> None:
         robot = self._robot
@@ -131,12 +138,10 @@ class Carrier:
         self._busy_since, self._called_at, self._leaving = None, self._robot.now, False
 
     def _stations_here(self) -> list[str]:
-        robot = self._robot
-        return [
-            name
-            for name, place in robot.brief.stations.items()
-            if self._state.progress.at in call_places(robot, place)
-        ]
+        robot, at = self._robot, self._state.progress.at
+        if at not in self._stops:
+            return []
+        return [name for name, place in robot.brief.stations.items() if at in call_places(robot, place)]
 
     def _collect(self) -> None:
         robot, place = self._robot, self._state.progress.at

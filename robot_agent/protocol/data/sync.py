@@ -117,6 +117,8 @@ class Syncer:
 
     def say_goodbye(self) -> None:
         """Spare the partners a silence, which is long on a slow link. A batch on its way is waited for."""
+        if not self._partners:
+            return
         context = self._context
         for name, partner in self._present().items():
             link = self._link(name, partner)

@@ -33,6 +33,8 @@ def begin(state: State, first_points: Mapping[str, str]) -> None:
 def decide(agreed: AgreedPoint, team: Team, me: str, round_: int, bids: Mapping[str, Bid]) -> None:
     """Reach level 1, if `bids` holds that of every member and they favour another point."""
     without = bids[me].without
+    if len(bids) + len(without) < len(team.robots):
+        return
     members = _counted(team, without)
     alike = {member: bid for member, bid in bids.items() if bid.without == without}
     if alike.keys() != set(members):

@@ -17,8 +17,10 @@ LAST_ROUNDS = 8
 
 def is_retiring(robot: Robot) -> bool:
     """It has the order, or a team has said that it no longer counts the robot."""
-    dismissed = any(robot.name in members for members in robot.state.retirement.left_out.values())
-    return dismissed or robot.gossip.retires(robot.name)
+    for members in robot.state.retirement.left_out.values():
+        if robot.name in members:
+            return True
+    return robot.gossip.retires(robot.name)
 
 
 def begin_meeting(robot: Robot, team: str) -> None:
@@ -28,7 +30,8 @@ def begin_meeting(robot: Robot, team: str) -> None:
         maybe_gone = [member for member in robot.brief.teams[team].robots if member != robot.name]
     else:
         maybe_gone = list(state.attendance.absent_from(team))
-    leave_out(state, team, robot.gossip.retired.intersection(maybe_gone))
+    if maybe_gone:
+        leave_out(state, team, robot.gossip.retired.intersection(maybe_gone))
     if _may_take_leave(robot):
         leave_out(state, team, [robot.name])
 
@@ -53,7 +56,8 @@ def note_handover(state: State) -> None:
 
 
 def may_park(robot: Robot) -> bool:
-    return _may_take_leave(robot) and set(robot.state.retirement.teams_left) == set(robot.state.teams)
+    teams, teams_left = robot.state.points.keys(), robot.state.retirement.teams_left
+    return len(teams_left) >= len(teams) and teams == set(teams_left) and _may_take_leave(robot)
 
 
 def park(robot: Robot) -> None:

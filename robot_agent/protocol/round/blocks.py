@@ -16,19 +16,25 @@ LONGEST_HOLD = 16
 
 Edge = tuple[str, str]
 
+_NO_EDGES: Edges = frozenset()
+
 
 def edge_between(source: str, target: str) -> Edge:
     """A block holds both ways, so the ends are sorted."""
-    return min(source, target), max(source, target)
+    return (source, target) if source <= target else (target, source)
 
 
 def known_blocks(robot: Robot) -> Edges:
+    if not robot.gossip.blocks:
+        return _NO_EDGES
     round_ = robot.state.progress.round
     return frozenset(block.edge for block in robot.gossip.blocks if block.until > round_)
 
 
 def suspected_blocks(robot: Robot) -> Edges:
     """The known ones, and those that have lapsed without anybody getting through."""
+    if not robot.gossip.blocks:
+        return _NO_EDGES
     return frozenset(block.edge for block in robot.gossip.blocks if block.until > block.seen)
 
 

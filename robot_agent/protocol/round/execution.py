@@ -8,7 +8,7 @@ mid-loop. The wait of lines 5 and 6 is in `meeting.exchange`, and `meeting.patie
 Line 1 is the default of `Progress.round`. Blocked edges are not in the paper; see `routes`.
 """
 
-from robot_agent.planning.plan import Act, Step
+from robot_agent.planning.plan import Step
 from robot_agent.protocol.phases import Phase
 from robot_agent.protocol.state import State
 
@@ -19,8 +19,9 @@ def next_phase(state: State) -> Phase:
         return Phase.PLANNING  # Line 8: go on to the next path.
     if state.route.rerouting:
         return Phase.REROUTING
-    if progress.step < len(plan.legs[progress.leg]):  # Lines 2 and 3: move towards the next state.
-        return Phase.ACTING if isinstance(next_step(state), Act) else Phase.DRIVING
+    leg = plan.legs[progress.leg]
+    if progress.step < len(leg):  # Lines 2 and 3: move towards the next state.
+        return Phase.DRIVING if isinstance(leg[progress.step], str) else Phase.ACTING
     return Phase.MEETING  # Lines 4 to 7: wait for the team, and run Algorithm 2.
 
 
@@ -29,17 +30,29 @@ def next_step(state: State) -> Step:
     return state.route.plan.legs[state.progress.leg][state.progress.step]
 
 
+def two_edges_ahead(state: State) -> tuple[str, str] | None:
+    """Where the next two steps lead, if both are edges of the leg in hand."""
+    progress, plan = state.progress, state.route.plan
+    assert plan is not None
+    leg, step = plan.legs[progress.leg], progress.step
+    if step + 1 >= len(leg):
+        return None
+    first, second = leg[step], leg[step + 1]
+    return (first, second) if isinstance(first, str) and isinstance(second, str) else None
+
+
 def next_team(state: State) -> str:
     return state.teams[state.progress.leg]
 
 
-def finish_step(state: State) -> None:
-    """Line 3 is done."""
+def finish_step(state: State) -> Step:
+    """Line 3 is done. Return the step."""
     progress, step = state.progress, next_step(state)
     if isinstance(step, str):
         progress.at = step
     progress.step += 1
     progress.moves_done += 1
+    return step
 
 
 def abandon_step(state: State) -> None:
