@@ -17,9 +17,10 @@ class Host:
     def __init__(self, bundle: Bundle, folder: Path) -> None:
         brief = bundle.brief
         keep = (brief.records or RecordLimits()).keep if isinstance(brief, Brief) else None
-        self.store = store = Store(
-            folder, bundle.digest, not isinstance(bundle.link, LockstepLink), brief.name, keep
-        )
+        power_safe = not isinstance(bundle.link, LockstepLink)
+        # A simulation ends by killing its stations, and leaves their stores for the user to keep.
+        redo_log = power_safe or isinstance(brief, Brief)
+        self.store = store = Store(folder, bundle.digest, power_safe, brief.name, keep, redo_log)
         self.agent: BaseAgent = (
             Agent(brief, brief.planner(), store.state, store)
             if isinstance(brief, Brief)
@@ -36,10 +37,10 @@ class Host:
         self._started = True
         yield from events
 
-    def step(self, now: float, event: Event) -> list[Command]:
+    def step(self, now: float, event: Event, takes_mail: bool = True) -> list[Command]:
         """For a simulator that owns the time and the trace. What is saved stays here."""
         commands: list[Command] = []
-        for each in self.with_mail([event]):
+        for each in self.with_mail([event]) if takes_mail else [event]:
             for command in self.agent.handle(now, each):
                 if isinstance(command, Save):
                     self.store.save(command.state, [], ledger_update=command.ledger_update)

@@ -49,20 +49,24 @@ class _Sector(NamedTuple):
 
 
 class RedoLog:
-    """Makes the file anew. `key` seeds the checksums, so that no other log can pass for this one."""
+    """Makes the file anew. `key` seeds the checksums, so that no other log can pass for this one.
 
-    def __init__(self, path: Path, key: int) -> None:
-        self.path, self._key = path, key
+    Unless `power_safe`, it is written to the page cache and never synced, which survives a kill.
+    """
+
+    def __init__(self, path: Path, key: int, power_safe: bool = True) -> None:
+        self.path, self._key, self._power_safe = path, key, power_safe
         self.end = FIRST
         """The number of the next sector."""
         with path.open("wb") as file:
             file.write(b"".join(_pack(_Sector(number, 0, 0, b""), key) for number in range(SECTORS)))
-            file.flush()
-            os.fsync(file.fileno())
-        sync_folder(path.parent)
+            if power_safe:
+                file.flush()
+                os.fsync(file.fileno())
+                sync_folder(path.parent)
         self._descriptor = os.open(path, os.O_WRONLY)
         self._buffer = mmap.mmap(-1, SECTOR_BYTES)  # A direct write needs aligned memory.
-        self._set_direct(True)
+        self._set_direct(power_safe)
 
     def has_room(self, record: bytes, start: int) -> bool:
         """Whether it can be appended without overwriting the sectors from `start` on."""
@@ -75,7 +79,8 @@ class RedoLog:
         try:
             for index, data in enumerate(parts):
                 self._write(_Sector(self.end + index, index, len(parts) - 1 - index, data))
-            _sync_data(self._descriptor)
+            if self._power_safe:
+                _sync_data(self._descriptor)
         finally:
             fcntl.flock(self._descriptor, fcntl.LOCK_UN)
         self.end += len(parts)

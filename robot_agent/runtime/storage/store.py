@@ -44,6 +44,7 @@ class Store:
     """Held by one agent at a time. Unless `power_safe`, it survives a kill but not a power cut.
 
     The records of `owner` stay out of the inbox, which holds `keep` bytes or else everything.
+    Without a `redo_log` every save is a checkpoint, so the SQLite file is whole by itself after a kill.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Store:
         power_safe: bool = True,
         owner: str = "",
         keep: int | None = None,
+        redo_log: bool = True,
     ) -> None:
         self._path = folder / FILE_NAME
         self.clock: Callable[[], float] = time.time
@@ -73,8 +75,8 @@ class Store:
             self.clock_path = clock_path_of(self._db, self._path)
             self._chunk_store = record_tables.SqlChunkStore(self._db, owner, keep)
             self._absorb_redo_log()
-            if power_safe:
-                self._begin_redo_log(opened)
+            if redo_log:
+                self._begin_redo_log(opened, power_safe)
             self._opened = opened.pop_all()
 
     @property
@@ -163,9 +165,9 @@ class Store:
         self._checkpoint(read_saved(self._db, self._path))
         redo_path(self._db, self._path).unlink(missing_ok=True)
 
-    def _begin_redo_log(self, opened: ExitStack) -> None:
+    def _begin_redo_log(self, opened: ExitStack, power_safe: bool) -> None:
         self._redo_key = 1 + secrets.randbits(31)
-        self._redo = RedoLog(redo_path(self._db, self._path), self._redo_key)
+        self._redo = RedoLog(redo_path(self._db, self._path), self._redo_key, power_safe)
         opened.callback(self._redo.close)
         self._checkpoint(self._saved)
 
