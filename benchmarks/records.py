@@ -2,7 +2,6 @@
 
 import json
 import multiprocessing
-import os
 import sqlite3
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +12,7 @@ from random import Random
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from usage import children, resident_megabytes
+from usage import resident_megabytes, simulated_agents
 
 from rendezvous_sim import Scenario, load_scenario, run
 from rendezvous_sim.analysis.deliveries import record_counts, travel_times
@@ -75,10 +74,8 @@ def steady() -> bool:
         if (entry["event"], entry.get("robot")) == ("round", "farmer") and entry[
             "round"
         ] + 1 in STEADY_ROUNDS:
-            robots = {
-                pid: words[-1] for pid, words in children(os.getpid()).items() if "stations" not in words[-1]
-            }
-            stores = [Path(folder) / "state.sqlite" for folder in robots.values()]
+            robots = {pid: path for pid, path in simulated_agents().items() if "stations" not in path.parts}
+            stores = list(robots.values())
             print(
                 f"round {entry['round'] + 1}: {max(map(resident_megabytes, robots)):.1f} MB resident, "
                 f"{max(map(chunks_in, stores))} chunks carried, "

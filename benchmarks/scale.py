@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
-from usage import children, peak_megabytes
+from usage import peak_megabytes, simulated_agents
 
 from rendezvous_sim import Scenario, generate_scenario, load_scenario, plan_lap, run
 from rendezvous_sim.cli.starters import init
@@ -59,7 +59,7 @@ def _measure(make: Callable[[], Scenario], **options: object) -> Cost:
                 seen["pairs"] += len(entry["with"])
             case "end":
                 seen["running"] = peak_megabytes(os.getpid())
-                seen["agent"] = max(map(peak_megabytes, children(os.getpid())), default=0)
+                seen["agent"] = max(map(peak_megabytes, simulated_agents()), default=0)
 
     with TemporaryDirectory() as folder:
         began = process_time()

@@ -28,5 +28,15 @@ def children(parent: int) -> dict[int, list[str]]:
     return found
 
 
+def simulated_agents() -> dict[int, Path]:
+    """The store of each agent of the run in this process. They are the children of its fork server."""
+    stores = {}
+    for server in children(os.getpid()):
+        for pid in children(server):
+            files = (descriptor.readlink() for descriptor in Path(f"/proc/{pid}/fd").iterdir())
+            stores[pid] = next(file for file in files if file.name == "state.sqlite")
+    return stores
+
+
 def _status(pid: int, key: str) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().split(f"{key}:")[1].split()[0])

@@ -2,16 +2,18 @@ import json
 import os
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from rendezvous_sim import InputError, load_scenario, run, verify
+from rendezvous_sim import InputError, RobotDiedError, load_scenario, run, verify
 from rendezvous_sim.runners.folder import claim
 from tests.support import (
     PAIR,
     RENDEZVOUS,
     ROBOT_AGENT,
+    ROOT,
     events,
     eventually,
     rendezvous,
@@ -34,6 +36,24 @@ FAULTS = """
 
 def children_of(pid):
     return [int(each) for each in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+
+def robots_of(simulator):
+    """They are the children of its fork server."""
+    return [robot for child in children_of(simulator) for robot in children_of(child)]
+
+
+def open_files(pid):
+    found = set()
+    for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            found.add(descriptor.readlink())
+    return found
+
+
+def store_of(pid):
+    (store,) = (path for path in open_files(pid) if path.name == "state.sqlite")
+    return store
 
 
 def is_running(pid):
@@ -65,6 +85,20 @@ def test_both_runners_write_the_same_bytes(tmp_path, scenario, faults):
         assert (tmp_path / "processes" / file).read_bytes() == (tmp_path / "one" / file).read_bytes()
 
 
+def test_the_store_of_a_station_is_whole_without_a_redo_log(tmp_path):
+    run("survey", rounds=1, out=tmp_path)
+    station = tmp_path / "stations" / "base"
+    assert (station / "state.sqlite").exists()
+    assert not list(station.glob("*-redo-*"))
+
+
+def test_a_fork_server_that_cannot_start_is_reported(tmp_path, monkeypatch):
+    (tmp_path / "zmq.py").write_text("raise ImportError('no zmq here')")
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{ROOT}")
+    with pytest.raises(RobotDiedError, match="ended with status 1: ImportError: no zmq here"):
+        run("triangle", rounds=1, out=tmp_path / "run")
+
+
 def test_another_seed_gives_another_trace(tmp_path):
     seconds = {
         run(load_scenario("twelve-robots"), rounds=1, seed=seed, out=tmp_path, in_process=True).seconds
@@ -77,25 +111,45 @@ def test_another_seed_gives_another_trace(tmp_path):
 class TestProcessTable:
     def test_a_crash_really_kills_the_process_and_starts_another(self, tmp_path):
         (tmp_path / "faults.yaml").write_text("[{fault: crash, robot: r2, at: 25, restart: 40}]")
-        before, seen = set(children_of(os.getpid())), {}
+        before, seen = set(robots_of(os.getpid())), {}
         run(
             load_scenario("triangle"),
             rounds=1,
             out=tmp_path,
             faults=tmp_path / "faults.yaml",
-            on_event=lambda entry: seen.setdefault(entry["event"], set(children_of(os.getpid())) - before),
+            on_event=lambda entry: seen.setdefault(entry["event"], set(robots_of(os.getpid())) - before),
         )
         assert len(seen["deployed"]) == len(seen["restart"]) == 3
         assert len(seen["deployed"] & seen["restart"]) == 2
         assert not any(map(is_running, seen["deployed"] | seen["restart"]))
 
+    def test_robots_share_no_store_or_socket_and_their_server_has_none(self, tmp_path):
+        before, files = set(children_of(os.getpid())), {}
+
+        def look(entry):
+            if entry["event"] == "deployed":
+                (server,) = set(children_of(os.getpid())) - before
+                files["server"] = open_files(server)
+                files["robots"] = [open_files(robot) for robot in children_of(server)]
+
+        run("triangle", rounds=1, out=tmp_path, on_event=look)
+        for kind in ("state.sqlite", "socket:"):
+            own = [{path for path in each if path.name.startswith(kind)} for each in files["robots"]]
+            assert len(own) == 3
+            assert all(own)
+            assert sum(map(len, own)) == len(set().union(*own))
+            assert not any(path.name.startswith(kind) for path in files["server"])
+
     @pytest.mark.parametrize(
         ("victim", "sent", "status", "said"),
         [
             ("group", signal.SIGINT, 130, "interrupted"),
+            ("group", signal.SIGTERM, 130, "interrupted"),
             ("simulator", signal.SIGTERM, 130, "interrupted"),
             ("simulator", signal.SIGKILL, -9, ""),
-            ("robot", signal.SIGKILL, 1, "was killed by signal 9"),
+            ("robot", signal.SIGKILL, 1, "the process of robot r2 was killed by signal 9"),
+            ("robot", signal.SIGTERM, 1, "the process of robot r2 ended with status 0"),
+            ("server", signal.SIGKILL, 1, "the parent process of the robots was killed by signal 9"),
         ],
     )
     def test_nothing_is_left_behind_and_the_trace_stays_readable(self, tmp_path, victim, sent, status, said):
@@ -110,14 +164,16 @@ class TestProcessTable:
         ) as process:
             try:
                 eventually(lambda: events(trace_in(tmp_path / "run"), "round", round=1))
-                robots = children_of(process.pid)
+                (server,) = children_of(process.pid)
+                robots = sorted(children_of(server), key=store_of)
                 assert len(robots) == 3
-                os.kill({"group": -process.pid, "simulator": process.pid, "robot": robots[1]}[victim], sent)
+                pids = {"group": -process.pid, "simulator": process.pid, "server": server, "robot": robots[1]}
+                os.kill(pids[victim], sent)
                 errors = process.communicate(timeout=120)[1]
             finally:
                 process.kill()
         assert (process.returncode, said in errors, "Traceback" in errors) == (status, True, False)
-        eventually(lambda: not any(map(is_running, robots)))
+        eventually(lambda: not any(map(is_running, [server, *robots])))
         assert verify(tmp_path / "run").verdict == "ok"
         assert status == -9 or not list((tmp_path / "temp").iterdir())
 

@@ -36,8 +36,15 @@ DEAD_LINK_SECONDS = 15.0
 """A connection on which nothing is answered for this long is replaced. It outlasts a slow link's queue."""
 SEND_WAIT_SECONDS = 60.0
 """The limit for a send that was asked to wait."""
+AWAIT_SECONDS = 0.2
+"""How long `await_message` blocks."""
 BATCH = 256
 """Messages taken at a time, so that a peer that floods cannot keep the caller from its other work."""
+
+# As plain numbers, since arithmetic on these enums takes longer than the calls that they are for.
+_READABLE = int(zmq.POLLIN)
+_AT_ONCE = int(zmq.NOBLOCK)
+_MORE_AT_ONCE = int(zmq.NOBLOCK | zmq.SNDMORE)
 
 log = logging.getLogger(__name__)
 Socket = zmq.Socket[bytes]
@@ -106,18 +113,32 @@ class Listener:
                 "refused a caller that does not hold our public key; is it from another deployment?"
             )
         for _ in _pending(self._router):
-            route, *parts = self._router.recv_multipart(copy=False)
-            name = self._names[str(parts[0].get("User-Id"))]
-            self._routes[name] = route.bytes  # A restarted peer has a new route, and the latest wins.
-            yield name, parts[0].bytes
+            yield self._take_message()
+
+    def await_message(self) -> tuple[str, bytes] | None:
+        """Block for a message, up to `AWAIT_SECONDS`. That costs less than polling, but admits no caller."""
+        try:
+            return self._take_message()
+        except zmq.Again:
+            return None
 
     def send(self, name: str, message: bytes) -> None:
         if name in self._routes:
-            self._router.send_multipart([self._routes[name], message], zmq.NOBLOCK)
+            self._router.send(self._routes[name], _MORE_AT_ONCE)
+            self._router.send(message, _AT_ONCE)
 
     def close(self) -> None:
         self._router.disable_monitor()
         self._context.destroy(linger=0)
+
+    def _take_message(self) -> tuple[str, bytes]:
+        route = self._router.recv()
+        message = part = self._router.recv(copy=False)
+        while part.more:
+            part = self._router.recv(copy=False)
+        name = self._names[str(message.get("User-Id"))]
+        self._routes[name] = route  # A restarted peer has a new route, and the latest wins.
+        return name, message.bytes
 
     def _bind(self, address: str) -> None:
         """Both `*` and `0.0.0.0` mean every interface and both families, or IPv4 where there is no IPv6."""
@@ -181,6 +202,14 @@ class Caller:
         messages = [dealer.recv() for dealer in dealers for _ in _pending(dealer)]
         self._maintain()
         return iter(messages)
+
+    def await_message(self) -> bytes | None:
+        """Block for a message, up to `AWAIT_SECONDS`. That costs less than polling, but never redials."""
+        for connection in self._connections.values():
+            if connection.is_up:
+                with suppress(zmq.Again):
+                    return connection.dealer.recv()
+        return None
 
     def close(self) -> None:
         self._keep_only([])
@@ -285,6 +314,7 @@ class _Connection:
 def _socket(context: zmq.Context[Socket], kind: int) -> Socket:
     socket = context.socket(kind)
     socket.linger = 0
+    socket.rcvtimeo = _milliseconds(AWAIT_SECONDS)
     socket.maxmsgsize = MAX_MESSAGE_BYTES
     # Heartbeats find an idle link dead. They queue behind unsent data, so TCP must give up on a busy one.
     if kind == zmq.DEALER:  # Only the caller sends them, and the listener hangs up when they stop coming.
@@ -303,6 +333,6 @@ def _milliseconds(seconds: float) -> int:
 
 def _pending(socket: Socket) -> Iterator[None]:
     for _ in range(BATCH):
-        if not int(socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
+        if not int(socket.getsockopt(zmq.EVENTS)) & _READABLE:
             return
         yield None
