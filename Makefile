@@ -31,6 +31,7 @@ bench: .venv/.runtime
 	$(BIN)/python benchmarks/planning.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/footprint.py
+	$(BIN)/python benchmarks/startup.py
 
 campaign: .venv/.runtime
 	$(BIN)/python benchmarks/faults.py
