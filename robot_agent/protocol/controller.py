@@ -36,16 +36,15 @@ class Controller:
         self._enter(Phase.SYNCING)
 
     def drive_on(self) -> bool:
-        """Do what `arrive` and `advance` would, if that is only to ask for the next edge."""
-        ahead = self.phase in MOVING and execution.two_edges_ahead(self._state)
-        if not ahead:
+        """Arrive and set out again, if `advance` would find nothing else to do. Return whether that is so."""
+        robot = self._robot
+        reached = self.phase in MOVING and execution.passes_through(self._state)
+        if not reached or robot.gossip.blocks or retirement.is_retiring(robot):
             return False
-        robot, (reached, following) = self._robot, ahead
-        if robot.gossip.blocks or self._carrier.may_stop_at(reached) or retirement.is_retiring(robot):
+        if self._carrier.may_stop_at(reached):
             return False
-        execution.finish_step(self._state)
-        robot.actions.append(Move(self._state.progress.moves_done + 1, following))
-        return True
+        self.arrive()
+        return self._begin_move(Phase.DRIVING)
 
     def turn_back(self) -> None:
         """The edge in hand is blocked."""

@@ -30,15 +30,14 @@ def next_step(state: State) -> Step:
     return state.route.plan.legs[state.progress.leg][state.progress.step]
 
 
-def two_edges_ahead(state: State) -> tuple[str, str] | None:
-    """Where the next two steps lead, if both are edges of the leg in hand."""
+def passes_through(state: State) -> str | None:
+    """Where the next step leads, if both it and the step after it are edges of the leg in hand."""
     progress, plan = state.progress, state.route.plan
     assert plan is not None
-    leg, step = plan.legs[progress.leg], progress.step
-    if step + 1 >= len(leg):
-        return None
-    first, second = leg[step], leg[step + 1]
-    return (first, second) if isinstance(first, str) and isinstance(second, str) else None
+    match plan.legs[progress.leg][progress.step : progress.step + 2]:
+        case str() as location, str():
+            return location
+    return None
 
 
 def next_team(state: State) -> str:
