@@ -142,7 +142,7 @@ class Lockstep:
             self._tell(robot, Deployed())
 
     def _tell(self, robot: str, event: Event) -> None:
-        if isinstance(event, Arrived):
+        if type(event) is Arrived:
             self._stir(robot)
         if life := self._lives.get(robot):
             self._clock.at(self._clock.now, self._step, life, event)

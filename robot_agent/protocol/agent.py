@@ -115,7 +115,7 @@ class BaseAgent(ABC):
             self._take(event)
 
     def _receive(self, sender: str, frame: bytes) -> bool:
-        """Return whether the frame was routine. One with echoes is not, as they change the time-outs."""
+        """Return whether the frame was routine."""
         context = self._context
         try:
             envelope, latest = decode(frame), self._latest.get(sender)
@@ -125,8 +125,8 @@ class BaseAgent(ABC):
             if number <= latest:
                 raise BadFrameError("replayed")
             self._latest[sender] = number
-            context.links.note_received(context.name, envelope, len(frame), context.now)
-            return self._hear(sender, envelope.message) and envelope.echoes is None
+            changes_timeouts = context.links.note_received(context.name, envelope, len(frame), context.now)
+            return self._hear(sender, envelope.message) and not changes_timeouts
         except BadFrameError as error:
             context.dropped[str(error)] += 1
             return False

@@ -102,6 +102,9 @@ class Link:
     def add_sample(self, now: float, round_trip: float, size: int) -> None:
         """`size` is that of a frame and its answer together."""
         round_trip = 0.0 if round_trip < RESOLUTION else min(round_trip, LONGEST_ROUND_TRIP)
+        self._latest, self.sampled_at = round_trip, now
+        if round_trip == 0 and self.is_instant:
+            return
         if round_trip == 0 or self.is_instant:
             self.round_trip, self._variation = round_trip, round_trip / TIMEOUT_VARIATIONS
             self._least_size = math.inf
@@ -110,7 +113,6 @@ class Link:
         else:
             self._variation += (abs(round_trip - self.round_trip) - self._variation) * VARIATION_GAIN
             self.round_trip += (round_trip - self.round_trip) * ROUND_TRIP_GAIN
-        self._latest, self.sampled_at = round_trip, now
 
         self._least_size = min(self._least_size, size)
         if size <= max(SMALL_EXCHANGE, 2 * self._least_size):
@@ -138,11 +140,17 @@ class Links:
         """When all that is on its way should have arrived."""
         self._links: dict[str, Link] = {}
         self._newest: Link | None = None
+        self._slow: set[str] = set()
+        """The peers to whom the link has been found not to be instant."""
         self._last_serial = 0
         self._sent_at, self._sent_size = array("d", [0]) * FRAMES_KEPT, array("q", [0]) * FRAMES_KEPT
         """Rings, by serial number."""
         self._heard: dict[str, tuple[float, int]] = {}
         """The time and serial number of each peer's last frame."""
+
+    def are_instant(self) -> bool:
+        """All of them, as far as is known or assumed."""
+        return not self._slow if self._newest else not self.measuring
 
     def to(self, peer: str) -> Link:
         """A link that has no sample yet is taken to be like the one sampled last."""
@@ -152,6 +160,8 @@ class Links:
         """Of the links to these, the one sampled last: that to an absent peer may be long out of date."""
         if self._newest is None:
             return self._assumed()
+        if not self._slow:
+            return self._newest
         sampled = filter(None, map(self._links.get, peers))
         return max(sampled, key=_SAMPLED_AT, default=self._newest)
 
@@ -160,18 +170,18 @@ class Links:
         self.measuring |= now > asked_at
 
     def echoes(self, peers: Iterable[str], now: float) -> dict[str, Echo]:
-        heard = {peer: self._heard[peer] for peer in peers if peer in self._heard}
-        return {
-            peer: Echo(serial, round((now - time) * MICROSECONDS))
-            for peer, (time, serial) in heard.items()
-            if now - time <= LONGEST_HOLD
-        }
+        echoes = {}
+        for peer in peers:
+            time, serial = self._heard.get(peer, (-math.inf, 0))
+            if now - time <= LONGEST_HOLD:
+                echoes[peer] = Echo(serial, round((now - time) * MICROSECONDS))
+        return echoes
 
     def note_sent(self, peers: tuple[str, ...], serial: int, size: int, now: float) -> None:
         """Serial numbers count up from 1."""
         self._last_serial, slot = serial, serial % FRAMES_KEPT
         self._sent_at[slot], self._sent_size[slot] = now, size
-        if self._newest:
+        if self._slow:
             delivery_time = self.newest(peers).delivery_time(size * len(peers))
             self.stay_until(now + delivery_time)
 
@@ -179,25 +189,34 @@ class Links:
         """Something is on its way until then."""
         self.delivered_at = max(self.delivered_at, time)
 
-    def note_received(self, receiver: str, envelope: Envelope, size: int, now: float) -> None:
+    def note_received(self, receiver: str, envelope: Envelope, size: int, now: float) -> bool:
+        """Return whether the time-outs may have changed."""
         self._heard[envelope.sender] = now, envelope.serial
         if envelope.echoes is None:
-            return
+            return False
+        were_instant = self.are_instant()
         self.measuring = True
         self.largest_team = max(self.largest_team, envelope.largest_team)
-        echo = envelope.echoes.get(receiver)
-        if echo is None or not max(self._last_serial - FRAMES_KEPT, 0) < echo.serial <= self._last_serial:
+        if echo := envelope.echoes.get(receiver):
+            self._sample(envelope.sender, echo, size, now)
+        return not (were_instant and self.are_instant())
+
+    def _sample(self, peer: str, echo: Echo, size: int, now: float) -> None:
+        if echo.serial == 0 or not 0 <= self._last_serial - echo.serial < FRAMES_KEPT:
             return
         slot = echo.serial % FRAMES_KEPT
-        sent_at, sent_size = self._sent_at[slot], self._sent_size[slot]
-        round_trip = now - sent_at - echo.held / MICROSECONDS
-        if round_trip > -RESOLUTION:  # Or else it echoes a frame from before a restart.
-            if envelope.sender not in self._links:
-                self._links[envelope.sender] = Link()
-            self._newest = self._links[envelope.sender]
-            self._newest.add_sample(now, round_trip, sent_size + size)
-            if self._newest.is_instant:
-                self.delivered_at = now
+        round_trip = now - self._sent_at[slot] - echo.held / MICROSECONDS
+        if round_trip <= -RESOLUTION:  # It echoes a frame from before a restart.
+            return
+        if peer not in self._links:
+            self._links[peer] = Link()
+        link = self._newest = self._links[peer]
+        link.add_sample(now, round_trip, self._sent_size[slot] + size)
+        if link.is_instant:
+            self._slow.discard(peer)
+            self.delivered_at = now
+        else:
+            self._slow.add(peer)
 
     def _assumed(self) -> Link:
         return Link(ASSUMED_ROUND_TRIP, 1 / ASSUMED_RATE) if self.measuring else INSTANT_LINK

@@ -84,21 +84,21 @@ class Retransmitter:
     def _link(self) -> Link:
         """The slowest to those who are here."""
         links = self._robot.links
-        if not links.measuring:
+        if links.are_instant():
             return INSTANT_LINK
         here = [links.to(member) for member in self._others if member in self._seen]
         return max(here, key=lambda link: link.round_trip) if here else links.newest(self._others)
 
     def _timeout(self) -> float:
         """When an answer is overdue, if each who is here speaks once to each."""
-        if not self._robot.links.measuring:
+        if self._robot.links.are_instant():
             return 0.0
         others = max(len(self._seen), 1)
         return self._link().timeout(self._size * others * (others + 1))
 
     def _next_turn(self) -> float:
         """The earliest time at which to speak again."""
-        if self.last_sent is None or not self._robot.links.measuring:
+        if self.last_sent is None or self._robot.links.are_instant():
             return self.sent_at
         link = self._link()
         return self.sent_at + max(link.round_trip, link.air_time(self._size * len(self._seen)))

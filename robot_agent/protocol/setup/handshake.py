@@ -170,7 +170,9 @@ class Setup:
             raise BadFrameError("malformed")
         state.hop, state.schedule = outcome.hop, own_schedule
         robot = self._robot
-        robot.ledger.roster = tuple(sorted(map(sys.intern, {*outcome.robots, *brief.stations})))
+        robot.ledger.roster = tuple(
+            map(sys.intern, sorted(dict.fromkeys([*outcome.robots, *brief.stations])))
+        )
         robot.ledger.timing = outcome.timing
         robot.ledger_changed = True
         set_limits(robot)
