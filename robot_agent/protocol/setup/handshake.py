@@ -140,7 +140,8 @@ class Setup:
             )
             self._state.hop = token.hop
         else:
-            self._adopt(Outcome(hop, token.slots, points, token.timing, tuple(token.offers)), None)
+            robots = tuple(sorted(offers))  # Which spares each of them most of the work of sorting.
+            self._adopt(Outcome(hop, token.slots, points, token.timing, robots), None)
 
     def _contribute(self, token: Token) -> Token:
         brief, options = self._brief, self._options()
