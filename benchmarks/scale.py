@@ -89,14 +89,11 @@ def compare(title: str, small: Cost, large: Cost, *fields: str) -> None:
 
 def fleet() -> None:
     make = partial(generate_scenario, seed=1, locations=FLEET_MAP)
-    costs = (measure(partial(make, robots), in_process=True, trace_frames=True) for robots in (100, 1000))
-    compare(
-        f"100 and 1,000 robots on {FLEET_MAP} locations, 10 rounds",
-        *costs,
-        "seconds",
-        "megabytes",
-        "meeting_bytes",
-    )
+    fleets = [partial(make, robots) for robots in (100, 1000)]
+    costs = (measure(each, in_process=True) for each in fleets)
+    compare(f"100 and 1,000 robots on {FLEET_MAP} locations, 10 rounds", *costs, "seconds", "megabytes")
+    costs = (measure(each, in_process=True, trace_frames=True) for each in fleets)
+    compare("The same with frames traced", *costs, "seconds", "megabytes", "meeting_bytes")
 
 
 def large_map() -> None:
