@@ -1,6 +1,6 @@
 import pytest
 
-from robot_agent.protocol.link import LONGEST_HOLD, SMALLEST_WINDOW, Link, Links
+from robot_agent.protocol.link import FRAMES_KEPT, LONGEST_HOLD, SMALLEST_WINDOW, Link, Links
 from robot_agent.protocol.messages import Ack, Echo, Envelope
 
 PLENTY = 10**6
@@ -60,3 +60,21 @@ def test_only_a_recent_frame_is_echoed():
     links = answered(Echo(1, 0), now=11.0)
     assert links.echoes(["peer", "other"], 12.0) == {"peer": Echo(7, 1_000_000)}
     assert links.echoes(["peer"], 12.0 + LONGEST_HOLD) == {}
+
+
+@pytest.mark.parametrize(("serial", "counts"), [(0, False), (1, False), (2, True), (FRAMES_KEPT + 2, False)])
+def test_only_the_echo_of_a_recent_frame_is_a_sample(serial, counts):
+    links = Links()
+    for sent in range(1, FRAMES_KEPT + 2):
+        links.note_sent(("peer",), sent, 100, 10.0)
+    links.note_received("me", Envelope("fleet", "peer", 1, 7, Ack(0), {"me": Echo(serial, 0)}), 100, 11.0)
+    assert (links.to("peer").sampled_at == 11.0) == counts
+
+
+def test_an_echo_changes_the_time_outs_unless_all_links_stay_instant():
+    links, changes = Links(), []
+    for serial, round_trip in enumerate([0.0, 0.5, 0.0, 0.0], start=1):
+        links.note_sent(("peer",), serial, 100, serial)
+        answer = Envelope("fleet", "peer", 1, serial, Ack(0), {"me": Echo(serial, 0)})
+        changes.append(links.note_received("me", answer, 100, serial + round_trip))
+    assert changes == [False, True, True, False]
