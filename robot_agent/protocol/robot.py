@@ -17,6 +17,8 @@ class Robot(Context):
         self.links.largest_team = max((len(team.robots) for team in brief.teams.values()), default=0)
         self.last_stay = 0.0
         """Seconds that its latest sync took."""
+        self.last_bids: dict[str, tuple[object, tuple[float | None, ...]]] = {}
+        """By team, each after all that it was worked out from."""
 
     @property
     def point(self) -> str:

@@ -206,7 +206,7 @@ class Meeting:
             each for each in self._others if each in self._seen_at_all and not self._has_left(each)
         )
         self._retransmitter.send_farewell(staying, farewell)
-        state.meeting.consensus_value = fmean(bid.value for bid in self._bids.values())
+        state.meeting.consensus_value = fmean([bid.value for bid in self._bids.values()])
         self._note_outcome()
 
         absent = self._awaited(self._seen_at_all)  # One that came in another round is late, but not lost.

@@ -21,7 +21,21 @@ from robot_agent.protocol.round.blocks import known_blocks, suspected_blocks
 
 
 def bid_for(robot: Robot, team: str) -> tuple[float | None, ...]:
-    """The paper's J: the robot's shortest lap for each of the team's points. None where it cannot go."""
+    """The paper's J: the robot's shortest lap for each of the team's points. None where it cannot go.
+
+    Once points have settled, it is the same from round to round.
+    """
+    route, points = robot.state.route, [agreed.point for agreed in robot.state.points.values()]
+    assert route.plan is not None
+    blocks = known_blocks(robot), suspected_blocks(robot)
+    basis = robot.planner, route.plan.anchor, route.places, points, robot.point, blocks
+    last = robot.last_bids.get(team)
+    if last is None or last[0] != basis:
+        last = robot.last_bids[team] = basis, _laps_through(robot, team)
+    return last[1]
+
+
+def _laps_through(robot: Robot, team: str) -> tuple[float | None, ...]:
     planner, plan = robot.planner, robot.state.route.plan
     assert plan is not None
     blocked, suspected = known_blocks(robot), suspected_blocks(robot)
