@@ -10,7 +10,7 @@ import msgspec
 
 from rendezvous_sim.errors import RobotDiedError
 from robot_agent.errors import InputError
-from robot_agent.runtime.fork_server import Deaths, Kill, Poll, Request, Start, Stop
+from robot_agent.runtime.fork_server import Kill, Poll, Reply, Request, Start, Stop
 
 
 class Forks:
@@ -29,15 +29,18 @@ class Forks:
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Threads do not survive a fork.
             )
 
-    def start(self, robot: str, bundle: Path) -> None:
+    def start(self, robot: str, bundle: Path) -> int:
+        """Return the id of the new process."""
         output = self._outputs.setdefault(robot, self._folder / f"{len(self._outputs)}.txt")
-        self._ask(Start(robot, os.fsencode(bundle), os.fsencode(output)))
+        pid = self._ask(Start(robot, os.fsencode(bundle), os.fsencode(output))).pid
+        assert pid
+        return pid
 
     def kill(self, robot: str) -> None:
         self._ask(Kill(robot))
 
     def check_alive(self) -> None:
-        for robot, status in self._ask(Poll()).items():
+        for robot, status in self._ask(Poll()).deaths.items():
             said = _last_line(self._outputs[robot])
             if status == 2 and said:
                 raise InputError(f"robot {robot}: {said.removeprefix('error: ')}")
@@ -47,13 +50,13 @@ class Forks:
         """Return once the server and every robot have ended."""
         self._server.communicate(_encode(Stop()))
 
-    def _ask(self, request: Request) -> Deaths:
+    def _ask(self, request: Request) -> Reply:
         requests, replies = self._server.stdin, self._server.stdout
         assert requests and replies
         with suppress(BrokenPipeError):
             os.write(requests.fileno(), _encode(request))
         if reply := replies.readline():
-            return msgspec.json.decode(reply, type=Deaths)
+            return msgspec.json.decode(reply, type=Reply)
         status = self._server.wait()
         raise _death_of("the parent process of the robots", status, _last_line(self._server_output))
 

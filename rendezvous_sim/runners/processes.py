@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
+from rendezvous_sim.runners.affinity import on_one_core, share_cores_with
 from rendezvous_sim.runners.forks import Forks
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.protocol.events import Command, Event
@@ -22,11 +23,14 @@ class ProcessFleet:
     def __init__(self, briefs: Mapping[str, AnyBrief], station_folder: Callable[[str], Path]) -> None:
         self._briefs, self._station_folder = briefs, station_folder
         self._answers: dict[str, list[Command]] = {}
-        self._starting: set[str] = set()
+        self._starting: dict[str, int] = {}
+        """The process id of each robot that has yet to say that it is up."""
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             root = Path(stack.enter_context(TemporaryDirectory(prefix="rendezvous-")))
+            self._forks = stack.enter_context(closing(Forks(root)))  # Unpinned: robots start side by side.
+            stack.enter_context(on_one_core())  # Before the listener starts its thread.
             own, keys = KeyPair.generate(), {robot: KeyPair.generate() for robot in self._briefs}
             listener = Listener(
                 "tcp://127.0.0.1:*", own, {robot: pair.public for robot, pair in keys.items()}
@@ -34,7 +38,6 @@ class ProcessFleet:
             self._listener = stack.enter_context(closing(listener))
             self._link, self._keys = LockstepLink(Peer(listener.address, own.public)), keys
             self._folders = {robot: root / str(number) for number, robot in enumerate(self._briefs)}
-            self._forks = stack.enter_context(closing(Forks(root)))
             self._cleanup = stack.pop_all()
         return self
 
@@ -46,8 +49,7 @@ class ProcessFleet:
         folder = self._folders[robot] if isinstance(brief, Brief) else self._station_folder(robot)
         if not folder.exists():
             write_bundle(folder, brief, self._link, self._keys[robot])
-        self._forks.start(robot, folder)
-        self._starting.add(robot)
+        self._starting[robot] = self._forks.start(robot, folder)
 
     def kill(self, robot: str) -> None:
         self._await_greeting(robot)  # Or it could arrive later, and pass for that of the next process.
@@ -66,7 +68,7 @@ class ProcessFleet:
     def _await_greeting(self, robot: str) -> None:
         if robot in self._starting:
             self._answer(robot)
-            self._starting.remove(robot)
+            share_cores_with(self._starting.pop(robot))
 
     def _answer(self, robot: str) -> list[Command]:
         while robot not in self._answers:

@@ -43,19 +43,25 @@ class Stop(Struct, frozen=True, tag=True):
 
 
 Request = Start | Kill | Poll | Stop
-Deaths = dict[str, int]
-"""Every reply: the robots that have ended unasked, each with its exit status or minus its signal."""
+
+
+class Reply(Struct, frozen=True):
+    pid: int | None
+    """Of the robot that was just started."""
+    deaths: dict[str, int]
+    """The robots that have ended unasked, each with its exit status or minus its signal."""
 
 
 class _Server:
     def __init__(self) -> None:
         self._pids: dict[str, int] = {}
-        self._deaths: Deaths = {}
+        self._deaths: dict[str, int] = {}
         self._lifeline, self._held_end = os.pipe()
 
     def serve(self) -> Start | None:
         """Returns many times: in each robot's process with its request, and at last in the server."""
         for line in sys.stdin.buffer:
+            pid = None
             match request := msgspec.json.decode(line, type=Request):
                 case Start(robot):
                     pid = os.fork()
@@ -69,7 +75,7 @@ class _Server:
                     self._reap()
                 case Stop():
                     break
-            sys.stdout.buffer.write(msgspec.json.encode(self._deaths) + b"\n")
+            sys.stdout.buffer.write(msgspec.json.encode(Reply(pid, self._deaths)) + b"\n")
             sys.stdout.buffer.flush()
         self._kill(list(self._pids))
         return None

@@ -140,6 +140,20 @@ class TestProcessTable:
             assert sum(map(len, own)) == len(set().union(*own))
             assert not any(path.name.startswith(kind) for path in files["server"])
 
+    def test_a_run_keeps_to_one_core_and_gives_the_others_back(self, tmp_path):
+        allowed, before, cores = os.sched_getaffinity(0), set(robots_of(os.getpid())), []
+
+        def look(entry):
+            if entry["event"] == "deployed":
+                robots = set(robots_of(os.getpid())) - before
+                threads = [int(each.name) for pid in robots for each in Path(f"/proc/{pid}/task").iterdir()]
+                cores.extend(map(os.sched_getaffinity, [0, *threads]))
+
+        run("triangle", rounds=1, out=tmp_path, on_event=look)
+        assert len(cores) > 3
+        assert len(set().union(*cores)) == 1
+        assert os.sched_getaffinity(0) == allowed
+
     @pytest.mark.parametrize(
         ("victim", "sent", "status", "said"),
         [
