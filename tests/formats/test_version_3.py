@@ -18,6 +18,7 @@ from robot_agent.protocol.events import Move, Started, TimerFired
 from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage import moments
 from robot_agent.runtime.storage.store import look_into
 from tests.formats.test_version_1 import assert_keeps, assert_keeps_state
 from tests.support import events, notes_of
@@ -48,7 +49,10 @@ def test_bundle_with_a_spot_a_heading_a_keep_out_area_and_a_route_command(sample
     assert ([area.name for area in floor.keep_out], bundle.link.driver.route_command[0]) == (["pond"], "sh")
 
 
-def test_the_state_and_the_log_reach_to_the_last_step(samples):
+def test_the_state_and_the_log_reach_to_the_last_step(samples, monkeypatch):
+    recorded = json.loads(next(samples.glob("robot/*-clock-*")).read_bytes()[8:])["moment"]
+    a_minute_later = recorded["boot"], recorded["uptime"] + 60  # After a reboot the clock may be behind.
+    monkeypatch.setattr(moments, "read_uptime", lambda: a_minute_later)
     bundle = read_bundle(samples / "robot")
     before = look_into(samples / "robot", bundle.digest, with_notes=True)
     arrivals = [note["at"] for note in events(before.notes, "arrive")]
