@@ -1,10 +1,9 @@
-"""How cost grows with the fleet, the map, the rounds and the goals, for docs/figures.md. Linux only.
+"""How cost grows with the fleet, the map and the rounds, for docs/figures.md. Linux only.
 
-Name the parts to run: fleet, map, rounds, processes, goals. By default, all. Each run has a fresh process,
+Name the parts to run: fleet, map, rounds, processes. By default, all. Each run has a fresh process,
 and its time is the processor time of `run`, from set-up to the verdict and the report.
 """
 
-import json
 import multiprocessing
 import os
 import sys
@@ -13,24 +12,17 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from random import Random
 from tempfile import TemporaryDirectory
 from time import process_time
 from typing import NamedTuple
 
-import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 from usage import peak_megabytes, simulated_agents
 
-from rendezvous_sim import Scenario, generate_scenario, load_scenario, plan_lap, run
+from rendezvous_sim import Scenario, generate_scenario, load_scenario, run
 from rendezvous_sim.cli.starters import init
-from rendezvous_sim.scenario.document import parse_document
-from rendezvous_sim.scenario.reader import read_scenario
 from rendezvous_sim.trace import Entry
 
 FLEET_MAP = 1024
-GOALS = 20
 BERLIN = Path(__file__).parents[2] / "shared" / "maps" / "movingai" / "Berlin_1_256.map"
 
 
@@ -128,44 +120,7 @@ def processes() -> None:
     print(f"100 robots as processes: verdict {cost.verdict}, largest agent {cost.agent_megabytes:.0f} MB")
 
 
-def goals() -> None:
-    """On the map of twelve-robots, against the exact tour."""
-    site, seconds, excess = load_scenario("twelve-robots").site, [], []
-    sources, targets, lengths = zip(*site.map.edges, strict=True)
-    apart = dijkstra(csr_array((lengths, (sources, targets))))
-    for seed in range(10):
-        chosen = Random(seed).sample(range(len(site.locations)), GOALS)
-        names = [site.map.locations[index] for index in chosen]
-        robot = {"start": names[0], "task": f"patrol({', '.join(names)})"}
-        scenario = read_scenario(
-            parse_document(json.dumps({"robots": {"r": robot}, "map": site.as_document()}), "goals")
-        )
-        began = process_time()
-        lap = plan_lap(scenario, "r", names[:1])
-        seconds.append(process_time() - began)
-        excess.append(lap.cost / shortest_tour(apart[np.ix_(chosen, chosen)]) - 1)
-    print(
-        f"{GOALS} recurring goals, 10 tasks: at most {max(seconds):.2f} s; longer than the shortest tour "
-        f"by {np.mean(excess):.1%} on average and {max(excess):.1%} at worst"
-    )
-
-
-def shortest_tour(apart: np.ndarray) -> float:
-    """Held and Karp's: the shortest way from the last place, through each set of others, to each of them."""
-    count = len(apart) - 1
-    sets = np.arange(1 << count)
-    sizes = sum(sets >> place & 1 for place in range(count))
-    best = np.full((len(sets), count), np.inf)
-    best[1 << np.arange(count), np.arange(count)] = apart[count, :count]
-    for size in range(2, count + 1):
-        of_size = sets[sizes == size]
-        for place in range(count):
-            holding = of_size[of_size >> place & 1 == 1]
-            best[holding, place] = (best[holding ^ 1 << place] + apart[:count, place]).min(axis=1)
-    return float((best[-1] + apart[:count, count]).min())
-
-
 if __name__ == "__main__":
-    parts = {"fleet": fleet, "map": large_map, "rounds": rounds, "processes": processes, "goals": goals}
+    parts = {"fleet": fleet, "map": large_map, "rounds": rounds, "processes": processes}
     for part in sys.argv[1:] or parts:
         parts[part]()

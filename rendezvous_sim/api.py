@@ -16,7 +16,7 @@ from rendezvous_sim.runners.folder import STATIONS, claim, default_folder, folde
 from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.runners.processes import ProcessFleet
-from rendezvous_sim.scenario.briefs import all_briefs, task_of
+from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.scenario.faults import load_faults
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
@@ -113,11 +113,12 @@ def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) ->
     scenario = as_scenario(scenario)
     if robot not in scenario.robots:
         raise InputError(f"unknown robot {robot!r}{suggest(robot, scenario.robots)}")
-    site, start = scenario.robots[robot].site, scenario.robots[robot].start
+    spec, site = scenario.robots[robot], scenario.robots[robot].site
     for point in points:
         if point not in site.locations:
             raise InputError(f"unknown location {point!r}{suggest(point, site.locations)}")
-    planner = Planner(site.map, task_of(scenario, robot), start, points, scenario.alpha)
+    with spec.blame_task(robot):
+        planner = Planner(site.map, spec.compile(spec.task, points), spec.start, points, scenario.alpha)
     if not planner.components:
         raise explain(scenario, robot, {"cause": "task"})
     if (lap := planner.shortest_lap(points)) is None:

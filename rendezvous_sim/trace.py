@@ -45,7 +45,7 @@ STATION_NOTES: dict[str, dict[str, Any]] = {
 }
 
 _OPTIONAL: dict[str, dict[str, Any]] = {
-    "plan": {"actions": dict[Literal["route", "lap"], list[tuple[int, str]]]},
+    "plan": {"actions": dict[Literal["route", "lap"], list[tuple[int, str]]], "exact": bool},
     "meet": {"without": list[str], "spot": str},
     "miss": {"without": list[str], "spot": str},
 }

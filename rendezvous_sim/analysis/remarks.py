@@ -8,9 +8,9 @@ from rendezvous_sim.analysis.verifier import gone_robots, why_stranded
 
 def remarks(history: History) -> list[str]:
     found = [
-        f"{robot} has too many recurring goals to try every order of them, so its lap may not be the shortest"
+        f"{robot} has too many places to try every order of them, so its route may not be the shortest"
         for robot, track in history.tracks.items()
-        if track.ready and not track.ready["exact"]
+        if not all(each.get("exact", True) for each in (track.ready or {}, *track.plans))
     ]
     if history.ending in (None, "interrupted"):
         found.append("the run has not come to an end; this judges it as far as it got")

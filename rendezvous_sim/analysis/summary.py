@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from rendezvous_sim.analysis.deliveries import latency, record_counts
 from rendezvous_sim.analysis.history import History
@@ -111,8 +112,8 @@ def converged_round(history: History) -> int | None:
 
 def _lap(plan: Entry) -> Lap:
     actions = plan.get("actions", {}).get("lap", ())
-    lap = Lap(tuple(plan["lap"]), plan["cost"])
-    return Lap(lap.path, lap.cost, tuple(map(tuple, actions))) if actions else lap
+    lap = Lap(tuple(plan["lap"]), plan["cost"], exact=plan.get("exact", True))
+    return replace(lap, actions=tuple(map(tuple, actions))) if actions else lap
 
 
 def _cost_in(track: Track, round_: int) -> float:

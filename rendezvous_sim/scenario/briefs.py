@@ -11,7 +11,7 @@ from rendezvous_sim.scenario.bodies.keep_out import keep_out_areas
 from rendezvous_sim.scenario.model import Scenario, team_graph
 from robot_agent.brief import AnyBrief, Brief, Floor, PlannedOrder, RecordLimits, StationBrief, Team
 from robot_agent.planning.model import Task
-from robot_agent.planning.vocabulary import Vocabulary, compile_task
+from robot_agent.planning.vocabulary import Vocabulary
 
 
 def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
@@ -54,7 +54,7 @@ def _with_station_calls(scenario: Scenario, brief: Brief) -> Brief:
     robot = scenario.robots[brief.robot]
     with robot.blame_task(brief.robot):
         task = brief.with_station_calls(robot.task, brief.planner())
-        return replace(brief, task=compile_task(task, brief.map, robot.vocabulary))
+        return replace(brief, task=robot.compile(task, brief.points))
 
 
 def floor_of(scenario: Scenario, name: str, task: Task) -> Floor:
@@ -132,4 +132,4 @@ def task_of(scenario: Scenario, name: str) -> Task:
     """Translate a task here, once, so that a robot needs no translator and its saved state fits its brief."""
     robot = scenario.robots[name]
     with robot.blame_task(name):
-        return compile_task(robot.task, robot.site.map, robot.vocabulary)
+        return robot.compile(robot.task, scenario.points_of(name))

@@ -1,6 +1,6 @@
 """A scenario that has been read and checked."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +14,8 @@ from rendezvous_sim.scenario.site import Site, distinct
 from robot_agent.brief import PatienceSetting, RecordLimits
 from robot_agent.errors import InputError
 from robot_agent.logic import Formula, parse
-from robot_agent.planning.vocabulary import Action, Vocabulary
+from robot_agent.planning.model import Outset, Task
+from robot_agent.planning.vocabulary import Action, Vocabulary, compile_task
 
 SCENARIO_VERSION = 1
 
@@ -43,6 +44,11 @@ class RobotSpec:
     def read(self, text: str) -> Formula:
         """Read a formula over this robot's names."""
         return parse(text, self.vocabulary.names(self.site.locations))
+
+    def compile(self, task: Formula, points: Iterable[str]) -> Task:
+        """For this robot at its start, which may have to meet at `points`."""
+        outset = Outset(self.start, [point for point in points if point in self.site.locations])
+        return compile_task(task, self.site.map, self.vocabulary, outset)
 
     @contextmanager
     def blame_task(self, name: str) -> Iterator[None]:
@@ -116,6 +122,9 @@ class Scenario:
     def spot(self, agent: str, point: str) -> str:
         """Where a robot or station stands when it is at a team's point or a station's place."""
         return self.bodies.spots.get(point, {}).get(agent, point) if self.bodies else point
+
+    def points_of(self, robot: str) -> list[str]:
+        return [point for team in self.teams_of[robot] for point in self.teams[team].points]
 
     def spots_of(self, robot: str) -> dict[str, str]:
         spots = self.bodies.spots if self.bodies else {}

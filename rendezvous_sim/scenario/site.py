@@ -4,8 +4,11 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from rendezvous_sim.scenario.maps.draft import (
     DEFAULT_RADIUS,
@@ -24,6 +27,7 @@ from rendezvous_sim.scenario.maps.places import Place, offer_nearest
 from rendezvous_sim.scenario.maps.section import KEYS, SIZES, SOURCES, add_edges, add_headings, read_section
 from rendezvous_sim.scenario.node import Node
 from robot_agent.brief import Area
+from robot_agent.planning.graph import Edges
 from robot_agent.planning.model import Map
 
 __all__ = [
@@ -63,9 +67,9 @@ class Site:
 
     @cached_property
     def map(self) -> Map:
-        index = self.index
-        edges = tuple((index[a], index[b], length) for (a, b), length in self.edges.items())
-        return Map(tuple(index), edges, tuple(self.locations.values()))
+        ends = np.fromiter(map(self.index.__getitem__, chain.from_iterable(self.edges)), np.int64)
+        edges = Edges(ends[::2].copy(), ends[1::2].copy(), np.fromiter(self.edges.values(), np.float64))
+        return Map(tuple(self.index), edges, tuple(self.locations.values()))
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -6,7 +6,6 @@ from rendezvous_sim.scenario.model import OrderSpec, Scenario
 from robot_agent.errors import InputError
 from robot_agent.logic import Formula
 from robot_agent.planning.planner import Planner
-from robot_agent.planning.vocabulary import compile_task
 
 
 def broken_links(scenario: Scenario, planners: Mapping[str, Planner]) -> Iterator[str]:
@@ -44,10 +43,10 @@ def broken_links(scenario: Scenario, planners: Mapping[str, Planner]) -> Iterato
 def _planner_after(scenario: Scenario, order: OrderSpec) -> Planner | None:
     """From the first of its points from which the task can be done, as orders are taken up at points."""
     assert order.task is not None
-    robot, teams = scenario.robots[order.robot], scenario.teams_of[order.robot]
+    robot, points = scenario.robots[order.robot], scenario.points_of(order.robot)
     try:
-        task = compile_task(order.task, robot.site.map, robot.vocabulary)
-        starts = [point for team in teams for point in scenario.teams[team].points] or [robot.start]
+        task = robot.compile(order.task, points)
+        starts = points or [robot.start]
         planners = (Planner(robot.site.map, task, start, [start], scenario.alpha) for start in starts)
         return next((planner for planner in planners if planner.components), None)
     except InputError:

@@ -43,20 +43,30 @@ class Budget:
     def spend(self, steps: int) -> None:
         self.steps -= steps
         if self.steps < 0:
-            raise TooLargeError(
-                "the task's automaton is too large to build; each goal that can be pending on its own "
-                "('F a', 'G (a -> F b)') doubles it, so put such goals in order or share them among robots"
-            )
+            raise TooLargeError("the task's automaton is too large to build")
+
+    def foresee(self, steps: int) -> None:
+        """Give up now if that much work, which is sure to come, is more than is left."""
+        if steps > self.steps:
+            self.spend(steps)
 
 
 def explore(
-    start: State, moves: Callable[[State], Iterable[tuple[int, State, int]]], marks: int, budget: Budget
+    start: State,
+    moves: Callable[[State], Iterable[tuple[int, State, int]]],
+    marks: int,
+    budget: Budget,
+    least_steps: int = 0,
 ) -> Automaton:
-    """Number the states as they are reached from `start`. `moves` yields (letter, target, mark bits)."""
+    """Number the states as they are reached from `start`. `moves` yields (letter, target, mark bits).
+
+    It spends at least `least_steps` on each state.
+    """
     numbers = {start: 0}
     queue = [start]
     transitions = set()
     for source, state in enumerate(queue):
+        budget.foresee(least_steps * (len(queue) - source))
         for letter, target, seen in moves(state):
             budget.spend(_TRANSITION_STEPS)
             if target not in numbers:
@@ -84,4 +94,5 @@ def intersect(factors: Sequence[Automaton], budget: Budget) -> Automaton:
                 targets, seen = zip(*choice, strict=True)
                 yield letter, targets, sum(seen)
 
-    return explore((0,) * len(factors), moves, offsets[-1], budget)
+    least_steps = len(factors) * min(map(len, tables[0]))
+    return explore((0,) * len(factors), moves, offsets[-1], budget, least_steps)

@@ -8,10 +8,9 @@ suit. Clauses that share none of the remaining names cannot contradict each othe
 from contextlib import suppress
 from itertools import combinations
 
-from robot_agent.logic import tableau
 from robot_agent.logic.automaton import Budget, TooLargeError
 from robot_agent.logic.formula import Formula
-from robot_agent.logic.translation import build
+from robot_agent.logic.translation import translate
 
 _MAX_FREE_NAMES = 12
 _MAX_STEPS = 1_000_000
@@ -42,7 +41,7 @@ def is_satisfiable(formula: Formula) -> bool:
             subsets = (subset for size in range(len(free) + 1) for subset in combinations(sorted(free), size))
             budget.spend((1 + len(fixed)) << len(free))
             letters = [fixed.union(subset) for subset in subsets]
-            if not build(part, letters, tableau.translate_clause, budget).transitions:
+            if not translate(part, letters, "builtin", budget).transitions:
                 return False
     return True
 

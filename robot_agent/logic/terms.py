@@ -41,17 +41,51 @@ class Term:
         return self.op == "W" and self.args[1].op == "letters" and not self.args[1].letters
 
 
-def clauses(formula: Formula, letters: Sequence[frozenset[str]], budget: Budget) -> list[Term]:
-    """Return at least one term, such that the formula holds exactly where all of them do."""
+def clauses(formula: Formula, letters: Sequence[frozenset[str]], budget: Budget) -> dict[Term, str]:
+    """Return at least one term, such that the formula holds exactly where all of them do.
+
+    Each comes with the part of the formula that it stems from.
+    """
     terms = _Terms(letters, budget)
-    invariants, others = [], []
-    for term in terms.convert(formula)[0].conjuncts():
-        if term.is_always() and term.args[0].op == "letters":
-            invariants.append(term.args[0])
-        else:
-            others.append(term)
+    sources: dict[Term, str] = {}
+    for text, part in sorted({str(part): part for part in _conjuncts(formula)}.items()):
+        for term in terms.convert(part)[0].conjuncts():
+            sources.setdefault(term, text)
+    _settle_responses(terms, sources)
+    invariants = [term for term in sources if term.is_always() and term.args[0].op == "letters"]
+    if not invariants:
+        return sources
     # A thousand forbidden places make one clause.
-    return [terms.always(terms.join("&", invariants)), *others] if invariants else others
+    merged = {terms.always(terms.join("&", [term.args[0] for term in invariants])): sources[invariants[0]]}
+    for term in invariants:
+        del sources[term]
+    return merged | sources
+
+
+def _conjuncts(formula: Formula) -> list[Formula]:
+    return [part for arg in formula.args for part in _conjuncts(arg)] if formula.op == "&" else [formula]
+
+
+def _settle_responses(terms: "_Terms", sources: dict[Term, str]) -> None:
+    """Beside `G F a`, `G (a -> F b)` is `G F b`, while `G (b -> F a)` and `F a` say nothing more.
+
+    Each of them would double the automaton, and a recurring goal adds no state to it.
+    """
+    recurring = [letters for term in sources if (letters := terms.recurring_letters(term)) is not None]
+    for letters in recurring:  # The list grows by the responses that turn out to recur.
+        for term in list(sources):
+            if (response := terms.as_response(term)) is None:
+                continue
+            trigger, eventually = response
+            goal = eventually.args[1]
+            if goal.op == "letters" and not letters & ~goal.letters:
+                del sources[term]
+            elif not letters & ~trigger and letters:
+                text = sources.pop(term)
+                for part in terms.always(eventually).conjuncts():
+                    if part not in sources and (more := terms.recurring_letters(part)) is not None:
+                        recurring.append(more)
+                    sources.setdefault(part, text)
 
 
 class _Terms:
@@ -151,3 +185,19 @@ class _Terms:
 
     def is_eventually(self, term: Term) -> bool:
         return term.op == "U" and term.args[0] is self.true
+
+    def recurring_letters(self, term: Term) -> int | None:
+        """For `G F a`, the letters of `a`."""
+        if term.is_always() and self.is_eventually(term.args[0]) and term.args[0].args[1].op == "letters":
+            return term.args[0].args[1].letters
+        return None
+
+    def as_response(self, term: Term) -> tuple[int, Term] | None:
+        """For `G (a -> F b)`, the letters of `a`, and `F b`. A plain `F b` has no letters."""
+        if self.is_eventually(term):
+            return 0, term
+        if term.is_always() and term.args[0].op == "|" and len(term.args[0].args) == 2:
+            present, later = term.args[0].args
+            if present.op == "letters" and self.is_eventually(later):
+                return self.true.letters ^ present.letters, later
+        return None

@@ -1,26 +1,112 @@
-"""A directed graph whose edges carry a length and acceptance marks, held as numpy arrays."""
+"""Directed graphs held as numpy arrays, and the searches of `scipy.sparse.csgraph` on them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Matrix: TypeAlias = "csr_array[np.float64]"
 
 
-def adjacency(size: int, source: Ints, target: Ints, length: Floats) -> "csr_array[np.float64]":
-    """Build the matrix that `scipy.sparse.csgraph` searches. Parallel edges must be equally long.
+class Edges(NamedTuple):
+    """Edge i leads from `source[i]` to `target[i]`."""
 
-    The usual constructors add up parallel edges and may drop those of length zero, so the rows are
-    laid out here.
+    source: Ints
+    target: Ints
+    length: Floats
+
+    def only(self, keep: Mask | Ints) -> "Edges":
+        return Edges(self.source[keep], self.target[keep], self.length[keep])
+
+
+class Adjacency:
+    """The matrix that scipy searches. Of parallel edges it holds the shortest.
+
+    The usual constructors add up parallel edges and may drop those of length zero, so the rows are laid
+    out here.
     """
-    keys, first = np.unique(source * size + target, return_index=True)
-    rows = np.searchsorted(keys, np.arange(size + 1) * size)
-    return csr_array((length[first], (keys % size).astype(np.int32), rows.astype(np.int32)), (size, size))
+
+    def __init__(self, size: int, source: Ints, target: Ints, length: Floats) -> None:
+        keys = source * size + target
+        order = np.argsort(keys, kind="stable")
+        is_first = np.diff(keys[order], prepend=-1) != 0
+        self._edges = order if is_first.all() else _shortest_of_each(order, is_first, length)
+        self._keys, self._size = keys[self._edges], size
+        rows = np.append(0, np.cumsum(np.bincount(source[self._edges], minlength=size)))
+        columns = target[self._edges].astype(np.int32)
+        self.matrix: Matrix = csr_array((length[self._edges], columns, rows.astype(np.int32)), (size, size))
+
+    def edges_between(self, source: Ints, target: Ints) -> Ints:
+        """Return the number of the edge that the matrix holds for each pair."""
+        return self._edges[np.searchsorted(self._keys, source * self._size + target)]
+
+
+def _shortest_of_each(order: Ints, is_first: Mask, length: Floats) -> Ints:
+    """`order` lists the edges in groups, and `is_first` says where each group begins."""
+    group = np.cumsum(is_first) - 1
+    shortest = np.minimum.reduceat(length[order], np.flatnonzero(is_first))
+    candidates = np.flatnonzero(length[order] == shortest[group])
+    return np.compress(np.diff(group[candidates], prepend=-1) != 0, order[candidates])
+
+
+def adjacency(size: int, source: Ints, target: Ints, length: Floats) -> Matrix:
+    return Adjacency(size, source, target, length).matrix
+
+
+def with_entries(matrix: Matrix, entries: Sequence[tuple[Ints, Floats]]) -> Matrix:
+    """Add a node for each entry, with edges of the given lengths to the given nodes, and none into it."""
+    targets, lengths = zip(*entries, strict=True)
+    rows = np.append(matrix.indptr, matrix.indptr[-1] + np.cumsum([len(each) for each in targets]))
+    columns = np.concatenate([matrix.indices, *targets], dtype=np.int32)
+    size = len(rows) - 1
+    return csr_array((np.concatenate([matrix.data, *lengths]), columns, rows.astype(np.int32)), (size, size))
+
+
+def strong_parts(matrix: Matrix) -> Ints:
+    """Number the nodes, alike for those of one strongly connected component."""
+    return connected_components(matrix, connection="strong")[1].astype(np.int64)
+
+
+def matching_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """Return every pair of indices (i, j) with `left[i] == right[j]`, in order of i.
+
+    >>> [each.tolist() for each in matching_pairs(np.array([7, 8, 9]), np.array([9, 7, 9]))]
+    [[0, 2, 2], [1, 0, 2]]
+    """
+    order = np.argsort(right, kind="stable")
+    first = np.searchsorted(right[order], left)
+    counts = np.searchsorted(right[order], left, side="right") - first
+    offset = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(np.arange(len(left)), counts), order[np.repeat(first, counts) + offset]
+
+
+class Tree:
+    """The shortest ways from the nearest of `origins` to every node: Dijkstra's algorithm."""
+
+    def __init__(self, graph: Adjacency, origins: Sequence[int] | Ints) -> None:
+        self._graph = graph
+        found = dijkstra(graph.matrix, indices=origins, min_only=True, return_predecessors=True)
+        self.distance: Floats = found[0]
+        """Infinite where there is no way."""
+        self.previous: NDArray[np.int32] = found[1]
+        """The node before each; negative at an origin, and where there is no way."""
+
+    def way_to(self, node: int) -> list[int]:
+        """Return the edges that lead there."""
+        nodes = [node]
+        while (before := self.previous.item(nodes[-1])) >= 0:
+            nodes.append(before)
+        way = np.array(nodes[::-1])
+        edges: list[int] = self._graph.edges_between(way[:-1], way[1:]).tolist()
+        return edges
 
 
 @dataclass(frozen=True)
@@ -32,29 +118,31 @@ class MarkedGraph:
     target: Ints
     length: Floats
     marks: Ints
+    label: Ints
+    """Says what each edge stands for, and stays with it in a subgraph."""
 
-    def matrix(self) -> "csr_array[np.float64]":
-        return adjacency(self.size, self.source, self.target, self.length)
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return Adjacency(self.size, self.source, self.target, self.length)
 
-    def with_edges(self, keep: NDArray[np.bool_]) -> Self:
-        return type(self)(
-            self.size, self.source[keep], self.target[keep], self.length[keep], self.marks[keep]
-        )
+    def with_edges(self, keep: Mask) -> Self:
+        return type(self)(self.size, *(column[keep] for column in self._columns))
 
-    def induced(self, nodes: Ints) -> Self:
-        """Return the graph on `nodes` alone, in which node i stands for `nodes[i]`."""
-        number = np.full(self.size, -1)
-        number[nodes] = np.arange(len(nodes))
-        kept = self.with_edges((number[self.source] >= 0) & (number[self.target] >= 0))
-        return type(self)(len(nodes), number[kept.source], number[kept.target], kept.length, kept.marks)
+    def joined(self, other: Self) -> Self:
+        """This graph's edges, and then those of the other."""
+        return type(self)(max(self.size, other.size), *map(np.append, self._columns, other._columns))
+
+    @property
+    def _columns(self) -> list[NDArray[Any]]:
+        return [self.source, self.target, self.length, self.marks, self.label]
 
     def accepting_components(self, wanted: int) -> list[Ints]:
         """Return the strongly connected components in which a cycle can collect the marks `wanted`."""
-        count, label = connected_components(self.matrix(), connection="strong")
-        inner = label[self.source] == label[self.target]
-        collected = np.zeros(count, dtype=np.int64)
-        np.bitwise_or.at(collected, label[self.source[inner]], self.marks[inner])
-        found = [np.flatnonzero(label == each) for each in np.flatnonzero(collected & wanted == wanted)]
+        part = strong_parts(self.adjacency.matrix)
+        inner = part[self.source] == part[self.target]
+        collected = np.zeros(self.size, dtype=np.int64)
+        np.bitwise_or.at(collected, part[self.source[inner]], self.marks[inner])
+        found = [np.flatnonzero(part == each) for each in np.flatnonzero(collected & wanted == wanted)]
         return sorted(found, key=lambda nodes: int(nodes[0]))
 
     def essential_marks(self, count: int) -> list[int]:

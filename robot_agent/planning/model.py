@@ -1,30 +1,56 @@
 """What the planner is given: a map, and a task compiled for that map."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
 from robot_agent.logic import Automaton
+from robot_agent.planning.graph import Edges, Ints, Mask
 
 
-class Map(Struct, frozen=True):
+class Map:
     """The weighted graph that a robot moves on.
 
-    An edge is (source, target, length), one way, with locations given by index. There is at most one
-    edge from one location to another, and none from a location to itself.
+    Edges are one way, with locations given by index. There is at most one edge from one location to
+    another, and none from a location to itself.
     """
 
-    locations: tuple[str, ...]
-    edges: tuple[tuple[int, int, float], ...]
-    coordinates: tuple[tuple[float, ...], ...] = ()
-    """Of each location, for motion drivers. Planning does not use them."""
+    def __init__(
+        self, locations: tuple[str, ...], edges: Edges, coordinates: tuple[tuple[float, ...], ...] = ()
+    ) -> None:
+        self.locations, self.edges = locations, edges
+        self.coordinates = coordinates
+        """Of each location, for motion drivers. Planning does not use them."""
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Map)
+            and (self.locations, self.coordinates) == (other.locations, other.coordinates)
+            and all(map(np.array_equal, self.edges, other.edges))
+        )
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.locations)}
 
     def without_edges(self, closed: Collection[int]) -> "Map":
         """`closed` are positions in `edges`."""
-        if not (shut := set(closed)):
+        if not closed:
             return self
-        edges = tuple(edge for number, edge in enumerate(self.edges) if number not in shut)
-        return Map(self.locations, edges, self.coordinates)
+        is_open = np.ones(len(self.edges.source), np.bool_)
+        is_open[list(closed)] = False
+        return Map(self.locations, self.edges.only(is_open), self.coordinates)
+
+
+class Outset(NamedTuple):
+    """Where and how a robot begins a task, and the points that it should be able to keep coming to."""
+
+    start: str
+    points: Sequence[str] = ()
+    condition: int = 0
 
 
 class Lattice(Struct, frozen=True):
@@ -44,7 +70,7 @@ class Condition(Struct, frozen=True, array_like=True):
     """The condition with the same modes and no action."""
 
 
-class Task(Struct, frozen=True, omit_defaults=True):
+class Task(Struct, frozen=True, omit_defaults=True, dict=True):
     """A task ready for planning. Node `location * len(conditions) + condition` is where and how a robot is.
 
     Without the next operator a task cannot tell a long stay from a short one, so the robot `may_stay` in
@@ -61,16 +87,21 @@ class Task(Struct, frozen=True, omit_defaults=True):
     """The actions that can be done, as (node before, node after, cost)."""
     blank: int | None = None
     """Of the `location_letters`, that of locations which the task does not name."""
+    exact: bool = True
+    """False if the automaton allows only one order of the task's places, as the whole one is too large."""
+
+    @cached_property
+    def letter_table(self) -> Ints:
+        """(locations, conditions)"""
+        return np.array(self.letters, np.int64).reshape(-1, len(self.conditions))
 
     @property
     def location_letters(self) -> tuple[int, ...]:
         """For each location a letter, the same for those that the task cannot tell apart."""
         return self.letters[:: len(self.conditions)]
 
-    def forbids(self) -> list[bool]:
+    def forbids(self) -> Mask:
         """For each location, whether the task never lets the robot be there, in any condition."""
-        read = {letter for _, letter, _, _ in self.automaton.transitions}
-        width = len(self.conditions)
-        return [
-            read.isdisjoint(self.letters[node : node + width]) for node in range(0, len(self.letters), width)
-        ]
+        is_read = np.zeros(self.letter_table.max() + 1, np.bool_)
+        is_read[list({letter for _, letter, _, _ in self.automaton.transitions})] = True
+        return np.asarray(~is_read[self.letter_table].any(axis=1))

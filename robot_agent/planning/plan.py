@@ -25,6 +25,8 @@ class Lap(Struct, frozen=True, omit_defaults=True, repr_omit_defaults=True):
     cost: float
     actions: tuple[tuple[int, str], ...] = ()
     """In order, each with the position in `path` at which it is done."""
+    exact: bool = True
+    """False if the task is too large to try every order of its places, so that there may be a shorter way."""
 
 
 class Plan(Struct, frozen=True, omit_defaults=True):

@@ -1,17 +1,17 @@
 """One robot's planner: what the protocol asks of planning, in terms of location names."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from robot_agent.planning.component import Component, Walk
-from robot_agent.planning.detours import Detours
+from robot_agent.planning.laps.component import Component, Walk
 from robot_agent.planning.model import Map, Task
+from robot_agent.planning.places.runs import Runs
+from robot_agent.planning.places.zones import Zones
 from robot_agent.planning.plan import Act, Anchor, Lap, Plan, Step, split_steps
-from robot_agent.planning.product import build_product
+from robot_agent.planning.reach import Reach
 
 Edges = frozenset[tuple[str, str]]
 """Blocked both ways."""
@@ -34,7 +34,7 @@ class Option(NamedTuple):
 
 
 class Planner:
-    """Plans laps whose meeting points are drawn from `places`. Answers depend on the arguments alone.
+    """Plans laps whose meeting points are drawn from `points`. Answers depend on the arguments alone.
 
     A lap passes a point at the location that `spots` gives for it, or else at the point itself.
     """
@@ -44,23 +44,23 @@ class Planner:
         map_: Map,
         task: Task,
         start: str,
-        places: Collection[str],
+        points: Collection[str],
         alpha: float,
         condition: int = 0,
         spots: Mapping[str, str] | None = None,
     ) -> None:
         self.map, self.task = map_, task
         self._names, self._spots = map_.locations, spots or {}
-        self._index = {name: index for index, name in enumerate(map_.locations)}
-        self._alpha, self._places = alpha, self._stops(places)
-        self._product = build_product(map_, task, self._index[start], condition)
-        self.components = [
-            Component(self._product, states, self._places) for states in self._product.accepting_components()
-        ]
+        self._index, self._alpha = map_.index, alpha
+        self._all_stops, self._start = self._stops(points), self._index[start]
+        self._runs = runs = Runs(task.automaton)
+        self._width = len(task.conditions) * runs.states
+        self._condition = condition
+        self._reach = Reach(map_, task, runs, self._start, condition, self._all_stops)
+        self.components = self._reach.components
         self.plan = lru_cache(maxsize=64)(self._plan)
         self.must_visit = lru_cache(maxsize=64)(self._must_visit)
         self._component_of = lru_cache(maxsize=64)(self._find_component)
-        self._detours = lru_cache(maxsize=3)(self._find_detours)
 
     def options(self, teams: Sequence[Sequence[str]]) -> list[Option]:
         """Given each team's points, return what each component has to offer, the most promising first."""
@@ -78,9 +78,12 @@ class Planner:
 
     def _must_visit(self, location: str) -> bool:
         """Whether every way of doing the task on this map passes the location again and again."""
-        graph, product = self._product.graph, self._product
-        elsewhere = graph.with_edges(graph.target // product.width != self._index.get(location, -1))
-        return not elsewhere.accepting_components((1 << product.mark_count) - 1)
+        if location not in self._index:
+            return not self.components
+        apart, zones = self._index[location], Zones(self.task, self._runs, self._start, self._condition)
+        product, _ = zones.product(self.map.edges, apart)
+        elsewhere = product.graph.with_edges(product.locations_of(product.graph.target) != apart)
+        return not elsewhere.accepting_components((1 << self._runs.mark_count) - 1)
 
     def position(self, plan: Plan, leg: int, step: int) -> Position:
         """Where `step` steps of `leg` have led. The leg after the last stands for the end of the round."""
@@ -91,7 +94,7 @@ class Planner:
         return Position(driven[-1][-1], leg, plan.collected | self._marks_on(driven))
 
     def condition(self, state: int) -> int:
-        return state % self._product.width // max(self.task.automaton.states, 1)
+        return state % self._width // self._runs.states
 
     def reroute(
         self, position: Position, anchor: Anchor, choices: Sequence[Sequence[str]], blocked: Edges
@@ -100,19 +103,16 @@ class Planner:
 
         Each team is met at the first of its `choices` that can be reached; those points come with the plan.
         """
-        ways = []
-        for part, way in self._detours(self._component_of(anchor), blocked).ways_from(position.state):
-            usable = [[point for point in team if part.reaches(self._stop(point))] for team in choices]
-            if all(usable):
-                given_up = sum(left[0] != team[0] for left, team in zip(usable, choices, strict=True))
-                ways.append((given_up, part, way, tuple(left[0] for left in usable)))
-        if not ways:
+        home, firsts = self._component_of(anchor), [team[:1] for team in choices]
+        found = self._best_part(position.state, home, firsts, blocked)  # That takes fewer searches.
+        if not (found := found or self._best_part(position.state, home, choices, blocked)):
             return None
-        _, part, way, points = min(ways, key=lambda each: each[0])
+        part, points = found
         stops = self._stops(points) or _turning_point(part)
-        route, lap = part.plan(stops, way[-1], position.leg, position.collected)
-        legs = [*[[position.state]] * position.leg, way[:-1] + route.legs[0], *route.legs[1:]]
-        return self._as_plan(Walk(legs, route.length), lap, position.collected), points
+        state = position.state if position.state in part else None
+        route, lap = part.plan(stops, state, position.leg, position.collected)
+        legs = [*[[position.state]] * position.leg, *route.legs]
+        return self._as_plan(replace(route, legs=legs), lap, position.collected), points
 
     def shortest_lap(self, points: Sequence[str]) -> Lap | None:
         """The shortest lap through `points` in any component, however far away that is."""
@@ -123,9 +123,10 @@ class Planner:
     def _plan(self, points: tuple[str, ...], anchor: Anchor | None) -> Plan:
         """Plan the round after the one that ended at `anchor`. The first round settles on a component."""
         if anchor is None:
-            component, stops = min(
-                self._choices(points), key=lambda each: each[0].score(each[1], self._alpha)
-            )
+            choices = list(self._choices(points))
+            if len(choices) > 1:
+                choices.sort(key=lambda each: each[0].score(each[1], self._alpha))
+            component, stops = choices[0]
             return self._as_plan(*component.plan(stops, None))
         component = self._component_of(anchor)
         stops = self._stops(points) or (self._index[anchor.location],)
@@ -156,27 +157,40 @@ class Planner:
         return option.component.score(self._stops(favourites), self._alpha)
 
     def _find_component(self, anchor: Anchor) -> Component:
-        return next(component for component in self.components if self._state(anchor) in component)
+        return self._reach.component_of(self._state(anchor))
 
-    def _find_detours(self, home: Component, blocked: Edges) -> Detours:
-        known = [(self._index[a], self._index[b]) for a, b in blocked if {a, b} <= self._index.keys()]
-        return Detours(self._product, home, self._places, known)
+    def _parts(self, state: int, home: Component, stops: tuple[int, ...], blocked: Edges) -> list[Component]:
+        known = sorted((self._index[a], self._index[b]) for a, b in blocked if {a, b} <= self._index.keys())
+        return self._reach.parts(state, home, stops, (*known, *((b, a) for a, b in known)))
+
+    def _best_part(
+        self, state: int, home: Component, choices: Sequence[Sequence[str]], blocked: Edges
+    ) -> tuple[Component, tuple[str, ...]] | None:
+        """The nearest of the parts in which fewest teams have to do without their first choice."""
+        ways = []
+        for part in self._parts(state, home, self._stops(list(chain(*choices))), blocked):
+            usable = [[point for point in team if part.reaches(self._stop(point))] for team in choices]
+            if all(usable):
+                given_up = sum(left[0] != team[0] for left, team in zip(usable, choices, strict=True))
+                ways.append((given_up, part, tuple(left[0] for left in usable)))
+        return min(ways, key=lambda each: each[0])[1:] if ways else None
 
     def _open_part(self, anchor: Anchor, blocked: Edges) -> Component:
         """Where the robot can drive laps. If the blocks leave it nowhere, it must hope that they are gone."""
         home = self._component_of(anchor)
-        parts = self._detours(home, blocked).components if blocked else []
+        parts = self._parts(self._state(anchor), home, self._all_stops, blocked) if blocked else []
         return next((part for part in parts if self._state(anchor) in part), home)
 
     def _marks_on(self, trail: Sequence[Sequence[int]]) -> int:
-        graph = self._product.graph
-        taken = [source * graph.size + target for leg in trail for source, target in pairwise(leg)]
-        return int(
-            np.bitwise_or.reduce(graph.marks[np.isin(graph.source * graph.size + graph.target, taken)])
-        )
+        collected, count = 0, self._runs.states
+        for before, after in (pair for leg in trail for pair in pairwise(leg)):
+            for target, marks in self._runs.moves(self.task.letters[after // count]).get(before % count, ()):
+                if target == after % count:
+                    collected |= marks
+        return collected
 
     def _state(self, anchor: Anchor) -> int:
-        return self._index[anchor.location] * self._product.width + anchor.progress
+        return self._index[anchor.location] * self._width + anchor.progress
 
     def _stop(self, point: str) -> int:
         return self._index[self._spots.get(point, point)]
@@ -185,19 +199,19 @@ class Planner:
         return tuple(map(self._stop, points))
 
     def _as_plan(self, route: Walk, lap: Walk, collected: int = 0) -> Plan:
-        location, progress = divmod(route.legs[-1][-1], self._product.width)
+        location, progress = divmod(route.legs[-1][-1], self._width)
         path, actions = split_steps([step for leg in lap.legs for step in self._steps(leg) if step])
         return Plan(
             legs=tuple(tuple(filter(None, self._steps(leg))) for leg in route.legs),
             anchor=Anchor(self._names[location], progress),
-            lap=Lap((self._names[location], *path), lap.length, actions),
+            lap=Lap((self._names[location], *path), lap.length, actions, lap.exact),
             trail=tuple(map(tuple, route.legs)),
             collected=collected,
         )
 
     def _steps(self, states: Sequence[int]) -> Iterator[Step | None]:
         """What leads from each state to the next: None where only the automaton moves."""
-        width = self._product.width
+        width = self._width
         for before, after in pairwise(states):
             if before // width != after // width:
                 yield self._names[after // width]

@@ -87,8 +87,8 @@ class _Squares:
         self._cells = np.full(whole.max(axis=0) + 3, -1)
         """(columns, rows): the location of each cell, or -1."""
         self._cells[tuple(whole[is_cell].T)] = np.flatnonzero(is_cell)
-        ends = np.array([edge[:2] for edge in map_.edges], np.int64).reshape(-1, 2)
-        self._edges = np.sort(np.append(ends[:, 0] * len(positions) + ends[:, 1], len(positions) ** 2))
+        source, target, _ = map_.edges
+        self._edges = np.sort(np.append(source * len(positions) + target, len(positions) ** 2))
         """Each as one number. The last is no edge, and ends every search."""
 
     def is_clear(self, start: int, end: int, obstacles: NDArray[np.bool_]) -> bool:

@@ -4,14 +4,18 @@ A robot's saved progress refers to conditions and letters by number, so their nu
 """
 
 from collections.abc import Collection, Iterator
-from itertools import product
+from itertools import chain, product
 from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from robot_agent.errors import InputError
-from robot_agent.logic import Automaton, Formula, parse, translate
-from robot_agent.planning.model import Condition, Map, Task
+from robot_agent.logic import Automaton, Formula, parse
+from robot_agent.logic.automaton import Budget
+from robot_agent.logic.translation import translate_clauses
+from robot_agent.planning.fitting import with_automaton
+from robot_agent.planning.model import Condition, Map, Outset, Task
 
 MAX_NODES = 2_000_000
 
@@ -45,26 +49,35 @@ def compile_task(
     formula: Formula,
     map_: Map,
     vocabulary: Vocabulary,
+    outset: Outset,
     translator: Literal["auto", "builtin"] | Automaton = "auto",
 ) -> Task:
     """Translate the formula, unless given the automaton that an earlier call made of it."""
     conditions = _conditions(vocabulary, len(map_.locations))
     atoms = formula.atoms()
     true_when = [atoms & {*how.modes, how.action} for how in conditions]
+    true_at = _true_at(atoms, map_, vocabulary)
     alphabet: dict[frozenset[str], int] = {}
-    letters = tuple(
-        alphabet.setdefault(here | so, len(alphabet))
-        for here in _true_at(atoms, map_, vocabulary)
-        for so in true_when
+    letters_of = {
+        here: [alphabet.setdefault(here | so, len(alphabet)) for so in true_when]
+        for here in dict.fromkeys(true_at)
+    }
+    task = Task(
+        text=str(formula),
+        automaton=translator if isinstance(translator, Automaton) else Automaton(0, 0, ()),
+        letters=tuple(chain.from_iterable(map(letters_of.__getitem__, true_at))),
+        may_stay=not formula.uses_next(),
+        acts=tuple(_acts(map_, vocabulary, conditions)),
+        blank=alphabet.get(true_when[0]),
     )
-    if not isinstance(translator, Automaton):
-        translator = translate(formula, list(alphabet), translator)
-    essentials = str(formula), translator, letters, not formula.uses_next()
-    blank = alphabet.get(true_when[0])
-    if len(conditions) == 1:
-        return Task(*essentials, blank=blank)
-    numbered = tuple(Condition(how.action, conditions[_How(how.modes, None)]) for how in conditions)
-    return Task(*essentials, numbered, tuple(_acts(map_, vocabulary, conditions)), blank)
+    if len(conditions) > 1:
+        numbered = tuple(Condition(how.action, conditions[_How(how.modes, None)]) for how in conditions)
+        task = replace(task, conditions=numbered)
+    if isinstance(translator, Automaton):
+        return task
+    return with_automaton(
+        task, translate_clauses(formula, list(alphabet), translator, Budget()), map_, outset
+    )
 
 
 def _conditions(vocabulary: Vocabulary, locations: int) -> dict[_How, int]:
@@ -82,12 +95,12 @@ def _conditions(vocabulary: Vocabulary, locations: int) -> dict[_How, int]:
 
 
 def _true_at(atoms: frozenset[str], map_: Map, vocabulary: Vocabulary) -> list[frozenset[str]]:
-    true_at: dict[str, frozenset[str]] = dict.fromkeys(map_.locations, frozenset())
+    true_at: list[frozenset[str]] = [frozenset()] * len(map_.locations)
     for atom in atoms:
         for location in vocabulary.labels.get(atom, [atom]):
-            if location in true_at:
-                true_at[location] |= {atom}
-    return list(true_at.values())
+            if location in map_.index:
+                true_at[map_.index[location]] |= {atom}
+    return true_at
 
 
 def _acts(map_: Map, vocabulary: Vocabulary, conditions: dict[_How, int]) -> Iterator[tuple[int, int, float]]:

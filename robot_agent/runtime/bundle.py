@@ -9,6 +9,7 @@ ZeroMQ are imported only to read the whole.
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
@@ -87,8 +88,10 @@ class BundleOutline:
 
 
 def write_bundle(folder: Path, brief: "AnyBrief", link: Link, keys: "KeyPair") -> None:
+    from robot_agent.brief_json import encode_brief
+
     folder.mkdir(parents=True, exist_ok=True)
-    data = msgspec.json.encode(brief)
+    data = encode_brief(brief)
     (folder / "brief.json").write_bytes(data)
     write_key(folder / "robot.key", keys)
     digest = hashlib.sha256(data).hexdigest()
@@ -99,11 +102,11 @@ def write_bundle(folder: Path, brief: "AnyBrief", link: Link, keys: "KeyPair") -
 
 
 def read_bundle(folder: Path) -> Bundle:
-    from robot_agent.brief import Brief
+    from robot_agent.brief_json import decode_brief
 
     manifest = _read_manifest(folder)
     path = folder / "brief.json"
-    brief = _read_json(path, Brief) if manifest.role == "robot" else _read_json(path, StationBrief)
+    brief = _decoded(path, decode_brief) if manifest.role == "robot" else _read_json(path, StationBrief)
     return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / "robot.key"))
 
 
@@ -164,8 +167,12 @@ def _not_a_key(path: Path) -> InputError:
 
 
 def _read_json(path: Path, shape: type[T]) -> T:
+    return _decoded(path, lambda data: msgspec.json.decode(data, type=shape))
+
+
+def _decoded(path: Path, decode: Callable[[bytes], T]) -> T:
     try:
-        return msgspec.json.decode(_read(path).removeprefix(b"\xef\xbb\xbf"), type=shape)
+        return decode(_read(path).removeprefix(b"\xef\xbb\xbf"))
     except (ValueError, msgspec.DecodeError) as error:
         raise InputError(f"{path} is damaged: {error}; mend it, or {COPY_AGAIN}") from error
 

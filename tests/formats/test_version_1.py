@@ -15,6 +15,8 @@ from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.scenario.faults import load_faults
 from rendezvous_sim.world.world import Conditions
+from robot_agent.brief import Brief
+from robot_agent.brief_json import encode_brief
 from robot_agent.mail import Mailbox, RendezvousError
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Blocked, Move, Save, Send, SetTimer, Started, TimerFired
@@ -35,7 +37,7 @@ def samples(tmp_path):
 
 
 def assert_keeps(opened, stored):
-    now = json.loads(msgspec.json.encode(opened))
+    now = json.loads((encode_brief if isinstance(opened, Brief) else msgspec.json.encode)(opened))
     assert {key: without_additions(now[key], old) for key, old in json.loads(stored).items()} == json.loads(
         stored
     )

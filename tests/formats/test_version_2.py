@@ -3,15 +3,19 @@
 import json
 import shutil
 from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 from rendezvous_sim import load_scenario, verify
+from rendezvous_sim.analysis.semantics import holds
 from rendezvous_sim.scenario.faults import load_faults
+from robot_agent.brief_json import decode_brief
 from robot_agent.mail import Mailbox
+from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.data.ledger import decode_ledger
-from robot_agent.protocol.events import Move, Started, TimerFired
+from robot_agent.protocol.events import Arrived, Blocked, Move, Started, TimerFired
 from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.network.sockets import KeyPair
@@ -63,3 +67,27 @@ def test_a_station_still_has_its_records_and_its_order(samples):
     with closing(Host(read_bundle(samples / "station"), samples / "station")) as host:
         (order,) = events(notes_of(host.step(0.0, Started()) + host.step(1.0, TimerFired())), "order")
     assert (order["robot"], order["task"]) == ("r2", None)
+
+
+@pytest.mark.parametrize("blocked_move", [None, 0, 3, 9])
+@pytest.mark.parametrize("robot", ["courier", "guard"])
+def test_a_robot_stored_in_mid_round_resumes_and_keeps_its_task(samples, robot, blocked_move):
+    stored = json.loads((samples / "mid-round" / f"{robot}.json").read_text())
+    brief, way, now = decode_brief(json.dumps(stored["brief"]).encode()), stored["way"], 0.0
+    agent = Agent(brief, brief.planner(), json.dumps(stored["state"]).encode())
+    event, moves, round_ends = Started(), 0, []
+    while len(round_ends) < 8:  # Its teammate never comes.
+        commands = agent.handle(now, event)
+        round_ends += [len(way)] * len(events(notes_of(commands), "round"))
+        if move := next((each for each in commands if isinstance(each, Move)), None):
+            event = Blocked() if moves == blocked_move else Arrived()
+            way += [move.to] * isinstance(event, Arrived)
+            now, moves = now + 1, moves + 1
+        else:
+            event, now = TimerFired(), now + 1
+        assert now < 10_000
+    scenario = load_scenario(samples / "mid-round" / "scenario.yaml")
+    assert all(edge in scenario.site.edges for edge in pairwise(way))
+    *_, begin, end = round_ends
+    assert way[begin - 1] == way[end - 1]
+    assert holds(scenario.robots[robot].task, way[:begin], way[begin:end], {})

@@ -8,9 +8,8 @@ import pytest
 
 from rendezvous_sim import ImpossibleMissionError, InputError, load_scenario, plan_lap
 from rendezvous_sim.analysis.semantics import holds
-from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.scenario.briefs import task_of
-from robot_agent.planning import legs, product
+from robot_agent.planning.laps import legs
 from robot_agent.planning.planner import Planner
 from tests.support import scenario_from, seeds
 
@@ -31,13 +30,6 @@ CLAUSES = [
     "(G !{0} | G !{1})",
     "(G F {0} -> G F {1})",
 ]
-
-
-@pytest.fixture(params=["spot", "builtin"])
-def translator(request, monkeypatch):
-    if request.param == "spot":
-        pytest.importorskip("spot")
-    monkeypatch.setenv("RENDEZVOUS_TRANSLATOR", request.param)
 
 
 def reference_laps():
@@ -105,8 +97,8 @@ def brute_force(scenario, points):
     return math.inf
 
 
-@seeds(1, 3)
-def test_laps_match_brute_force_on_small_random_maps(translator, seed):
+@seeds(1, 100)
+def test_laps_match_brute_force_on_small_random_maps(translator, method, seed):
     random, compared = Random(seed), 0
     for _ in range(50):
         pairs = random.sample(list(itertools.permutations(PLACES, 2)), random.randint(5, 7))
@@ -151,11 +143,11 @@ def ring_of_goals(count):
     return lone_robot(" & ".join(f"G F {goal}" for goal in goals), corners, edges=edges)
 
 
-@pytest.mark.parametrize(("count", "exact"), [(legs.EXACT_GOALS, True), (20, False)])
+@pytest.mark.parametrize(("count", "exact"), [(legs.MOST_GOALS, True), (20, False)])
 def test_many_goals_fall_back_to_a_good_order_and_say_so(count, exact):
     planner = planner_for(ring_of_goals(count), "r", ["g3"])
     lap = planner.shortest_lap(["g3"])
-    assert planner.components[0].exact == exact
+    assert lap.exact == exact
     assert len(set(lap.path)) == count
     assert lap.cost == pytest.approx(count * 200 * math.sin(math.pi / count))
 
@@ -181,16 +173,10 @@ def test_plan_lap_names_what_is_wrong():
         plan_lap(scenario, "r1", ["v3"])
 
 
-def test_a_task_that_would_take_hours_to_plan_is_refused_with_a_way_out():
-    document = load_scenario("twelve-robots").as_document()
-    document["robots"]["r6"]["task"] = " & ".join(f"G F v1{n} & G (v1{n} -> F v5{n})" for n in range(5))
-    with pytest.raises(
-        InputError, match=r"test.yaml:1: in the task of r6: the task is too large.*write G F b"
-    ):
-        rehearse_setup(scenario_from(document))
-
-
-def test_a_product_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(product, "MAX_EDGES", 10)
-    with pytest.raises(InputError, match="the limit is 10; use a coarser map"):
-        plan_lap(load_scenario("triangle"), "r1", ["v9"])
+def test_the_example_in_the_docs():
+    cells = {(x, y): f"c{x}{y}" for x in range(5) for y in range(3) if (x, y) not in [(1, 1), (2, 1)]}
+    cells |= {(0, 0): "a", (4, 0): "m", (2, 2): "pit", (4, 2): "b"}
+    edges = [[cells[x, y], cells[to]] for x, y in cells for to in [(x + 1, y), (x, y + 1)] if to in cells]
+    scenario = lone_robot("G F a & G F b & G !pit", {name: at for at, name in cells.items()}, edges=edges)
+    planner = planner_for(scenario, "r", ["m"])
+    assert planner.shortest_lap(["m"]).cost == 12

@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rendezvous_sim.scenario.bodies.access import Access
-from rendezvous_sim.scenario.bodies.ground import Mask
 from rendezvous_sim.scenario.bodies.layout import Layout, Spot
 from rendezvous_sim.scenario.bodies.ranking import Ranking
 from rendezvous_sim.scenario.bodies.sight import Sight
 from rendezvous_sim.scenario.maps.draft import Picture
 from rendezvous_sim.scenario.model import Scenario
-from robot_agent.planning.graph import Floats, Ints
+from robot_agent.planning.graph import Floats, Ints, Mask
 
 MOST_CANDIDATES = 600
 """For one robot at one point. At the default cell size, those within 3.5 m."""

@@ -1,15 +1,12 @@
 """A robot's map as arrays, to find the locations and edges near a place."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from rendezvous_sim.scenario.site import Site
 from robot_agent.brief import Area
 from robot_agent.planning.geometry import distance_to_segment, in_polygon
-from robot_agent.planning.graph import Floats, Ints, adjacency
-
-Mask = NDArray[np.bool_]
+from robot_agent.planning.graph import Floats, Ints, Mask, adjacency
 
 WAY_ROUND = 3
 """In edges: the width of the band in which a robot looks for a way round a body."""
@@ -21,14 +18,12 @@ class Ground:
     def __init__(self, site: Site) -> None:
         self.site, self.names = site, site.map.locations
         self.positions: Floats = np.array([site.position(name) for name in self.names])
-        edges = np.array(site.map.edges).reshape(-1, 3)
-        self.sources, self.targets = edges[:, :2].astype(np.int64).T
-        self.lengths: Floats = edges[:, 2]
+        self.sources, self.targets, self.lengths = site.map.edges
         ends = self.positions[self.sources], self.positions[self.targets]
         self._low, self._high = np.minimum(*ends).T.copy(), np.maximum(*ends).T.copy()
         """(3, edges): the box round each edge."""
         self._x, self._y = self.positions[:, :2].T.copy()
-        self._typical_edge = float(np.median(self.lengths)) if len(edges) else 0.0
+        self._typical_edge = float(np.median(self.lengths)) if len(self.lengths) else 0.0
 
     def distances(self, at: Floats) -> Floats:
         return np.asarray(np.linalg.norm(self.positions - at, axis=1))

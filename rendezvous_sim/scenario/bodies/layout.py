@@ -7,9 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rendezvous_sim.scenario.bodies.access import Access
-from rendezvous_sim.scenario.bodies.ground import Mask
 from rendezvous_sim.scenario.bodies.spacing import Spacing
-from robot_agent.planning.graph import Floats
+from robot_agent.planning.graph import Floats, Mask
 
 
 class Spot(NamedTuple):

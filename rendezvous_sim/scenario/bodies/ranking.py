@@ -6,10 +6,9 @@ from functools import cache
 import numpy as np
 
 from rendezvous_sim.scenario.bodies.access import Access
-from rendezvous_sim.scenario.bodies.ground import Mask
 from rendezvous_sim.scenario.bodies.spacing import Spacing
 from rendezvous_sim.scenario.model import Scenario
-from robot_agent.planning.graph import Floats, Ints
+from robot_agent.planning.graph import Floats, Ints, Mask
 
 WEIGHT_OF_OWN_WAY = 0.5
 """Of the way from the robot's goals, against the distance from the point."""

@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 from rendezvous_sim.scenario.model import RobotSpec
 from rendezvous_sim.scenario.site import distinct
 from robot_agent.errors import InputError
-from robot_agent.planning.graph import Floats, Ints, adjacency
-from robot_agent.planning.product import Product, build_product
-from robot_agent.planning.vocabulary import compile_task
+from robot_agent.planning.graph import Edges, Floats, Ints, Mask, adjacency
+from robot_agent.planning.places.runs import Runs
+from robot_agent.planning.places.zones import ZoneProduct, Zones
 
 MAX_DETOUR_MAPS = 16
 """For each robot. Nearly every task has one, and a task with a lasting choice has one for each choice."""
@@ -43,33 +43,32 @@ def find_detour_maps(robots: Mapping[str, RobotSpec], index: dict[str, int]) -> 
     return detour_maps
 
 
-def _product(robot: RobotSpec) -> tuple[Product, Ints]:
-    """Return the robot's product, and the location of each of its states."""
-    map_ = robot.site.map
-    task = compile_task(robot.task, map_, robot.vocabulary)
-    product = build_product(map_, task, map_.locations.index(robot.start))
-    return product, np.arange(product.graph.size) // product.width
-
-
 def _detours(robot: RobotSpec) -> list[Floats]:
-    product, location_of = _product(robot)
-    by_extent: dict[bytes, Ints] = {}
-    for states in product.accepting_components():
-        by_extent.setdefault(np.unique(location_of[states]).tobytes(), states)
+    task, map_ = robot.compile(robot.task, ()), robot.site.map
+    start, size = map_.index[robot.start], len(map_.locations)
+    zones = Zones(task, Runs(task.automaton), start).product(map_.edges)
+    allowed = map_.edges.only(~task.forbids()[map_.edges.target])
+    from_start = dijkstra(adjacency(size, *allowed), indices=[start], min_only=True)
     found = []
-    for extent in sorted(by_extent, key=len, reverse=True)[:MAX_DETOUR_MAPS]:
-        states, detours = by_extent[extent], np.full(len(robot.site.locations), np.inf)
-        costs = _round_trips(product, states) + START_WEIGHT * product.distance[states]
-        np.minimum.at(detours, location_of[states], costs - costs.min())
-        found.append(detours)
+    for extent, nodes in sorted(zones.extents(), key=lambda each: -each[0].sum())[:MAX_DETOUR_MAPS]:
+        inside = map_.edges.only(extent[map_.edges.source] & extent[map_.edges.target])
+        costs = _round_trips(inside, _goals(zones, nodes)) + START_WEIGHT * from_start
+        found.append(costs - costs.min())
     # An impossible task rules out no place here, so that set-up is reached and explains what is wrong.
-    return found or [np.zeros(len(robot.site.locations))]
+    return found or [np.zeros(size)]
 
 
-def _round_trips(product: Product, states: Ints) -> Floats:
-    """Return, for each state of a component, the mean over the goals of the way from the goal and back."""
-    graph = product.graph.induced(states)
-    ways = graph.matrix(), adjacency(graph.size, graph.target, graph.source, graph.length)
-    goals = [graph.target[graph.marks & goal != 0] for goal in graph.essential_marks(product.mark_count)]
-    trips = [dijkstra(way, indices=np.unique(goal), min_only=True) for goal in goals for way in ways]
+def _goals(zones: ZoneProduct, nodes: Ints) -> list[Mask]:
+    """The locations at which each goal of a component is met."""
+    graph = zones.product.graph
+    inner = graph.with_edges(np.isin(graph.source, nodes) & np.isin(graph.target, nodes))
+    marks = inner.essential_marks(zones.product.runs.mark_count)
+    return [zones.locations_of(inner.target[inner.marks & mark != 0]) for mark in marks]
+
+
+def _round_trips(edges: Edges, goals: list[Mask]) -> Floats:
+    """Return, for each location, the mean over the goals of the way from the goal and back."""
+    size, (source, target, length) = len(goals[0]), edges
+    ways = adjacency(size, source, target, length), adjacency(size, target, source, length)
+    trips = [dijkstra(way, indices=np.flatnonzero(goal), min_only=True) for goal in goals for way in ways]
     return np.asarray(np.sum(trips, axis=0) / len(goals))

@@ -47,6 +47,8 @@ class AdoptedTask(Struct, frozen=True):
     condition: int
     all_edges: bool = False
     """It cannot be done without the edges that the brief closes."""
+    in_one_order: bool = False
+    """The automaton allows only one order of the task's places."""
 
 
 class Ledger(Struct):

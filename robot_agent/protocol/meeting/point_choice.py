@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from math import inf, isfinite
 
 from robot_agent.brief import Team
-from robot_agent.planning.component import TOLERANCE
+from robot_agent.planning.laps.route import TOLERANCE
 from robot_agent.protocol.messages import Bid
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round.blocks import known_blocks, suspected_blocks

@@ -4,7 +4,7 @@ This changes nothing. The agent still moves edge by edge, and is told of each ed
 A stretch ends wherever the agent might do anything but ask for the next edge of its plan.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import takewhile
 
 from robot_agent.planning.planner import Planner
@@ -42,7 +42,7 @@ class Lookahead:
 
     def forbids(self, location: str) -> bool:
         """Whether the task in force never lets the robot be there."""
-        return self._robot.planner.task.forbids()[self._index[location]]
+        return bool(self._robot.planner.task.forbids()[self._index[location]])
 
     def _stops(self) -> set[str]:
         """Where it collects or calls a station, and where it finds out whether a blocked edge has opened."""
@@ -51,9 +51,9 @@ class Lookahead:
         ends = (end for edge in suspected_blocks(robot) for end in edge)
         return {*robot.brief.collects, *calls, *ends}
 
-    @cached_property
+    @property
     def _index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self._robot.brief.map.locations)}
+        return self._robot.brief.map.index
 
     def _make_straightener(self, planner: Planner) -> Straightener:
         return Straightener(planner.map, planner.task, self._robot.brief.floor.lattice)

@@ -9,10 +9,11 @@ from contextlib import suppress
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from robot_agent.errors import InputError
 from robot_agent.logic import Automaton, Formula, parse
-from robot_agent.planning.model import Task
+from robot_agent.planning.model import Outset, Task
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary, compile_task
 from robot_agent.protocol.context import Context
@@ -25,7 +26,8 @@ from robot_agent.protocol.robot import Robot
 def resume_task(robot: Robot) -> None:
     if adopted := robot.ledger.task:
         automaton = msgspec.json.decode(adopted.automaton, type=Automaton)
-        robot.planner = _planner_for(robot, adopted, _compile(robot, adopted.text, automaton))
+        task = _compile(robot, adopted.text, adopted.condition, automaton)
+        robot.planner = _planner_for(robot, adopted, replace(task, exact=not adopted.in_one_order))
 
 
 def unanswered(context: Context) -> Order | None:
@@ -82,9 +84,9 @@ def _fit(robot: Robot, text: str, condition: int) -> tuple[AdoptedTask, Planner]
 
 
 def _try_out(robot: Robot, text: str, condition: int, all_edges: bool) -> tuple[AdoptedTask, Planner]:
-    task = _compile(robot, text, "builtin")
+    task = _compile(robot, text, condition, "builtin")
     automaton = msgspec.Raw(msgspec.json.encode(task.automaton))
-    adopted = AdoptedTask(text, automaton, robot.state.progress.at, condition, all_edges)
+    adopted = AdoptedTask(text, automaton, robot.state.progress.at, condition, all_edges, not task.exact)
     planner = _planner_for(robot, adopted, task)
     _check_points(robot, planner)
     return adopted, planner
@@ -95,9 +97,10 @@ def _parse(robot: Robot, text: str) -> Formula:
     return parse(text, vocabulary.names(robot.brief.map.locations))
 
 
-def _compile(robot: Robot, text: str, translator: Automaton | Literal["builtin"]) -> Task:
+def _compile(robot: Robot, text: str, condition: int, translator: Automaton | Literal["builtin"]) -> Task:
     brief = robot.brief
-    return compile_task(_parse(robot, text), brief.map, brief.vocabulary or Vocabulary(), translator)
+    outset = Outset(robot.state.progress.at, brief.points, condition)
+    return compile_task(_parse(robot, text), brief.map, brief.vocabulary or Vocabulary(), outset, translator)
 
 
 def _planner_for(robot: Robot, adopted: AdoptedTask, task: Task) -> Planner:

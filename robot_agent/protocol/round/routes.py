@@ -183,6 +183,8 @@ class Routes:
         }
         if actions or plan.lap.actions:
             details["actions"] = {"route": actions, "lap": plan.lap.actions}
+        if not plan.lap.exact:
+            details["exact"] = False
         self._robot.note("plan", **details)
 
     def _crosses(self, plan: Plan, blocked: Edges) -> bool:

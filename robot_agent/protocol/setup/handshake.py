@@ -179,7 +179,7 @@ class Setup:
         set_limits(robot)
         agreement.begin(robot.state, points)
         self._send_reliably([teammate for teammate in brief.teammates if teammate != sender], outcome)
-        exact = all(option.component.exact for option in self._options() if all(option.points))
+        exact = robot.planner.plan(tuple(points.values()), None).lap.exact
         self._robot.note(
             "ready", schedule=own_schedule, points=points, patience=robot.state.limits.patience, exact=exact
         )

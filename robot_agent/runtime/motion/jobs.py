@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from robot_agent.brief import Brief
+from robot_agent.planning.graph import adjacency
 from robot_agent.planning.stretches import StretchPlan
 from robot_agent.runtime.drivers import Drive, Stretch, Waypoint, Work
 
@@ -13,11 +14,11 @@ class Jobs:
 
     def __init__(self, brief: Brief, speed: float) -> None:
         self._brief, self._speed = brief, speed
-        self._index = {name: index for index, name in enumerate(brief.map.locations)}
-        self._lengths = {(source, target): length for source, target, length in brief.map.edges}
+        self._index = brief.map.index
+        self._lengths = adjacency(len(self._index), *brief.map.edges)
 
     def length(self, source: str, target: str) -> float:
-        return self._lengths[self._index[source], self._index[target]]
+        return float(self._lengths[self._index[source], self._index[target]])
 
     def work(self, action: str, location: str) -> Work:
         assert self._brief.vocabulary is not None

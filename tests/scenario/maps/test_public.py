@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pytest
 from scipy.sparse.csgraph import dijkstra
 
@@ -49,7 +48,7 @@ def test_every_optimal_length_of_the_benchmark():
     lines = shared("maps/movingai/random-32-32-10-random-1.scen").read_text().splitlines()[1:]
     rows = [json.loads(f"[{','.join(line.split()[4:])}]") for line in lines]
     map_ = site_from({"file": file}).map
-    sources, targets, lengths = map(np.array, zip(*map_.edges, strict=True))
+    sources, targets, lengths = map_.edges
     distances = dijkstra(adjacency(len(map_.locations), sources, targets, lengths))
     index = {at: number for number, at in enumerate(map_.coordinates)}
     found = [distances[index[x, y], index[u, v]] for x, y, u, v, _ in rows]

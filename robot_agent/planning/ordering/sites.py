@@ -1,0 +1,104 @@
+"""The sites among which a lasso is sought, and the way from each to each.
+
+A site is a place and the robot's condition there. Each region counts as one place, which is crossed for
+nothing: only the order is settled here, and the planner then finds the real ways.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from robot_agent.planning.graph import Adjacency, Edges, Floats, Ints
+from robot_agent.planning.model import Map, Outset, Task
+from robot_agent.planning.ordering.monitors import Monitor, Word
+from robot_agent.planning.places.product import steps_on
+from robot_agent.planning.places.shortcuts import Shortcuts
+from robot_agent.planning.places.terrain import nearest_background, survey
+from robot_agent.planning.places.zones import can_merge, find_zones
+
+MOST_SITES = 400
+
+
+class TooManySitesError(Exception):
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self.count = count
+
+
+class Sites:
+    """Site `place * conditions + condition`."""
+
+    def __init__(self, monitors: Sequence[Monitor], task: Task, map_: Map, outset: Outset) -> None:
+        self._monitors, self._width = monitors, len(task.conditions)
+        automata = [monitor.runs for monitor in monitors]
+        read = set.intersection(*(set(runs.transitions[:, 1].tolist()) for runs in automata))
+        terrain = survey(task, automata, np.asarray(np.isin(task.letter_table, list(read)).any(axis=1)))
+
+        first, zone = find_zones(map_.edges, task, can_merge(task, automata))
+        locations = np.arange(len(zone))
+        merged = np.where(terrain.background, locations, first[zone])  # The place that stands for each.
+        edges = Edges(merged[map_.edges.source], merged[map_.edges.target], map_.edges.length)
+        start = merged.item(map_.index[outset.start])
+        points = [map_.index[point] for point in outset.points]
+        points = merged[points][np.unique(zone[points], return_index=True)[1]].tolist()  # One in each zone.
+        beside_start = nearest_background(edges, terrain, locations == start)
+        places = np.unique([*merged[terrain.named], start, *points, *beside_start])
+        if len(places) * self._width > MOST_SITES:
+            raise TooManySitesError(len(places) * self._width)
+
+        graph = Shortcuts(edges, terrain, places, task.may_stay).place_graph(places, start)
+        self._steps = steps_on(graph, task)
+        self.letters: list[int] = task.letter_table[places].ravel().tolist()
+        self._backgrounds = list(terrain.letters) * len(places)
+        """For each site, the letter of the background in the same modes."""
+        self.background = set(terrain.letters) if terrain.background.any() else set()
+        self.stand_ins = set(filter(self._is_harmless, zip(self.letters, self._backgrounds, strict=True)))
+        """Pairs of a letter, and the background's letter as which it may be read."""
+        self.start = int(np.searchsorted(places, start)) * self._width + outset.condition
+        self.points = [
+            site for place in np.searchsorted(places, points) for site in self._recurring(place)[:1]
+        ]
+        """A site at each point to which no single clause keeps the robot from coming back."""
+        self.distance = self._search()
+        """(sites, sites): infinite where there is no way."""
+        self.word = cache(self._word)
+
+    def nearest_to(self, site: int) -> Iterator[int]:
+        """Yield those to which there is a way, the nearest first."""
+        order = np.argsort(self.distance[site], kind="stable")
+        yield from order[np.isfinite(self.distance[site, order])].tolist()
+
+    def _is_harmless(self, letters: tuple[int, int]) -> bool:
+        return bool(self.background) and all(monitor.is_harmless(*letters) for monitor in self._monitors)
+
+    def _recurring(self, place: int) -> list[int]:
+        sites = range(place * self._width, (place + 1) * self._width)
+        return [
+            site for site in sites if all(each.runs.can_recur(self.letters[site]) for each in self._monitors)
+        ]
+
+    def _search(self) -> Floats:
+        """A way passes only sites that harm no clause. It leaves from a copy of its site, to return."""
+        size, (source, target, length) = len(self.letters), self._steps.edges
+        harmless = np.array(
+            [pair in self.stand_ins for pair in zip(self.letters, self._backgrounds, strict=True)]
+        )
+        onward = np.flatnonzero(harmless[source])
+        self._step_of: Ints = np.append(np.arange(len(source)), onward)
+        sources = np.append(source + size, source[onward])
+        self._ways = Adjacency(2 * size, sources, target[self._step_of], length[self._step_of])
+        copies = size + np.arange(size)
+        distance, self._previous = dijkstra(self._ways.matrix, indices=copies, return_predecessors=True)
+        return distance[:, :size]
+
+    def _word(self, source: int, target: int) -> Word:
+        """What is read on the way. The sites that it only passes count as background."""
+        nodes = [target]
+        while (before := self._previous.item(source, nodes[-1])) >= 0:
+            nodes.append(before)
+        way, word = np.array(nodes[::-1]), []
+        for step in self._step_of[self._ways.edges_between(way[:-1], way[1:])].tolist():
+            word += [self._backgrounds[self._steps.edges.target[step]]] * (self._steps.reads.item(step) + 1)
+        return (*word[:-1], self.letters[target])

@@ -1,0 +1,84 @@
+"""Where a task lets a robot go, when it does not matter how far that is.
+
+A *zone* is a strongly connected set of locations with one letter, of which the task cannot tell one step from
+several. A robot that enters it can get to all of it, and leave it anywhere, so one node stands for it. That
+takes no search for shortest ways, and a large region costs no more than a single location.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robot_agent.planning.graph import Edges, Ints, Mask, adjacency, strong_parts
+from robot_agent.planning.model import Task
+from robot_agent.planning.places.product import Product, initial_states
+from robot_agent.planning.places.runs import Runs
+from robot_agent.planning.places.shortcuts import PlaceGraph
+from robot_agent.planning.places.terrain import Terrain, has_actions
+
+
+def can_merge(task: Task, automata: Sequence[Runs]) -> Mask:
+    """For each location, whether it may share a zone with others."""
+    table = task.letter_table[:, [condition.after_move for condition in task.conditions]]
+    uncounted = np.bincount(table.ravel()) > 1  # A letter that is read in one place has nothing to merge.
+    for letter in np.flatnonzero(uncounted).tolist():
+        uncounted[letter] = all(len(runs.powers(letter) or ()) == 1 for runs in automata)
+    return np.asarray(uncounted[table].all(axis=1) & ~has_actions(task))
+
+
+def find_zones(edges: Edges, task: Task, mergeable: Mask) -> tuple[Ints, Ints]:
+    """Return the first location of each zone, and the zone of each location."""
+    kind = np.where(mergeable, task.letter_table[:, 0], -1 - np.arange(len(mergeable)))
+    alike = edges.only(kind[edges.source] == kind[edges.target])
+    _, first, zone = np.unique(
+        strong_parts(adjacency(len(kind), *alike)), return_index=True, return_inverse=True
+    )
+    return first, zone
+
+
+class ZoneProduct(NamedTuple):
+    product: Product
+    zone: Ints
+    """(locations,): the place that stands for each."""
+
+    def locations_of(self, nodes: Ints) -> Mask:
+        """Those for which these nodes of the product stand."""
+        inside = np.zeros(len(self.product.places.locations), np.bool_)
+        inside[nodes // self.product.width] = True
+        return inside[self.zone]
+
+    def extents(self) -> list[tuple[Mask, Ints]]:
+        """Each set of locations in which the robot may end up driving laps, with the nodes of a component."""
+        found: dict[bytes, tuple[Mask, Ints]] = {}
+        for nodes in self.product.accepting_components():
+            extent = self.locations_of(nodes)
+            found.setdefault(extent.tobytes(), (extent, nodes))
+        return list(found.values())
+
+
+class Zones:
+    """For a robot that begins its task at the location `start`."""
+
+    def __init__(self, task: Task, runs: Runs, start: int, condition: int = 0) -> None:
+        self._task, self._runs, self._start, self._condition = task, runs, start, condition
+        self._mergeable = can_merge(task, [runs])
+
+    def product(self, edges: Edges, apart: int | None = None) -> ZoneProduct:
+        """The location `apart` is a zone of its own."""
+        task, runs, mergeable = self._task, self._runs, self._mergeable.copy()
+        if apart is not None:
+            mergeable[apart] = False
+        first, zone = find_zones(edges, task, mergeable)
+        source, target = zone[edges.source], zone[edges.target]
+        crossings = np.unique((source * len(first) + target)[source != target])
+        loops = np.flatnonzero(np.bincount(zone) > 1) * (len(first) + 1)
+        pairs = np.append(crossings, loops)
+        nothing = np.zeros_like(pairs)
+        between = Edges(pairs // len(first), pairs % len(first), np.ones(len(pairs)))
+        places = PlaceGraph(first, between, reads=nothing, end=nothing - 1, searches={})
+
+        everywhere = np.ones(len(zone), np.bool_)
+        terrain = Terrain(everywhere, ~everywhere, letters=(0,) * len(task.conditions), counted=0)
+        origins = initial_states(task, runs, first.item(zone[self._start]), self._condition)
+        return ZoneProduct(Product(places, terrain, task, runs, origins), zone)
