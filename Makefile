@@ -28,6 +28,8 @@ ros: .venv/.development ros-jazzy
 # Checks that are too long for every change. docs/development.md says what each needs.
 
 bench: .venv/.runtime
+	$(BIN)/python benchmarks/tstar.py $(TSTAR)
+	$(BIN)/python benchmarks/missions.py
 	$(BIN)/python benchmarks/planning.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/footprint.py
