@@ -7,6 +7,7 @@ cycle, and drop marks that follow from others, since the planner's work doubles 
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,10 +16,27 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from robot_agent.logic.automaton import Automaton, Budget, explore
 
 _EMPTY = Automaton(states=1, marks=0, transitions=())
+_SMALL = 200  # transitions
 
 
 def reduce(automaton: Automaton, budget: Budget) -> Automaton:
     """Return an equivalent automaton. Its state numbers do not depend on the numbers that came in."""
+    if len(automaton.transitions) > _SMALL:
+        return _reduce(automaton, budget)
+    reduced, steps = _reduce_small(automaton)
+    budget.spend(steps)
+    return reduced
+
+
+@lru_cache(maxsize=1024)
+def _reduce_small(automaton: Automaton) -> tuple[Automaton, int]:
+    """Return the steps too. A fleet's tasks differ in their names, and seldom in their clauses' automata."""
+    budget = Budget()
+    allowed = budget.steps
+    return _reduce(automaton, budget), allowed - budget.steps
+
+
+def _reduce(automaton: Automaton, budget: Budget) -> Automaton:
     # Pruning clears the marks outside cycles, which hides some likenesses and reveals others.
     return _merge(_prune(_merge(automaton, budget), budget), budget)
 
