@@ -36,25 +36,33 @@ class Adjacency:
 
     def __init__(self, size: int, source: Ints, target: Ints, length: Floats) -> None:
         keys = source * size + target
-        order = np.argsort(keys, kind="stable")
-        is_first = np.diff(keys[order], prepend=-1) != 0
+        order = keys.argsort(kind="stable")
+        is_first = _begins_a_run(keys[order])
         self._edges = order if is_first.all() else _shortest_of_each(order, is_first, length)
         self._keys, self._size = keys[self._edges], size
-        rows = np.append(0, np.cumsum(np.bincount(source[self._edges], minlength=size)))
+        rows = np.bincount(source[self._edges] + 1, minlength=size + 1).cumsum(dtype=np.int32)
         columns = target[self._edges].astype(np.int32)
-        self.matrix: Matrix = csr_array((length[self._edges], columns, rows.astype(np.int32)), (size, size))
+        self.matrix: Matrix = csr_array((length[self._edges], columns, rows), (size, size))
 
     def edges_between(self, source: Ints, target: Ints) -> Ints:
         """Return the number of the edge that the matrix holds for each pair."""
-        return self._edges[np.searchsorted(self._keys, source * self._size + target)]
+        return self._edges[self._keys.searchsorted(source * self._size + target)]
+
+
+def _begins_a_run(values: Ints) -> Mask:
+    """Whether each value differs from the one before."""
+    begins = np.ones(len(values), np.bool_)
+    begins[1:] = values[1:] != values[:-1]
+    return begins
 
 
 def _shortest_of_each(order: Ints, is_first: Mask, length: Floats) -> Ints:
     """`order` lists the edges in groups, and `is_first` says where each group begins."""
-    group = np.cumsum(is_first) - 1
-    shortest = np.minimum.reduceat(length[order], np.flatnonzero(is_first))
-    candidates = np.flatnonzero(length[order] == shortest[group])
-    return np.compress(np.diff(group[candidates], prepend=-1) != 0, order[candidates])
+    group, lengths = is_first.cumsum() - 1, length[order]
+    shortest = np.minimum.reduceat(lengths, is_first.nonzero()[0])
+    is_candidate = lengths == shortest[group]
+    edges: Ints = order[is_candidate][_begins_a_run(group[is_candidate])]
+    return edges
 
 
 def adjacency(size: int, source: Ints, target: Ints, length: Floats) -> Matrix:
@@ -81,11 +89,13 @@ def matching_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     >>> [each.tolist() for each in matching_pairs(np.array([7, 8, 9]), np.array([9, 7, 9]))]
     [[0, 2, 2], [1, 0, 2]]
     """
-    order = np.argsort(right, kind="stable")
-    first = np.searchsorted(right[order], left)
-    counts = np.searchsorted(right[order], left, side="right") - first
-    offset = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.repeat(np.arange(len(left)), counts), order[np.repeat(first, counts) + offset]
+    order = right.argsort(kind="stable")
+    in_order = right[order]
+    first = in_order.searchsorted(left)
+    counts = in_order.searchsorted(left, side="right") - first
+    pairs_before = counts.cumsum() - counts
+    positions = np.arange(counts.sum()) + (first - pairs_before).repeat(counts)
+    return np.arange(len(left)).repeat(counts), order[positions]
 
 
 class Tree:
@@ -138,12 +148,23 @@ class MarkedGraph:
 
     def accepting_components(self, wanted: int) -> list[Ints]:
         """Return the strongly connected components in which a cycle can collect the marks `wanted`."""
-        part = strong_parts(self.adjacency.matrix)
-        inner = part[self.source] == part[self.target]
-        collected = np.zeros(self.size, dtype=np.int64)
-        np.bitwise_or.at(collected, part[self.source[inner]], self.marks[inner])
+        part, collected = self._parts_and_marks()
         found = [np.flatnonzero(part == each) for each in np.flatnonzero(collected & wanted == wanted)]
         return sorted(found, key=lambda nodes: int(nodes[0]))
+
+    def accepts(self, wanted: int) -> bool:
+        """Whether some cycle collects the marks `wanted`."""
+        _, collected = self._parts_and_marks()
+        return bool((collected & wanted == wanted).any())
+
+    def _parts_and_marks(self) -> tuple[Ints, Ints]:
+        """Each node's strongly connected component, and the marks inside each of those."""
+        part = strong_parts(self.adjacency.matrix)
+        of_edge = part[self.source]
+        inner = of_edge == part[self.target]
+        collected = np.zeros(self.size, dtype=np.int64)
+        np.bitwise_or.at(collected, of_edge[inner], self.marks[inner])
+        return part, collected
 
     def essential_marks(self, count: int) -> list[int]:
         """Return marks, as bits, such that a cycle which collects these collects all `count` of them.
@@ -154,6 +175,6 @@ class MarkedGraph:
         bits = [1 << mark for mark in range(count)]
         for bit in sorted(bits, key=lambda bit: -np.count_nonzero(self.marks & bit)):
             others = sum(bits) - bit
-            if others and not self.with_edges(self.marks & bit == 0).accepting_components(others):
+            if others and not self.with_edges(self.marks & bit == 0).accepts(others):
                 bits.remove(bit)
         return bits
