@@ -6,10 +6,8 @@ goals being reached in one step, which the map rules out.
 
 import os
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
-
-from msgspec.structs import replace
 
 from robot_agent.errors import InputError
 from robot_agent.logic import spot_backend, tableau
@@ -83,20 +81,8 @@ def _refusal(work: Counter[str]) -> TooLargeError:
     )
 
 
-def multiply(
-    factors: Sequence[Automaton], budget: Budget, stand_ins: Collection[tuple[int, int]] = ()
-) -> Automaton:
-    """Each of the `stand_ins` is a letter, and another as which the product may read it."""
-    if len(factors) == 1:
-        return factors[0]
-    product = intersect(factors, budget)
-    copies = {
-        (source, stand_in, target, marks)
-        for stand_in, original in stand_ins
-        for source, letter, target, marks in product.transitions
-        if letter == original
-    }
-    return reduce(replace(product, transitions=tuple(sorted(copies.union(product.transitions)))), budget)
+def multiply(factors: Sequence[Automaton], budget: Budget) -> Automaton:
+    return factors[0] if len(factors) == 1 else reduce(intersect(factors, budget), budget)
 
 
 def check_goals(marks: int) -> None:

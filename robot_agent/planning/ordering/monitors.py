@@ -60,6 +60,33 @@ class Monitor:
             states += sorted({after for after, _ in status}.difference(states))
         return False
 
+    def accepting_run(self, prefix: Word, lap: Word) -> tuple[Word, list[int]]:
+        """For a lasso that it accepts: the prefix and laps until two are alike, and the states along those.
+
+        The states begin with the initial one. Each guess is made as early as it can be.
+        """
+        word, status = prefix, self.after(BEGINNING, prefix)
+        for _ in range(self.runs.states):
+            for state in sorted({state for state, _ in status}):
+                if (state, self._every) in self.after(frozenset({(state, 0)}), lap):
+                    way_in = self._eager_run(0, word, state, marks=0)
+                    cycle = self._eager_run(state, lap, state, self._every)
+                    return word + 2 * lap, [0, *way_in, *cycle, *cycle]
+            word, status = word + lap, self.after(status, lap)
+        raise AssertionError("the clause does not accept the lasso")
+
+    def _eager_run(self, first: int, word: Word, last: int, marks: int) -> tuple[int, ...]:
+        """Of the runs from `first` to `last` that collect `marks`, that with the least to go in sum."""
+        best: dict[tuple[int, int], tuple[float, tuple[int, ...]]] = {(first, 0): (0.0, ())}
+        for letter in word:
+            before, best = best, {}
+            for (state, collected), (cost, states) in before.items():
+                for after, more in self.runs.moves(letter).get(state, ()):
+                    reached = after, (collected | more) & marks
+                    run = cost + self.letters_to_go(frozenset({reached})), (*states, after)
+                    best[reached] = min(run, best.get(reached, run))
+        return best[last, marks][1]
+
     def once_settled(self, status: Status, lap: Sequence[Word]) -> Status:
         """What is still owed after one more lap, on the runs that are among accepting cycles before it.
 

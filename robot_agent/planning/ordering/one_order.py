@@ -5,16 +5,20 @@ a short lasso is found first, and an automaton that follows its word joins those
 is small, and all that it accepts satisfies the task. It is planned like any other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import chain
 
+from msgspec.structs import replace
+
 from robot_agent.logic import Automaton
 from robot_agent.logic.automaton import Budget, TooLargeError
-from robot_agent.logic.translation import Clause, costliest, multiply, too_large
+from robot_agent.logic.reduction import reduce
+from robot_agent.logic.translation import Clause, costliest, too_large
 from robot_agent.planning.model import Map, Outset, Task
 from robot_agent.planning.ordering.lasso import Lasso, LassoSearch, NoLassoError, words_of
 from robot_agent.planning.ordering.monitors import Monitor
+from robot_agent.planning.ordering.pinning import Order, can_pin, product_along
 from robot_agent.planning.ordering.sites import MOST_SITES, Sites, TooManySitesError
 from robot_agent.planning.places.runs import Runs
 
@@ -43,17 +47,8 @@ def in_one_order(clauses: Sequence[Clause], task: Task, map_: Map, outset: Outse
             "check that the other clauses and the map allow this one, or state an order with in_order(...)",
         ) from error
 
-    prefix, lap = (
-        [letter for letter in chain(*words) if letter not in sites.background]
-        for words in words_of(lasso, sites)
-    )
-    factors = [clause.automaton for clause in clauses]
-    with suppress(TooLargeError):
-        order = _following(prefix, [], sites.background, afterwards=range(max(task.letters) + 1))
-        return multiply([order, *factors], Budget(FREE_LAP_STEPS), sites.stand_ins)
     try:
-        order = _following(prefix, lap, sites.background, afterwards=())
-        return multiply([order, *factors], Budget(), sites.stand_ins)
+        return _along(lasso, sites, clauses, monitors, letters=range(max(task.letters) + 1))
     except TooLargeError as error:
         raise too_large(
             costliest(clauses),
@@ -70,17 +65,33 @@ def _find_lasso(sites: Sites, monitors: Sequence[Monitor]) -> Lasso:
     return LassoSearch(sites, monitors, required=()).find()
 
 
-def _following(
-    prefix: list[int], lap: list[int], background: set[int], afterwards: Sequence[int]
+def _along(
+    lasso: Lasso, sites: Sites, clauses: Sequence[Clause], monitors: Sequence[Monitor], letters: range
 ) -> Automaton:
-    """Accept these letters in order, with any background between them. A region's letter may be repeated."""
-    word = prefix + lap
-    transitions = {(len(word), letter, len(word), 0) for letter in afterwards}
-    for position, letter in enumerate(word):
-        transitions |= {(position, letter, position + 1, 0), (position + 1, letter, position + 1, 0)}
-    if lap:
-        transitions.add((len(word), lap[0], len(prefix) + 1, 0))
-    transitions |= {
-        (position, letter, position, 0) for position in range(len(word) + 1) for letter in background
+    """Leave the robot as much freedom as fits: its laps and its guesses, its laps alone, or neither."""
+    prefix, lap = (tuple(chain(*words)) for words in words_of(lasso, sites))
+    automata = [clause.automaton for clause in clauses]
+    pinned = [can_pin(monitor.runs, sites.stretched) for monitor in monitors]
+
+    def build(order: Order, pinned: Sequence[bool], budget: Budget) -> Automaton:
+        product = product_along(order, automata, monitors, pinned, budget)
+        return reduce(_with_stand_ins(product, sites.stand_ins), budget)
+
+    free_lap = Order(prefix, lap, sites.background, afterwards=letters)
+    with suppress(TooLargeError):
+        return build(free_lap, [False] * len(clauses), Budget(FREE_LAP_STEPS))
+    if any(pinned):
+        with suppress(TooLargeError):
+            return build(free_lap, pinned, Budget(FREE_LAP_STEPS))
+    return build(Order(prefix, lap, sites.background), pinned, Budget())
+
+
+def _with_stand_ins(automaton: Automaton, stand_ins: Collection[tuple[int, int]]) -> Automaton:
+    """Each of the `stand_ins` is a letter, and another as which the automaton may then read it."""
+    copies = {
+        (source, stand_in, target, marks)
+        for stand_in, original in stand_ins
+        for source, letter, target, marks in automaton.transitions
+        if letter == original
     }
-    return Automaton(len(word) + 1, 0, tuple(sorted(transitions)))
+    return replace(automaton, transitions=tuple(sorted(copies.union(automaton.transitions))))

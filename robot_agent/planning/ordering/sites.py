@@ -54,6 +54,9 @@ class Sites:
         self._backgrounds = list(terrain.letters) * len(places)
         """For each site, the letter of the background in the same modes."""
         self.background = set(terrain.letters) if terrain.background.any() else set()
+        in_regions = task.letter_table[np.bincount(zone)[zone] > 1]
+        self.stretched = self.background | set(np.unique(in_regions).tolist())
+        """The letters that the robot may read more often in a row than a `word` has them."""
         self.stand_ins = set(filter(self._is_harmless, zip(self.letters, self._backgrounds, strict=True)))
         """Pairs of a letter, and the background's letter as which it may be read."""
         self.start = int(np.searchsorted(places, start)) * self._width + outset.condition
