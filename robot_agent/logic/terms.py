@@ -12,10 +12,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import chain, product
+from math import prod
 from operator import and_, or_
 
 from robot_agent.logic.automaton import Budget
 from robot_agent.logic.formula import Formula
+
+_CLAUSE_STEPS = 1000  # about the least that it takes to translate one
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -41,15 +45,19 @@ class Term:
         return self.op == "W" and self.args[1].op == "letters" and not self.args[1].letters
 
 
-def clauses(formula: Formula, letters: Sequence[frozenset[str]], budget: Budget) -> dict[Term, str]:
+def clauses(
+    formula: Formula, letters: Sequence[frozenset[str]], budget: Budget, distribute: bool = False
+) -> dict[Term, str]:
     """Return at least one term, such that the formula holds exactly where all of them do.
 
-    Each comes with the part of the formula that it stems from.
+    Each comes with the part of the formula that it stems from. With `distribute`, an `&` that lies under
+    other operators is brought to the top where that keeps the meaning, which gives more and smaller terms.
     """
     terms = _Terms(letters, budget)
     sources: dict[Term, str] = {}
     for text, part in sorted({str(part): part for part in _conjuncts(formula)}.items()):
-        for term in terms.convert(part)[0].conjuncts():
+        whole, _ = terms.convert(part)
+        for term in terms.distribute(whole) if distribute else whole.conjuncts():
             sources.setdefault(term, text)
     _settle_responses(terms, sources)
     invariants = [term for term in sources if term.is_always() and term.args[0].op == "letters"]
@@ -92,6 +100,7 @@ class _Terms:
     def __init__(self, letters: Sequence[frozenset[str]], budget: Budget) -> None:
         self.budget = budget
         self.made: dict[tuple[str, tuple[Term, ...], int], Term] = {}
+        self.distributed: dict[Term, list[Term]] = {}
         self.holds: defaultdict[str, int] = defaultdict(int)
         for index, letter in enumerate(letters):
             for name in letter:
@@ -182,6 +191,32 @@ class _Terms:
                 now = self.eventually(self.join("&", set(parts) - set(later)))
                 return self.join("&", [self.always(goal) for goal in (now, *later)])
         return self.make("W", (term, self.false))
+
+    def distribute(self, term: Term) -> list[Term]:
+        """Return terms whose conjunction is `term`."""
+        if term not in self.distributed:
+            parts = (each for part in self._distribute(term) for each in part.conjuncts())
+            self.distributed[term] = list(dict.fromkeys(parts))
+        return self.distributed[term]
+
+    def _distribute(self, term: Term) -> list[Term]:
+        operands = [self.distribute(arg) for arg in term.args]
+        if term.op == "&":
+            return list(chain(*operands))
+        if term.op == "|":
+            self.budget.spend(_CLAUSE_STEPS * prod(map(len, operands)))
+            return [self.join("|", choice) for choice in product(*operands)]
+        if term.op == "X":
+            return [self.next(part) for part in operands[0]]
+        if term.is_always():
+            return [self.always(part) for part in operands[0]]
+        if term.op in ("U", "W"):
+            # F (a & F b & F c) is F (a & F b) & F (a & F c), since the earlier `a` serves for both.
+            later = [part for part in operands[1] if self.is_eventually(part)]
+            now = [part for part in operands[1] if not self.is_eventually(part)]
+            if later:
+                return [self.until(term.op, term.args[0], self.join("&", [*now, goal])) for goal in later]
+        return [term]
 
     def is_eventually(self, term: Term) -> bool:
         return term.op == "U" and term.args[0] is self.true

@@ -49,11 +49,15 @@ def translate(
 
 
 def translate_clauses(
-    formula: Formula, letters: Sequence[frozenset[str]], translator: Translator, budget: Budget
+    formula: Formula,
+    letters: Sequence[frozenset[str]],
+    translator: Translator,
+    budget: Budget,
+    distribute: bool = False,
 ) -> list[Clause]:
     """If one of them can never hold, return that alone."""
     backend, found, work = _backend(translator), [], Counter[str]()
-    for term, text in clauses(formula, letters, budget).items():
+    for term, text in clauses(formula, letters, budget, distribute).items():
         left = budget.steps
         try:
             found.append(Clause(text, reduce(backend(term, len(letters), budget), budget)))

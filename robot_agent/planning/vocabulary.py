@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from robot_agent.errors import InputError
 from robot_agent.logic import Automaton, Formula, parse
-from robot_agent.logic.automaton import Budget
-from robot_agent.logic.translation import translate_clauses
+from robot_agent.logic.automaton import Budget, TooLargeError
+from robot_agent.logic.translation import Clause, Translator, translate_clauses
 from robot_agent.planning.fitting import with_automaton
 from robot_agent.planning.model import Condition, Map, Outset, Task
 
@@ -75,9 +75,18 @@ def compile_task(
         task = replace(task, conditions=numbered)
     if isinstance(translator, Automaton):
         return task
-    return with_automaton(
-        task, translate_clauses(formula, list(alphabet), translator, Budget()), map_, outset
-    )
+    return with_automaton(task, _translated(formula, list(alphabet), translator), map_, outset)
+
+
+def _translated(formula: Formula, letters: list[frozenset[str]], translator: Translator) -> list[Clause]:
+    """A clause that is too large, such as `F (a & visit(...))`, may come apart into many small ones."""
+    try:
+        return translate_clauses(formula, letters, translator, Budget())
+    except TooLargeError as refusal:
+        try:
+            return translate_clauses(formula, letters, translator, Budget(), distribute=True)
+        except TooLargeError:
+            raise refusal from None
 
 
 def _conditions(vocabulary: Vocabulary, locations: int) -> dict[_How, int]:

@@ -230,8 +230,8 @@ def refusal(scenario):
 
 
 def test_a_clause_that_is_too_large_is_named():
-    goals = PATTERNS["visit"](round_the_wall(20))
-    what, clause, advice = refusal(mission(f"G F c0_1 & (G !c0_2 | {goals})"))
+    goals = " | ".join(f"(F {a} & F {b})" for a, b in pairwise(round_the_wall(30)))
+    what, clause, advice = refusal(mission(f"G F c0_1 & (G !c0_2 | G ({goals}))"))
     assert ("too large to translate" in what, clause.strip()[:10], "in_order" in advice) == (
         True,
         "G !c0_2 | ",

@@ -2,6 +2,8 @@
 
 import pytest
 
+from robot_agent.logic.automaton import Budget
+from robot_agent.planning import vocabulary
 from tests.planning.test_missions import SIDE, first_plan, mission, round_the_wall
 
 WALL = 4 * (SIDE - 3)
@@ -31,3 +33,14 @@ def test_many_clauses_that_guess_are_planned(translator, form):
     assert not plan.lap.exact
     assert planner.task.automaton.states < 100
     assert len(route) < 2.2 * WALL
+
+
+@pytest.mark.parametrize(
+    "form", ["in_order(c0_5, {})", "G !c0_0 | {}", "respond(c0_0, {})", "X ({})", "!c0_5 U (c5_0 & {})"]
+)
+def test_many_goals_under_another_operator_are_planned(monkeypatch, form):
+    monkeypatch.setattr(vocabulary, "Budget", lambda: Budget(300_000))
+    places = round_the_wall(20)
+    _, _, route = first_plan(mission(form.format(f"visit({', '.join(places)})")), ["c0_1"])
+    assert set(places) <= set(route)
+    assert len(route) < 1.3 * WALL
