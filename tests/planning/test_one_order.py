@@ -1,9 +1,13 @@
 """Missions whose automaton is too large, so that their places are put into one order."""
 
+from itertools import pairwise
+from random import Random
+
 import pytest
 
+from rendezvous_sim import plan_lap
 from robot_agent.logic.automaton import Budget
-from robot_agent.planning import vocabulary
+from robot_agent.planning import fitting, vocabulary
 from tests.planning.test_missions import SIDE, first_plan, mission, round_the_wall
 
 WALL = 4 * (SIDE - 3)
@@ -44,3 +48,25 @@ def test_many_goals_under_another_operator_are_planned(monkeypatch, form):
     _, _, route = first_plan(mission(form.format(f"visit({', '.join(places)})")), ["c0_1"])
     assert set(places) <= set(route)
     assert len(route) < 1.3 * WALL
+
+
+def corridor(size):
+    names = [f"n{number}" for number in range(size)]
+    return {"locations": {name: [x, 0] for x, name in enumerate(names)}, "edges": list(pairwise(names))}
+
+
+@pytest.mark.parametrize("form", ["G ({0} -> F {1})", "G F {0} -> G F {1}"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lap_may_close_through_places_that_call_for_something(monkeypatch, form, seed):
+    map_ = corridor(30)
+    start, *places = Random(seed).sample(sorted(map_["locations"]), 9)
+    scenario = mission(f"patrol({places[0]}, {places[1]}) & {clauses(form, places[2:])}", start, map_)
+    shortest = plan_lap(scenario, "r", [start]).cost
+    monkeypatch.setattr(fitting, "_whole_automaton", lambda _: None)
+    assert first_plan(scenario, [start])[1].lap.cost == shortest
+
+
+def test_of_two_places_that_serve_alike_the_one_on_the_way_is_taken(monkeypatch):
+    monkeypatch.setattr(fitting, "_whole_automaton", lambda _: None)
+    _, _, route = first_plan(mission("F (n7 | n15) & F n20", "n10", corridor(30)), ["n20"])
+    assert len(route) - 1 == 10

@@ -16,7 +16,9 @@ from robot_agent.logic.automaton import Budget, TooLargeError
 from robot_agent.logic.reduction import reduce
 from robot_agent.logic.translation import Clause, costliest, too_large
 from robot_agent.planning.model import Map, Outset, Task
-from robot_agent.planning.ordering.lasso import Lasso, LassoSearch, NoLassoError, words_of
+from robot_agent.planning.ordering.greedy_search import NoLassoError, first_lasso
+from robot_agent.planning.ordering.lasso import Checker, Lasso, words_of
+from robot_agent.planning.ordering.local_search import shortened
 from robot_agent.planning.ordering.monitors import Monitor
 from robot_agent.planning.ordering.pinning import Order, can_pin, product_along
 from robot_agent.planning.ordering.sites import MOST_SITES, Sites, TooManySitesError
@@ -61,8 +63,12 @@ def _find_lasso(sites: Sites, monitors: Sequence[Monitor]) -> Lasso:
     """If none passes the points, do without them. Set-up then says which team the robot cannot serve."""
     if sites.points:
         with suppress(NoLassoError):
-            return LassoSearch(sites, monitors, required=sites.points).find()
-    return LassoSearch(sites, monitors, required=()).find()
+            return _short_lasso(Checker(sites, monitors, required=sites.points))
+    return _short_lasso(Checker(sites, monitors, required=()))
+
+
+def _short_lasso(checker: Checker) -> Lasso:
+    return shortened(first_lasso(checker), checker)
 
 
 def _along(

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from robot_agent.planning.graph import Adjacency, Edges, Floats, Ints
+from robot_agent.planning.graph import Adjacency, Edges, Floats
 from robot_agent.planning.model import Map, Outset, Task
 from robot_agent.planning.ordering.monitors import Monitor, Word
 from robot_agent.planning.places.product import steps_on
@@ -57,8 +57,10 @@ class Sites:
         in_regions = task.letter_table[np.bincount(zone)[zone] > 1]
         self.stretched = self.background | set(np.unique(in_regions).tolist())
         """The letters that the robot may read more often in a row than a `word` has them."""
-        self.stand_ins = set(filter(self._is_harmless, zip(self.letters, self._backgrounds, strict=True)))
+        pairs = list(zip(self.letters, self._backgrounds, strict=True))
+        self.stand_ins = set(filter(self._is_harmless, set(pairs)))
         """Pairs of a letter, and the background's letter as which it may be read."""
+        self._harmless = np.array([pair in self.stand_ins for pair in pairs])
         self.start = int(np.searchsorted(places, start)) * self._width + outset.condition
         self.points = [
             site for place in np.searchsorted(places, points) for site in self._recurring(place)[:1]
@@ -83,25 +85,32 @@ class Sites:
         ]
 
     def _search(self) -> Floats:
-        """A way passes only sites that harm no clause. It leaves from a copy of its site, to return."""
+        """A way passes as few sites as it can that may harm a clause, and is then the shortest.
+
+        It leaves from a copy of its site, node `size + site`, so that it can return.
+        """
         size, (source, target, length) = len(self.letters), self._steps.edges
-        harmless = np.array(
-            [pair in self.stand_ins for pair in zip(self.letters, self._backgrounds, strict=True)]
+        toll = 2 * (1 + length.sum())  # More than any way is long.
+        onward = length + toll * ~self._harmless[source]
+        self._ways = Adjacency(
+            2 * size, np.append(source + size, source), np.tile(target, 2), np.append(length, onward)
         )
-        onward = np.flatnonzero(harmless[source])
-        self._step_of: Ints = np.append(np.arange(len(source)), onward)
-        sources = np.append(source + size, source[onward])
-        self._ways = Adjacency(2 * size, sources, target[self._step_of], length[self._step_of])
         copies = size + np.arange(size)
-        distance, self._previous = dijkstra(self._ways.matrix, indices=copies, return_predecessors=True)
-        return distance[:, :size]
+        with_tolls, self._previous = dijkstra(self._ways.matrix, indices=copies, return_predecessors=True)
+        distance = with_tolls[:, :size]
+        found = np.isfinite(distance)
+        distance[found] -= toll * np.round(distance[found] / toll)
+        return distance.clip(min=0)
 
     def _word(self, source: int, target: int) -> Word:
-        """What is read on the way. The sites that it only passes count as background."""
+        """What is read on the way. The harmless sites that it only passes count as background."""
         nodes = [target]
         while (before := self._previous.item(source, nodes[-1])) >= 0:
             nodes.append(before)
         way, word = np.array(nodes[::-1]), []
-        for step in self._step_of[self._ways.edges_between(way[:-1], way[1:])].tolist():
-            word += [self._backgrounds[self._steps.edges.target[step]]] * (self._steps.reads.item(step) + 1)
-        return (*word[:-1], self.letters[target])
+        steps = self._ways.edges_between(way[:-1], way[1:]) % len(self._steps.reads)
+        for site, reads in zip(way[1:].tolist(), self._steps.reads[steps].tolist(), strict=True):
+            background = self._backgrounds[site]
+            is_passed = self._harmless[site] and site != target
+            word += [background] * reads + [background if is_passed else self.letters[site]]
+        return tuple(word)
