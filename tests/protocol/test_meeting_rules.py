@@ -99,6 +99,36 @@ def test_a_robot_repeats_itself_at_growing_intervals_and_speaks_at_once_when_it_
     assert robot.sent[-1].t > hello.t
 
 
+def repeats_beside(member, name):
+    """The gaps between its frames in 100 s, after a member has shown that it holds the same two bids."""
+    robot = deployed(name=name)
+    robot.arrive()
+    robot.hello(member, heard=sorted([member, name]), waiting=True)
+    robot.wait(100)
+    return gaps(robot.said("hello")[1:])
+
+
+def test_of_those_who_wait_together_the_first_calls_for_the_absent_and_the_others_seldom():
+    caller, listener = repeats_beside("me", name="ann"), repeats_beside("ann", name="me")
+    assert caller[:4] == pytest.approx([8, 8, 8, 8])
+    assert listener == pytest.approx([32, 32])
+
+
+@pytest.mark.parametrize(
+    "news", [{"heard": ["ann", "bob", "me"]}, {"waiting": False}, {"sender": "bob", "round": 0}]
+)
+def test_a_robot_that_waits_in_company_repeats_itself_soon_once_someone_tells_another_story(news):
+    robot = deployed(round=1)
+    robot.arrive()
+    same = {"sender": "ann", "heard": ["ann", "me"], "waiting": True}
+    robot.hello(**same)
+    robot.wait(5)
+    before = len(robot.sent)
+    robot.hello(**same | news)
+    robot.wait(0.5)
+    assert len(robot.sent) >= before + 2
+
+
 def test_the_last_frame_goes_three_times_to_those_who_have_not_left():
     robot = deployed()
     robot.arrive()

@@ -93,6 +93,7 @@ class Meeting:
         retransmitter.update(hello)
         leave_at = deadline if hello.waiting else self._last_answer_due()
         if robot.now < leave_at and not self._must_drive_a_lap:
+            retransmitter.compare(hello, self._hellos())
             retransmitter.send_if_due(hello)
             robot.wake_at(leave_at)
             robot.repeater = retransmitter

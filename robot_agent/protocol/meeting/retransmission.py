@@ -3,6 +3,10 @@
 It speaks at once when what it knows has changed, and ever more slowly while it has not. The times here are
 for an instant link, and grow with what `link` has measured. A robot then speaks at most once in a round trip,
 which includes the queue, so that a large team cannot fill the channel.
+
+Those who wait together, and hold the same bids, have nothing to make up between them. They repeat only for a
+member that may stand there unheard, and for that one voice is enough. On a slow link they all go on, as the
+repeats measure it while it is idle, which shortens the time-outs at the end of the meeting.
 """
 
 from collections.abc import Collection
@@ -19,6 +23,8 @@ LONGEST_GAP_WHEN_CLOSING = 0.2
 LONGEST_GAP_WHEN_WAITING = 8.0
 SHARE_OF_A_LONG_WAIT = 1 / 4
 """The gap grows to the greater of these. A member that arrives speaks first, so repeats need only be rare."""
+LISTENER_GAPS = 4
+"""Of those who wait together the first by name calls. In case it has died, the rest do so this much less."""
 SILENCE = 2.0
 """Seconds. A member that does not answer for this long has gone."""
 SILENT_TIMEOUTS = 4
@@ -39,6 +45,7 @@ class Retransmitter:
         self.changed_at = robot.now
         """When the robot could first tell what it now knows."""
         self._gap = FIRST_GAP
+        self._waits_together = False
         self._size = 0
         """Of its last frame, in bytes. Those of the others are much the same."""
 
@@ -47,6 +54,20 @@ class Retransmitter:
         if hello != self.last_sent:
             self.due_at = self.changed_at = max(self._robot.now, self._next_turn())
             self._gap = FIRST_GAP
+
+    def compare(self, hello: Hello, theirs: Collection[Hello]) -> None:
+        """Put off the next repeat while the last frames of all who have been here tell the same story."""
+        waited_together = self._waits_together
+        self._waits_together = (
+            hello.waiting
+            and self._timeout() < FIRST_GAP
+            and 0 < len(theirs) == len(self._seen)
+            and all(each.waiting and each.heard == hello.heard for each in theirs)
+        )
+        if self._waits_together and hello == self.last_sent:
+            self.due_at = self.sent_at + self._gap_after(hello)
+        elif waited_together and not self._waits_together:
+            self.answer_soon()
 
     def answer_soon(self) -> None:
         self.due_at = min(self.due_at, self.sent_at + max(FIRST_GAP, self._timeout()))
@@ -61,10 +82,8 @@ class Retransmitter:
             return
         self._size = self._robot.send(self._others, hello)
         self.last_sent, self.sent_at = hello, now
-        self.due_at = now + max(self._gap, self._timeout())
-        longest_gap = LONGEST_GAP_WHEN_CLOSING
-        if hello.waiting:
-            longest_gap = max(LONGEST_GAP_WHEN_WAITING, SHARE_OF_A_LONG_WAIT * (now - self.changed_at))
+        self.due_at = now + self._gap_after(hello)
+        longest_gap = self._longest_gap_when_waiting() if hello.waiting else LONGEST_GAP_WHEN_CLOSING
         self._gap = min(BACKOFF * self._gap, longest_gap)
 
     def send_farewell(self, staying: tuple[str, ...], hello: Hello) -> None:
@@ -80,6 +99,16 @@ class Retransmitter:
         if self._link().is_instant:
             return SILENCE
         return SILENCE + SILENT_TIMEOUTS * self._timeout() + 2 * BATCH_SECONDS
+
+    def _gap_after(self, hello: Hello) -> float:
+        gap = self._gap
+        if self._waits_together:
+            is_caller = hello.heard[0] == self._robot.name
+            gap = self._longest_gap_when_waiting() * (1 if is_caller else LISTENER_GAPS)
+        return max(gap, self._timeout())
+
+    def _longest_gap_when_waiting(self) -> float:
+        return max(LONGEST_GAP_WHEN_WAITING, SHARE_OF_A_LONG_WAIT * (self.sent_at - self.changed_at))
 
     def _link(self) -> Link:
         """The slowest to those who are here."""
