@@ -8,7 +8,6 @@ from typing import Any
 
 import msgspec
 from msgspec import Raw, Struct, field
-from msgspec.structs import replace
 
 from robot_agent.planning.plan import Plan
 from robot_agent.protocol.messages import Bid, Outcome, Token
@@ -38,8 +37,15 @@ class _StoredTeam(Struct, gc=False):
     search: Search | None = None
 
 
-class _StoredState(Struct, gc=False):
+class _StoredPosition(Struct, gc=False, kw_only=True):
+    """What an edge changes. It comes first, so that the rest can stay as it was encoded."""
+
     at: str
+    step: int = 0
+    moves: int = 0
+
+
+class _StoredState(_StoredPosition, gc=False, kw_only=True):
     value: float
     boots: int = 0
     hop: int = -1
@@ -57,8 +63,6 @@ class _StoredState(Struct, gc=False):
     plan: Plan | None = None
     places: tuple[str, ...] = ()
     leg: int = 0
-    step: int = 0
-    moves: int = 0
     bids: dict[str, Bid] = field(default_factory=dict)
     rerouting: bool = False
     bumped: list[tuple[str, str]] = field(default_factory=list)
@@ -87,7 +91,7 @@ class StateEncoder:
     """Encodes one agent's state at each step. Its large parts are frozen, and each is encoded only once."""
 
     def __init__(self) -> None:
-        self._stored = _StoredState("", 0.0)
+        self._encoded = b""
         self._plan = _LastEncoded()
         self._message: _LastEncoded | None = None
 
@@ -98,12 +102,14 @@ class StateEncoder:
             messages = {to: last.json_of(message) for to, message in messages.items()}
         else:
             self._message = None  # It is as large as the fleet.
-        self._stored = _flatten(state, self._plan.json_of(state.route.plan), messages)
-        return _encode(self._stored)
+        self._encoded = _encode(_flatten(state, self._plan.json_of(state.route.plan), messages))
+        return self._encoded
 
     def encode_after_edge(self, progress: Progress) -> bytes:
         """Since `encode`, the robot has driven edges of one leg, and nothing else has changed."""
-        return _encode(replace(self._stored, at=progress.at, step=progress.step, moves=progress.moves_done))
+        position = _encode(_StoredPosition(at=progress.at, step=progress.step, moves=progress.moves_done))
+        rest = self._encoded.index(b',"value":')  # No string holds that, as its quotes would be escaped.
+        return position.removesuffix(b"}") + self._encoded[rest:]
 
 
 def encode_state(state: State) -> bytes:
