@@ -118,7 +118,8 @@ class BaseAgent(ABC):
         """Return whether the frame was routine."""
         context = self._context
         try:
-            envelope, latest = decode(frame), self._latest.get(sender)
+            envelope = decode(frame, has_outcome=context.state.setup.schedule is not None)
+            latest = self._latest.get(sender)
             if latest is None or envelope.fleet != context.fleet or envelope.sender != sender:
                 raise BadFrameError("stranger")
             number = envelope.boot, envelope.serial

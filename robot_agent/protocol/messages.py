@@ -37,6 +37,12 @@ class Token(Struct, frozen=True, tag="token", array_like=True):
     timing: Timing
 
 
+class KnownOutcome(Struct, frozen=True, tag="outcome", array_like=True):
+    """All that a robot reads of an `Outcome` once it has one. The rest is as large as the fleet."""
+
+    hop: Count
+
+
 class Outcome(Struct, frozen=True, tag="outcome", array_like=True):
     """The result of set-up, which spreads from the robot that held the token last."""
 
@@ -163,6 +169,12 @@ class Envelope(Struct, frozen=True, array_like=True):
     """The most members that it knows a team of the fleet to have, for the time that meetings may take."""
 
 
+class _LaterEnvelope(Envelope, frozen=True):
+    """As a robot reads it that has the result of set-up."""
+
+    message: Token | KnownOutcome | Ack | Hello | Sync  # type: ignore[assignment]
+
+
 class BadFrameError(Exception):
     """The frame must be dropped. The argument is the heading under which it is counted."""
 
@@ -170,6 +182,7 @@ class BadFrameError(Exception):
 _HEADER = struct.Struct(">BI")
 _encode_fields = msgspec.msgpack.Encoder().encode
 _decode_envelope = msgspec.msgpack.Decoder(Envelope).decode
+_decode_later_envelope = msgspec.msgpack.Decoder(_LaterEnvelope).decode
 
 
 def pack_offer(offer: tuple[FeasiblePoints, ...]) -> bytes:
@@ -199,7 +212,7 @@ def encode(envelope: Envelope) -> bytes:
     return _HEADER.pack(FRAME_VERSION, zlib.crc32(body)) + body
 
 
-def decode(frame: bytes) -> Envelope:
+def decode(frame: bytes, has_outcome: bool = False) -> Envelope:
     if len(frame) > MAX_FRAME_BYTES:
         raise BadFrameError("oversized")
     body = frame[_HEADER.size :]
@@ -211,6 +224,6 @@ def decode(frame: bytes) -> Envelope:
     if version != FRAME_VERSION:
         raise BadFrameError("wrong version")
     try:
-        return _decode_envelope(body)
+        return _decode_later_envelope(body) if has_outcome else _decode_envelope(body)
     except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise BadFrameError("malformed") from error

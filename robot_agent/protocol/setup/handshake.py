@@ -16,6 +16,7 @@ from robot_agent.protocol.messages import (
     Ack,
     BadFrameError,
     FeasiblePoints,
+    KnownOutcome,
     Outcome,
     Token,
     pack_offer,
@@ -72,7 +73,7 @@ class Setup:
             return Awaited("token" if state.hop < 0 else "result", self._brief.teammates)
         return None if self._unattended else Awaited("fleet", [])
 
-    def hear(self, sender: str, message: Token | Outcome | Ack) -> None:
+    def hear(self, sender: str, message: Token | Outcome | KnownOutcome | Ack) -> None:
         unacknowledged = self._state.unacknowledged
         self._robot.links.note_answer(self._began, self._robot.now)  # On an instant link, set-up is too.
         if isinstance(message, Ack):
@@ -83,7 +84,7 @@ class Setup:
                 try:
                     if isinstance(message, Token):
                         self._take_turn(message)
-                    else:
+                    elif isinstance(message, Outcome):
                         self._adopt(message, sender)
                 except LookupError as error:  # It names teams or robots that do not fit this brief.
                     raise BadFrameError("malformed") from error
