@@ -1,8 +1,7 @@
 """All that the page shows of a trace, cut down to a size that a browser copes with."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
 
 from msgspec import Struct, json
 
@@ -10,7 +9,7 @@ from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.report.figures import Figure, figures_of
 from rendezvous_sim.report.recording import Choice, Receipt, Recording
 from rendezvous_sim.report.series.notices import Notice, TimedFault, locate
-from rendezvous_sim.report.series.thinning import Sieve, sieve_for, spread
+from rendezvous_sim.report.series.thinning import Floats, Sieve, sieve_for, spread, times_of
 from rendezvous_sim.report.series.timeline import Call, Plan, RobotTimeline, Round, State, Task
 from rendezvous_sim.report.series.trail import Moves
 from rendezvous_sim.report.stage import Place
@@ -112,19 +111,21 @@ def replay_of(recording: Recording, result: Result) -> Replay:
 
 
 def _sieve(recording: Recording, moments: list[float]) -> Sieve:
-    def series() -> Iterator[Sequence[tuple[Any, ...]]]:
-        yield from recording.choices.values()
-        yield from recording.receipts.values()
+    def series() -> Iterator[Floats]:
+        yield from map(times_of, recording.choices.values())
+        yield from map(times_of, recording.receipts.values())
         for timeline in recording.timelines.values():
-            yield from (timeline.trail.moves(recording.now), timeline.states, timeline.calls, timeline.rounds)
+            yield timeline.trail.compact_moves(recording.now).starts()
+            yield from (times_of(timeline.states), times_of(timeline.calls), times_of(timeline.rounds))
 
     return sieve_for(series(), moments, MOST_ROWS)
 
 
 def _robot(timeline: RobotTimeline, now: float, sieve: Sieve) -> RobotReplay:
+    moves = timeline.trail.compact_moves(now)
     return RobotReplay(
         schedule=timeline.schedule,
-        moves=Moves(sieve(timeline.trail.moves(now))),
+        moves=moves.only(sieve.kept(moves.starts())),
         states=sieve(timeline.states),
         calls=[call._replace(value=None) for call in sieve(timeline.calls)],  # The figure has the values.
         rounds=sieve(timeline.rounds),
@@ -152,7 +153,7 @@ def _thin_figure(figure: Figure) -> bool:
 def _further_places(recording: Recording, robots: Iterable[RobotReplay]) -> list[Place]:
     used = {end for fault in recording.faults for end in fault.edge or ()}
     for robot in robots:
-        used.update(end for move in robot.moves for end in (move.source, move.target))
+        used.update(robot.moves.places())
         used.update(call.at for call in robot.calls)
         used.update(*(plan.lap for plan in robot.plans))
         used.update(*(places for task in robot.tasks for _, places in task.goals))

@@ -4,15 +4,16 @@ Around the moments that matter most every row is kept. Elsewhere time is cut int
 the last row of each step, so that what the page shows is right at the end of every step.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 Row = TypeVar("Row", bound=tuple[Any, ...])
 Item = TypeVar("Item")
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,28 @@ class Sieve:
         >>> Sieve(step=10, whole=((20, 22),))([(0,), (4,), (9,), (11,), (12,), (20,), (21,), (25,), (27,)])
         [(0,), (9,), (12,), (20,), (21,), (27,)]
         """
-        if not self.step or not rows:
-            return list(rows)
-        times = np.array([row[0] for row in rows])
-        keep = np.diff(times // self.step, append=math.inf) > 0
-        keep[0] = True
+        return [rows[index] for index in self.kept(times_of(rows))]
+
+    def kept(self, times: Floats) -> list[int]:
+        """The numbers of the rows that pass, given their times."""
+        keep = np.ones(len(times), np.bool_)
+        if self.step:
+            steps = times // self.step
+            keep[1:-1] = steps[1:-1] < steps[2:]
         for start, end in self.whole:  # The row before a span tells how things stand at its start.
-            first = np.searchsorted(times, start)
-            keep[max(first - 1, 0) : np.searchsorted(times, end, side="right")] = True
-        return [rows[index] for index in np.flatnonzero(keep).tolist()]
+            first = times.searchsorted(start)
+            keep[max(first - 1, 0) : times.searchsorted(end, side="right")] = True
+        numbers: list[int] = keep.nonzero()[0].tolist()
+        return numbers
 
 
-def sieve_for(series: Iterable[Sequence[Row]], moments: Sequence[float], most: int) -> Sieve:
+def times_of(rows: Sequence[Row]) -> Floats:
+    return np.array([row[0] for row in rows], np.float64)
+
+
+def sieve_for(series: Iterable[Floats], moments: Sequence[float], most: int) -> Sieve:
     """Return a sieve that lets about `most` rows through: half around the `moments`, half in between."""
-    columns = [np.array([row[0] for row in rows]) for rows in series if rows]
+    columns = [times for times in series if len(times)]
     if sum(map(len, columns)) <= most:
         return Sieve()
     times = np.sort(np.concatenate(columns))

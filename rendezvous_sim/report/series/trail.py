@@ -4,6 +4,9 @@ from array import array
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from rendezvous_sim.report.series.thinning import Floats
 from rendezvous_sim.scenario.model import Scenario
 
 NEARLY_THERE = 0.95
@@ -39,11 +42,10 @@ Way = tuple[str, str, float, float]
 class Moves:
     """A compact list. Moves are most of a trace, and those of one lap differ from the next only in time."""
 
-    def __init__(self, moves: Iterable[Move] = ()) -> None:
+    def __init__(self) -> None:
         self._times = array("d")
         self._ways: list[Way] = []
         self._shared: dict[Way, Way] = {}
-        self.extend(moves)
 
     def extend(self, moves: Iterable[Move]) -> None:
         for move in moves:
@@ -53,6 +55,23 @@ class Moves:
         self._times.append(t)
         self._times.append(until)
         self._ways.append(self._shared.setdefault(way, way))
+
+    def starts(self) -> Floats:
+        return np.array(self._times[::2])
+
+    def places(self) -> set[str]:
+        return {place for way in self._shared for place in way[:2]}
+
+    def only(self, numbers: Iterable[int]) -> "Moves":
+        chosen = Moves()
+        for number in numbers:
+            chosen.add(self._times[2 * number], self._times[2 * number + 1], self._ways[number])
+        return chosen
+
+    def copy(self) -> "Moves":
+        same = Moves()
+        same._times, same._ways, same._shared = self._times[:], self._ways.copy(), self._shared.copy()
+        return same
 
     def __iter__(self) -> Iterator[Move]:
         for t, until, way in zip(self._times[::2], self._times[1::2], self._ways, strict=True):
@@ -95,13 +114,17 @@ class Trail:
         self.at, self.heading, self._stretches, self._rolling_since = at, None, [], None
 
     def moves(self, now: float) -> list[Move]:
+        return list(self.compact_moves(now))
+
+    def compact_moves(self, now: float) -> Moves:
         """On an edge that it has yet to finish, the robot is taken to go at its usual pace."""
-        moves = list(self._moves)
+        moves = self._moves.copy()
         if self.heading is None:
             return moves
         length = self._spec.site.edges.get((self.at, self.heading), 0)
         usual = sum(self._edge_seconds) / 2 if self._edge_seconds else length / self._spec.speed
-        return moves + self._along(self.heading, self._rolled(now), usual or 1, NEARLY_THERE)
+        moves.extend(self._along(self.heading, self._rolled(now), usual or 1, NEARLY_THERE))
+        return moves
 
     def _rolled(self, now: float) -> list[tuple[float, float]]:
         return self._stretches + ([] if self._rolling_since is None else [(self._rolling_since, now)])
