@@ -1,6 +1,7 @@
 """Give a task an automaton that can be planned on its map, or refuse it and say what to change."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from msgspec.structs import replace
 from robot_agent.logic.automaton import Automaton, Budget, TooLargeError
 from robot_agent.logic.translation import Clause, check_goals, costliest, multiply, too_large
 from robot_agent.planning.model import Map, Outset, Task
+from robot_agent.planning.ordering.hard_laps import has_hard_laps
 from robot_agent.planning.ordering.one_order import in_one_order
 from robot_agent.planning.places import product
 from robot_agent.planning.places.runs import Runs
@@ -19,9 +21,16 @@ def with_automaton(task: Task, clauses: Sequence[Clause], map_: Map, outset: Out
     """That is the product of the clauses if it fits, and else one that follows one order of the places."""
     if whole := _whole_automaton(tuple(clause.automaton for clause in clauses)):
         check_goals(whole.marks)
-        if _product_edges(exact := replace(task, automaton=whole), map_, outset) <= product.MAX_EDGES:
+        exact = replace(task, automaton=whole)
+        if _product_edges(exact, map_, outset) <= product.MAX_EDGES:
+            if has_hard_laps(whole):
+                with suppress(TooLargeError):
+                    return _ordered(task, clauses, map_, outset)
             return exact
+    return _ordered(task, clauses, map_, outset)
 
+
+def _ordered(task: Task, clauses: Sequence[Clause], map_: Map, outset: Outset) -> Task:
     ordered = replace(task, automaton=in_one_order(clauses, task, map_, outset), exact=False)
     check_goals(ordered.automaton.marks)
     if (edges := _product_edges(ordered, map_, outset)) > product.MAX_EDGES:

@@ -70,3 +70,16 @@ def test_of_two_places_that_serve_alike_the_one_on_the_way_is_taken(monkeypatch)
     monkeypatch.setattr(fitting, "_whole_automaton", lambda _: None)
     _, _, route = first_plan(mission("F (n7 | n15) & F n20", "n10", corridor(30)), ["n20"])
     assert len(route) - 1 == 10
+
+
+def test_a_long_patrol_with_rules_of_precedence_is_ordered_with_them_in_view():
+    places = round_the_wall(18)
+    task = f"patrol({', '.join(places)}) & " + clauses("G ({0} -> (!{1} U {2}))", places)
+    _, plan, _ = first_plan(mission(task), ["c0_0"])
+    assert plan.lap.cost < 1.5 * WALL
+
+
+def test_responses_that_nothing_calls_for_leave_a_patrol_exact():
+    places = round_the_wall(16)
+    task = f"patrol({', '.join(places[:10])}) & " + clauses("G ({0} -> F {1})", places[10:])
+    assert plan_lap(mission(task), "r", [places[0]]).exact

@@ -20,7 +20,7 @@ from robot_agent.planning.laps.guides import Guide, Guides, Sites
 from robot_agent.planning.laps.route import Laps, Route
 
 MOST_GOALS = 12
-"""With more, any order is not tried."""
+"""With more, any order is not tried. One that is met wherever another is does not count."""
 BUDGET = 500_000
 """Edges that one search may try. Work is counted, not timed, so that every machine finds the same lap."""
 DEPTH_FIRST = 1 + 1e-11
@@ -77,7 +77,8 @@ class GuidedSearch:
     ) -> Route:
         """`ends` gives, for each node at which the walk may begin, those at which it may then end."""
         walk = None
-        if len(self._goals) <= MOST_GOALS and (guide := self._guides.any_order(points, done, collected)):
+        is_small = self._guides.distinct_goals <= MOST_GOALS
+        if is_small and (guide := self._guides.any_order(points, done, collected)):
             walk = self._search(guide, ends, collected)
         exact = walk is not None
         walk = walk or self._search(self._guides.one_order(points, done, collected), ends, collected)

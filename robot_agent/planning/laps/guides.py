@@ -102,16 +102,15 @@ class Guides:
         return Guide(_in_order(stops[:-1], self._size), np.array(to_go[:0:-1]))
 
     def _targets(self, points: tuple[int, ...]) -> list[_Target]:
-        """The smallest first, and none that holds another."""
         found = [*self._goal_targets]
         for target, extents in self._without_each_letter:
             if not any(extent.issuperset(points) for extent in extents):
                 found.append(target)
-        kept: list[_Target] = []
-        for target in sorted(found, key=lambda each: len(each.sites)):
-            if not any(other.sites <= target.sites for other in kept):
-                kept.append(target)
-        return kept
+        return _smallest(found)
+
+    @cached_property
+    def distinct_goals(self) -> int:
+        return len(_smallest(self._goal_targets))
 
     @cached_property
     def _goal_targets(self) -> list[_Target]:
@@ -157,6 +156,15 @@ class Guides:
 
     def _search_to(self, sites: frozenset[int]) -> Floats:
         return dijkstra(self._backwards, indices=sorted(sites), min_only=True)
+
+
+def _smallest(targets: list[_Target]) -> list[_Target]:
+    """The smallest first, and none that holds another."""
+    kept: list[_Target] = []
+    for target in sorted(targets, key=lambda each: len(each.sites)):
+        if not any(other.sites <= target.sites for other in kept):
+            kept.append(target)
+    return kept
 
 
 def _is_behind(target: _Target, done: int, collected: int) -> bool:

@@ -17,6 +17,7 @@ from robot_agent.logic.reduction import reduce
 from robot_agent.logic.translation import Clause, costliest, too_large
 from robot_agent.planning.model import Map, Outset, Task
 from robot_agent.planning.ordering.greedy_search import NoLassoError, first_lasso
+from robot_agent.planning.ordering.hard_laps import has_hard_laps
 from robot_agent.planning.ordering.lasso import Checker, Lasso, words_of
 from robot_agent.planning.ordering.local_search import shortened
 from robot_agent.planning.ordering.monitors import Monitor
@@ -84,11 +85,11 @@ def _along(
         return reduce(_with_stand_ins(product, sites.stand_ins), budget)
 
     free_lap = Order(prefix, lap, sites.background, afterwards=letters)
-    with suppress(TooLargeError):
-        return build(free_lap, [False] * len(clauses), Budget(FREE_LAP_STEPS))
-    if any(pinned):
+    for pins in [[False] * len(clauses), pinned] if any(pinned) else [pinned]:
         with suppress(TooLargeError):
-            return build(free_lap, pinned, Budget(FREE_LAP_STEPS))
+            automaton = build(free_lap, pins, Budget(FREE_LAP_STEPS))
+            if not has_hard_laps(automaton):
+                return automaton
     return build(Order(prefix, lap, sites.background), pinned, Budget())
 
 
