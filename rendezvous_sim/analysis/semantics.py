@@ -36,9 +36,10 @@ def holds(
         """At each position of the word, whether the formula holds from there on."""
         match formula.op, [truth(argument) for argument in formula.args]:
             case "atom", _:
-                return np.isin(
-                    word, [number.get(place, -1) for place in labels.get(formula.name, [formula.name])]
-                )
+                places = labels.get(formula.name, [formula.name])
+                is_named = np.zeros(len(number), dtype=np.bool_)
+                is_named[[number[place] for place in places if place in number]] = True
+                return is_named.take(word)
             case "true", _:
                 return always
             case "false", _:

@@ -75,6 +75,8 @@ class RobotTimeline:
                 self.trail.depart(time, entry["from"], entry["to"])
                 self._occupied = None
                 self._go_on()
+                if self.states[-1].activity == "driving" and not self._down:  # As at most edges.
+                    return
             case "arrive":
                 self.trail.arrive(time, entry["at"])
                 self._passing = True
