@@ -31,6 +31,7 @@ bench: .venv/.runtime
 	$(BIN)/python benchmarks/tstar.py $(TSTAR)
 	$(BIN)/python benchmarks/missions.py
 	$(BIN)/python benchmarks/planning.py
+	$(BIN)/python benchmarks/round_time.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/startup.py

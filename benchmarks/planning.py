@@ -172,7 +172,7 @@ def _bid(
     for point in points.values():
         planner.reaches(point, anchor, blocked)
     return [
-        planner.lap_length(list((points | {team: point}).values()), anchor, blocked)
+        planner.lap_cost(list((points | {team: point}).values()), anchor, blocked)
         if point == points[team] or planner.reaches(point, anchor, blocked)
         else math.inf
         for point in candidates

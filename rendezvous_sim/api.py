@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import BinaryIO
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.summary import Result
 from rendezvous_sim.conclusion import conclude
+from rendezvous_sim.forecast.prediction import Prediction, predict
 from rendezvous_sim.garbage import collecting_seldom
 from rendezvous_sim.runners.folder import STATIONS, claim, default_folder, folder_names, tell_time
 from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
@@ -24,6 +25,7 @@ from rendezvous_sim.scenario.reader import as_scenario
 from rendezvous_sim.scenario.station_warnings import broken_links
 from rendezvous_sim.trace import Entry, encode_entry
 from rendezvous_sim.world.world import Conditions
+from robot_agent.brief import AnyBrief
 from robot_agent.errors import ImpossibleMissionError, InputError, suggest
 from robot_agent.planning.plan import Lap
 from robot_agent.planning.planner import Planner
@@ -128,8 +130,21 @@ def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) ->
 
 def rehearse_setup(scenario: Scenario) -> History:
     """Let the agents go through set-up and plan their first round, in this process and in no time."""
-    briefs, history = all_briefs(scenario, seed=0), History(scenario)
+    briefs = all_briefs(scenario, seed=0)
+    return _rehearse_setup(scenario, briefs, planners_for(scenario, briefs))
+
+
+def rehearse(scenario: Scenario) -> tuple[History, Prediction]:
+    """As `rehearse_setup`, and then on until plans have settled."""
+    briefs = all_briefs(scenario, seed=0)
     planners = planners_for(scenario, briefs)
+    return _rehearse_setup(scenario, briefs, planners), predict(scenario, briefs, planners)
+
+
+def _rehearse_setup(
+    scenario: Scenario, briefs: Mapping[str, AnyBrief], planners: dict[str, Planner]
+) -> History:
+    history = History(scenario)
     Lockstep(scenario, Conditions(until=0.0), InProcessFleet(briefs, planners), history.add).run()
     history.warnings += broken_links(scenario, planners)
     for warning in history.warnings:

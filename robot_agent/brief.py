@@ -10,10 +10,12 @@ from robot_agent.outline import PlannedOrder as PlannedOrder
 from robot_agent.outline import RecordLimits as RecordLimits
 from robot_agent.outline import StationBrief as StationBrief
 from robot_agent.outline import Team as Team
+from robot_agent.planning.budgets import Speed
 from robot_agent.planning.model import Lattice, Map, Task
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.vocabulary import Vocabulary
 
+Objective = Literal["distance", "time"]
 PatienceSetting = float | Literal["auto", "forever"]
 
 
@@ -65,6 +67,7 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     closed_edges: tuple[int, ...] = ()
     """Those of `map.edges` that lead too near the spots of others, or an area that it must keep out of."""
     floor: Floor = Floor()
+    objective: Objective = "distance"
 
     @property
     def name(self) -> str:
@@ -87,6 +90,10 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     def fixed_patience(self) -> float | None:
         """In seconds, if the scenario gives a number."""
         return None if isinstance(self.patience, str) else self.patience
+
+    @property
+    def speed(self) -> Speed:
+        return Speed(self.seconds_per_length, sum(self.seconds_per_edge) / 2)
 
     def most_seconds(self, length: float, edges: int) -> float:
         return length * self.seconds_per_length + edges * self.seconds_per_edge[1]

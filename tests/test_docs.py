@@ -25,7 +25,9 @@ def test_the_python_page_runs_and_names_the_whole_api(tmp_path, monkeypatch):
     assert [name for name in rendezvous_sim.__all__ if f"`{name}" not in page.read_text()] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/scenarios.md", "docs/records.md", "docs/bodies.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/scenarios.md", "docs/records.md", "docs/bodies.md", "docs/round-time.md"]
+)
 def test_the_example_scenarios_are_possible(page):
     for source in re.findall(r"```yaml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         history = rehearse_setup(scenario_from(source))

@@ -13,6 +13,7 @@ from rendezvous_sim.analysis.deliveries import latency, record_counts
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.progress import TOO_SHORT, progress_of
 from rendezvous_sim.analysis.remarks import remarks
+from rendezvous_sim.analysis.round_time import busiest_robot, measured_round_time
 from rendezvous_sim.analysis.track import Track
 from rendezvous_sim.analysis.verifier import violations
 from rendezvous_sim.trace import Entry
@@ -35,6 +36,8 @@ class Result(Struct, frozen=True, kw_only=True):
     converged_round: int | None
     consensus: dict[str, float]
     seconds: float
+    round_time: float | None
+    busiest: str | None
     incomplete_meetings: int
     dropped_frames: dict[str, int]
     latency: dict[str, dict[str, float] | None]
@@ -86,6 +89,8 @@ def summarise(history: History, folder: Path) -> Result:
         converged_round=converged_round(history),
         consensus={robot: track.value for robot, track in tracks.items() if track.value is not None},
         seconds=history.now,
+        round_time=measured_round_time(history),
+        busiest=busiest_robot(history),
         incomplete_meetings=sum(not call.complete for call in history.calls),
         dropped_frames=dict(history.dropped),
         latency=latency(history),

@@ -14,11 +14,14 @@ from rich.table import Table
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.remarks import remarks
 from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.forecast.prediction import Prediction
 from rendezvous_sim.runners.folder import REPORT
 from rendezvous_sim.scenario.maps.draft import spell
 from rendezvous_sim.scenario.model import Scenario
 
 MOST_ROWS = 24
+WORTH_A_HINT = 1.15
+"""A round time, over its lower bound."""
 MOST_VIOLATIONS = 10
 
 
@@ -93,6 +96,8 @@ def _show_result(scenario: Scenario, result: Result) -> None:
             "not settled" if result.converged_round is None else f"settled in round {result.converged_round}"
         )
         click.echo(f"distance per round: {costs[0]:.2f} at first, {costs[-1]:.2f} at the end ({settled})")
+    if result.round_time is not None:
+        click.echo(f"round time: {result.round_time:.1f} s; {result.busiest} waited least")
     if len(values := result.consensus.values()) > 1:
         click.echo(f"consensus: all values within {max(values) - min(values):.1e} of each other")
     _show_records_and_orders(result)
@@ -131,7 +136,7 @@ def _show_verdict(result: Result) -> None:
         click.echo(f"  ... and {len(result.violations) - MOST_VIOLATIONS} more")
 
 
-def show_setup(history: History) -> None:
+def show_setup(history: History, prediction: Prediction) -> None:
     scenario = history.scenario
     sizes = {
         "robot": len(scenario.robots),
@@ -192,9 +197,23 @@ def show_setup(history: History) -> None:
         )
         click.echo(f"sequence: {' '.join(scenario.sequence)}")
         click.echo(f"patience: {patience if isinstance(patience, str) else f'{patience:.0f} s'}")
+    _show_prediction(scenario, prediction)
     for remark in remarks(history):
         click.echo(f"note: {remark}")
     click.secho("ok: the mission is possible", fg="green")
+
+
+def _show_prediction(scenario: Scenario, prediction: Prediction) -> None:
+    round_time, bound, robot, oldest = prediction
+    click.echo(f"round time: {round_time:.1f} s, limited by {robot}; no round can be under {bound:.1f} s")
+    if scenario.edge_seconds or scenario.radio_rate:
+        click.echo("  that is with mean travel times and an instant radio, so real rounds take longer")
+    if scenario.objective == "distance" and round_time > WORTH_A_HINT * bound:
+        click.echo("  `objective: time` may bring it nearer to that bound")
+    if oldest:
+        click.echo("longest for a record to reach a station: {:.1f} s, from {}".format(*oldest))
+    elif scenario.stations:
+        click.echo("longest for a record to reach a station: no lap passes one")
 
 
 def _slots(schedule: Sequence[str | None]) -> str:

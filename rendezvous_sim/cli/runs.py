@@ -75,7 +75,7 @@ def run(source: str, **options: Any) -> None:
 def check(source: str, draw: Path | None) -> None:
     """Validate a scenario and explain it. No robot moves."""
     with loading():
-        from rendezvous_sim.api import rehearse_setup
+        from rendezvous_sim.api import rehearse
         from rendezvous_sim.cli import display
         from rendezvous_sim.report import export
         from rendezvous_sim.scenario.reader import scenario_document
@@ -92,7 +92,7 @@ def check(source: str, draw: Path | None) -> None:
         raise
     if draw:  # First, since a place in the wrong spot is often why a mission is impossible.
         _draw(scenario, draw)
-    display.show_setup(rehearse_setup(scenario))
+    display.show_setup(*rehearse(scenario))
 
 
 def _draw(scenario: "Scenario", file: Path) -> None:

@@ -53,6 +53,8 @@ class Replay(Struct):
     """The one entry of `violations` only says what the run has yet to show."""
     remarks: list[str]
     figures: list[Figure]
+    round_time: float | None
+    busiest: str | None
     latency: dict[str, dict[str, float] | None]
     records: dict[str, int]
     thinned: list[str]
@@ -103,6 +105,8 @@ def replay_of(recording: Recording, result: Result) -> Replay:
         too_short=result.too_short,
         remarks=result.remarks,
         figures=figures,
+        round_time=result.round_time,
+        busiest=result.busiest,
         latency=result.latency,
         records=result.records,
         thinned=thinned,

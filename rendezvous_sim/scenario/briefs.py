@@ -42,6 +42,7 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
             records=_limits(scenario),
             spots=scenario.spots_of(name),
             closed_edges=closed.get(name, ()),
+            objective=scenario.objective,
         )
         for name, robot in scenario.robots.items()
     }

@@ -11,7 +11,7 @@ import msgspec
 import networkx as nx
 
 from rendezvous_sim.scenario.site import Site, distinct
-from robot_agent.brief import PatienceSetting, RecordLimits
+from robot_agent.brief import Objective, PatienceSetting, RecordLimits
 from robot_agent.errors import InputError
 from robot_agent.logic import Formula, parse
 from robot_agent.planning.model import Outset, Task
@@ -116,6 +116,7 @@ class Scenario:
     records: RecordLimits = field(default_factory=RecordLimits)
     bodies: Bodies | None = None
     """Without them, robots are points, and meet at the very same location."""
+    objective: Objective = "distance"
     radio_rate: float | None = None
     """Bits a second, shared by all who stand at one point. Without it, frames take no time."""
 
@@ -163,6 +164,7 @@ class Scenario:
             "name": self.name,
             "alpha": self.alpha,
             "patience": self.patience,
+            **({} if self.objective == "distance" else {"objective": self.objective}),
             **({"travel_time": {"uniform": self.edge_seconds}} if self.edge_seconds else {}),
             "robots": {
                 name: {"start": robot.start, "task": str(robot.task), "speed": robot.speed}

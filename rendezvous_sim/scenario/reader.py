@@ -17,7 +17,7 @@ from rendezvous_sim.scenario.sections.robots import read_robots
 from rendezvous_sim.scenario.sections.stations import read_limits, read_orders, read_stations
 from rendezvous_sim.scenario.sections.teams import read_teams
 from rendezvous_sim.scenario.site import read_site
-from robot_agent.brief import PatienceSetting, RecordLimits
+from robot_agent.brief import Objective, PatienceSetting, RecordLimits
 from robot_agent.errors import InputError, suggest
 
 EXAMPLES = {path.stem: path for path in sorted(Path(str(files(__package__))).glob("examples/*.yaml"))}
@@ -55,7 +55,7 @@ def read_scenario(root: Node) -> Scenario:
         elif key.value in ("image", "features", "levels"):
             key.fail(f"{_IS_A_MAP} {root.file}")
     optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "sequence"]
-    optional += ["stations", "orders", "records", "radio", "tolerance", "spots"]
+    optional += ["stations", "orders", "records", "radio", "tolerance", "spots", "objective"]
     fields = root.fields("the scenario", ["robots", "map"], optional)
     site = read_site(fields["map"])
     warnings: list[str] = []
@@ -82,12 +82,20 @@ def read_scenario(root: Node) -> Scenario:
         edge_seconds=edge_seconds,
         patience=_read_patience(fields["patience"]) if "patience" in fields else "auto",
         warnings=tuple(warnings),
+        objective=_read_objective(fields["objective"]) if "objective" in fields else "distance",
         stations=stations,
         orders=orders,
         records=read_limits(fields["records"]) if "records" in fields else RecordLimits(),
         radio_rate=read_rate(radio["rate"]) if "rate" in radio else None,
     )
     return read_bodies(fields, scenario)
+
+
+def _read_objective(node: Node) -> Objective:
+    if (name := node.name("the objective")) not in ("distance", "time"):
+        choices = "'distance', for the shortest laps, and 'time', for the shortest round"
+        node.fail(f"unknown objective {name!r}; the choices are {choices}")
+    return "time" if name == "time" else "distance"
 
 
 def _read_patience(node: Node) -> PatienceSetting:

@@ -41,6 +41,7 @@ _TYPED_MAP = """\
 _SCENARIO = """\
 # `rendezvous check FILE` explains this scenario, and `rendezvous run FILE` runs it.
 version: {version}
+objective: time  # The shortest round. With `distance`, the shortest laps.
 
 robots:
   # A task is in quotes, and speaks of places and labels. Join its parts with &. LTL works too.

@@ -4,9 +4,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, pairwise
+from math import inf
 from typing import NamedTuple
 
+from robot_agent.planning.budgets import Budgets, Speed
+from robot_agent.planning.graph import Floats
 from robot_agent.planning.laps.component import Component, Walk
+from robot_agent.planning.laps.route import RestOfRound
 from robot_agent.planning.model import Map, Task
 from robot_agent.planning.places.runs import Runs
 from robot_agent.planning.places.zones import Zones
@@ -69,9 +73,30 @@ class Planner:
         ]
         return sorted(options, key=self._promise) if teams and len(options) > 1 else options
 
-    def lap_length(self, points: Sequence[str], anchor: Anchor, blocked: Edges = frozenset()) -> float:
-        """The shortest lap through `points` for a robot that has been at `anchor`; infinite if none."""
-        return self._open_part(anchor, blocked).lap_length(self._stops(points))
+    def lap_cost(
+        self,
+        points: Sequence[str],
+        anchor: Anchor,
+        blocked: Edges = frozenset(),
+        budgets: Budgets | None = None,
+    ) -> float:
+        """Of the best lap through `points`, for a robot that has been at `anchor`; infinite if there is none.
+
+        Without budgets, that is the length of the shortest.
+        """
+        return self._open_part(anchor, blocked).lap_cost(self._stops(points), budgets)
+
+    def leg_seconds(self, option: Option, speed: Speed) -> tuple[list[str], Floats] | None:
+        """As `Component.leg_seconds`, for the option's points. Those that share a spot each get its stops."""
+        if not (found := option.component.leg_seconds(speed)):
+            return None
+        locations, seconds = found
+        points = dict.fromkeys(chain(*option.points))
+        rows = [
+            (point, row) for point in points for row, at in enumerate(locations) if at == self._stop(point)
+        ]
+        kept = [row for _, row in rows]
+        return [point for point, _ in rows], seconds[kept][:, kept]
 
     def reaches(self, point: str, anchor: Anchor, blocked: Edges = frozenset()) -> bool:
         return self._open_part(anchor, blocked).reaches(self._stop(point))
@@ -97,7 +122,12 @@ class Planner:
         return state % self._width // self._runs.states
 
     def reroute(
-        self, position: Position, anchor: Anchor, choices: Sequence[Sequence[str]], blocked: Edges
+        self,
+        position: Position,
+        anchor: Anchor,
+        choices: Sequence[Sequence[str]],
+        blocked: Edges,
+        budgets: Budgets | None = None,
     ) -> tuple[Plan, tuple[str, ...]] | None:
         """Plan the rest of the round, for a robot that was bound for `anchor`. None if there is no way.
 
@@ -110,29 +140,38 @@ class Planner:
         part, points = found
         stops = self._stops(points) or _turning_point(part)
         state = position.state if position.state in part else None
-        route, lap = part.plan(stops, state, position.leg, position.collected)
+        route, lap = part.plan(RestOfRound(stops, budgets, position.leg, position.collected), state)
         legs = [*[[position.state]] * position.leg, *route.legs]
         return self._as_plan(replace(route, legs=legs), lap, position.collected), points
+
+    def shortest_length(self, points: Sequence[str]) -> float:
+        """That of `shortest_lap`, or infinite."""
+        return min((each.lap_cost(stops) for each, stops in self._choices(points)), default=inf)
+
+    @property
+    def lap_work(self) -> float:
+        """About how many additions one leg of a new lap takes. Infinite if it takes a search."""
+        return sum(component.lap_work for component in self.components)
 
     def shortest_lap(self, points: Sequence[str]) -> Lap | None:
         """The shortest lap through `points` in any component, however far away that is."""
         choices = self._choices(points)
-        best = min(choices, key=lambda choice: choice[0].lap_length(choice[1]), default=None)
-        return self._as_plan(*best[0].plan(best[1], None)).lap if best else None
+        best = min(choices, key=lambda choice: choice[0].lap_cost(choice[1]), default=None)
+        return self._as_plan(*best[0].plan(RestOfRound(best[1]), None)).lap if best else None
 
-    def _plan(self, points: tuple[str, ...], anchor: Anchor | None) -> Plan:
+    def _plan(self, points: tuple[str, ...], anchor: Anchor | None, budgets: Budgets | None = None) -> Plan:
         """Plan the round after the one that ended at `anchor`. The first round settles on a component."""
         if anchor is None:
             choices = list(self._choices(points))
             if len(choices) > 1:
                 choices.sort(key=lambda each: each[0].score(each[1], self._alpha))
             component, stops = choices[0]
-            return self._as_plan(*component.plan(stops, None))
+            return self._as_plan(*component.plan(RestOfRound(stops, budgets), None))
         component = self._component_of(anchor)
         stops = self._stops(points) or (self._index[anchor.location],)
         if not points and not component.reaches(stops[0]):  # A detour ended here.
             stops = _turning_point(component)
-        return self._as_plan(*component.plan(stops, self._state(anchor)))
+        return self._as_plan(*component.plan(RestOfRound(stops, budgets), self._state(anchor)))
 
     def _choices(self, points: Sequence[str]) -> Iterator[tuple[Component, tuple[int, ...]]]:
         """The components that hold all the points. Without points, each place where a lap can be anchored."""
@@ -146,13 +185,13 @@ class Planner:
     def _solo_laps(self, component: Component, points: Sequence[str]) -> dict[str, float]:
         stops = {point: self._stop(point) for point in points}
         return {
-            point: component.lap_length((stop,)) for point, stop in stops.items() if component.reaches(stop)
+            point: component.lap_cost((stop,)) for point, stop in stops.items() if component.reaches(stop)
         }
 
     def _promise(self, option: Option) -> float:
         """Score an option by the points that the robot would choose if it had its way."""
         if not all(option.points):
-            return float("inf")
+            return inf
         favourites = [min(team, key=team.__getitem__) for team in option.points]
         return option.component.score(self._stops(favourites), self._alpha)
 
@@ -221,4 +260,4 @@ class Planner:
 
 
 def _turning_point(component: Component) -> tuple[int, ...]:
-    return min(((place,) for place in list(component.stops_at)), key=component.lap_length)
+    return min(((place,) for place in list(component.stops_at)), key=component.lap_cost)

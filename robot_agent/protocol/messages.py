@@ -10,7 +10,7 @@ from typing import Annotated
 
 import msgpack
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 from msgspec.structs import astuple
 
 from robot_agent.protocol.data.gossip import Amount, Count, Gossip, Number, Timing
@@ -22,8 +22,31 @@ MAX_FRAME_BYTES = 4 << 20
 Slot = Annotated[int, Meta(ge=0, le=1 << 16)]
 Stamp = Annotated[int, Meta(ge=0)]
 
+Laps = tuple[Amount | None, ...]
+"""For each of a team's points, the cost of one robot's lap. None where it cannot go."""
 FeasiblePoints = dict[str, dict[str, Amount]]
 """For each team of one robot, points such that it can serve any combination, each with a rough cost."""
+
+
+class LegTable(Struct, frozen=True, array_like=True):
+    """How long one robot's legs take. See `timetable.leg_times`."""
+
+    points: tuple[str, ...]
+    """That of each stop."""
+    unit: Amount
+    data: bytes
+    """Compressed bytes (stops, stops, sets of goals), in units of that many seconds."""
+    speed: Amount
+    """The length that it drives in a second."""
+
+
+class LegOffer(Struct, frozen=True, array_like=True):
+    """What a robot adds to its offer under `objective: time`."""
+
+    tables: tuple[LegTable, ...]
+    """One for each of its sets of feasible points."""
+    pinned: tuple[str, ...]
+    """Those of its teams whose first point the scenario names."""
 
 
 class Token(Struct, frozen=True, tag="token", array_like=True):
@@ -35,6 +58,20 @@ class Token(Struct, frozen=True, tag="token", array_like=True):
     offers: dict[str, bytes | tuple[FeasiblePoints, ...]]
     """Packed, so that passing the token on costs next to nothing. Unpacked in states of the first release."""
     timing: Timing
+    legs: dict[str, bytes] = field(default_factory=dict)
+    """Under `objective: time`, each robot's `LegOffer`, packed too."""
+
+
+class Timetable(Struct, frozen=True, array_like=True):
+    """Under `objective: time`. Both mappings are by team."""
+
+    round_time: Annotated[float, Meta(gt=0, le=1e100)]
+    price: Amount
+    """The seconds of delay that one unit of length is worth."""
+    due: dict[str, Number]
+    """When each meets, in seconds from the beginning of a round."""
+    points: dict[str, str]
+    """Those for which it was drawn up."""
 
 
 class KnownOutcome(Struct, frozen=True, tag="outcome", array_like=True):
@@ -51,21 +88,32 @@ class Outcome(Struct, frozen=True, tag="outcome", array_like=True):
     points: dict[str, str]
     timing: Timing
     robots: tuple[str, ...] = ()
+    timetable: Timetable | None = None
 
 
 class Ack(Struct, frozen=True, tag="ack", array_like=True):
     hop: Count
 
 
+class TimeBid(Struct, frozen=True, array_like=True):
+    """What a bid says besides under `objective: time`. See `timetable.keeping`."""
+
+    due: Number
+    """When the robot takes the team to be due."""
+    costs: tuple[tuple[Count | Amount, ...], ...]
+    """Of its lap, for each shift of that time and each point."""
+
+
 class Bid(Struct, frozen=True, array_like=True):
     """What one robot brings to one meeting."""
 
-    laps: tuple[Amount | None, ...] | None
-    """Its lap length for each of the team's points, None where it cannot go. `laps=None` is a veto."""
+    laps: Laps | None
+    """Their lengths. None is a veto."""
     value: Number
     """Its number in the consensus experiment."""
     without: tuple[str, ...] = ()
     """The members that it no longer counts, as they have retired. One that lists itself is taking leave."""
+    time: TimeBid | None = None
 
 
 class Hello(Struct, frozen=True, tag="hello", array_like=True):
@@ -197,6 +245,17 @@ def unpack_offer(offer: bytes | tuple[FeasiblePoints, ...]) -> tuple[FeasiblePoi
             else offer
         )
     except (ValueError, TypeError, msgspec.ValidationError) as error:
+        raise BadFrameError("malformed") from error
+
+
+def pack_legs(offer: LegOffer) -> bytes:
+    return _encode_fields(offer)
+
+
+def unpack_legs(packed: bytes) -> LegOffer:
+    try:
+        return msgspec.msgpack.decode(packed, type=LegOffer)
+    except msgspec.DecodeError as error:
         raise BadFrameError("malformed") from error
 
 

@@ -6,6 +6,7 @@ from robot_agent.brief import Brief
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.context import Context
 from robot_agent.protocol.data.ledger import ChunkStore
+from robot_agent.protocol.messages import Laps, TimeBid
 from robot_agent.protocol.state import State
 
 
@@ -17,7 +18,7 @@ class Robot(Context):
         self.links.largest_team = max((len(team.robots) for team in brief.teams.values()), default=0)
         self.last_stay = 0.0
         """Seconds that its latest sync took."""
-        self.last_bids: dict[str, tuple[object, tuple[float | None, ...]]] = {}
+        self.last_bids: dict[str, tuple[object, tuple[Laps, TimeBid | None]]] = {}
         """By team, each after all that it was worked out from."""
 
     @property

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from msgspec import Struct, field
 
 from robot_agent.planning.plan import Plan
-from robot_agent.protocol.messages import Bid, Outcome, Token
+from robot_agent.protocol.messages import Bid, Outcome, Timetable, Token
 
 
 class SetupState(Struct):
@@ -147,6 +147,13 @@ class Retirement(Struct):
         return self.left_out.get(team, ())
 
 
+class OwnTimes(Struct):
+    """Owner: `timetable.keeping`."""
+
+    timetable: Timetable | None = None
+    """For the robot's own teams, in schedule order. None under `objective: distance`."""
+
+
 class State(Struct):
     progress: Progress
     meeting: MeetingState = field(default_factory=MeetingState)
@@ -161,6 +168,7 @@ class State(Struct):
     catch_up: CatchUp = field(default_factory=CatchUp)
     searches: Searches = field(default_factory=Searches)
     retirement: Retirement = field(default_factory=Retirement)
+    times: OwnTimes = field(default_factory=OwnTimes)
 
     @property
     def teams(self) -> list[str]:

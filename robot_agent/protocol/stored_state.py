@@ -10,12 +10,13 @@ import msgspec
 from msgspec import Raw, Struct, field
 
 from robot_agent.planning.plan import Plan
-from robot_agent.protocol.messages import Bid, Outcome, Token
+from robot_agent.protocol.messages import Bid, Outcome, Timetable, Token
 from robot_agent.protocol.state import (
     AgreedPoint,
     Attendance,
     CatchUp,
     MeetingState,
+    OwnTimes,
     PendingMove,
     Progress,
     Retirement,
@@ -69,6 +70,7 @@ class _StoredState(_StoredPosition, gc=False, kw_only=True):
     farewells: list[str] = field(default_factory=list)
     calls_in_vain: int = 0
     parked: bool = False
+    timetable: Timetable | None = None
 
 
 _encode = msgspec.json.Encoder().encode
@@ -156,6 +158,7 @@ def _flatten(state: State, plan: Plan | None, unacknowledged: dict[str, Token | 
         farewells=retirement.teams_left,
         calls_in_vain=retirement.fruitless_meetings,
         parked=retirement.parked,
+        timetable=state.times.timetable,
     )
 
 
@@ -163,6 +166,7 @@ def decode_state(data: bytes) -> State:
     stored = _decode(data)
     teams = stored.teams.items()
     return State(
+        times=OwnTimes(stored.timetable),
         progress=Progress(stored.at, stored.round, stored.laps, stored.leg, stored.step, stored.moves),
         meeting=MeetingState(stored.value, stored.bids),
         boots=stored.boots,

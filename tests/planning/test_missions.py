@@ -205,9 +205,9 @@ def test_the_map_is_searched_once_from_each_place_and_again_only_where_a_block_m
     monkeypatch.setattr(shortcuts, "dijkstra", lambda *a, **k: searched.extend(k["indices"]) or real(*a, **k))
     planner, plan, _ = first_plan(mission("patrol(c0_9, c9_0, c9_9) & avoid(c5_5)"), ["c0_0"])
     assert len(searched) == 4
-    assert planner.lap_length(["c0_0"], plan.anchor, frozenset({("c20_20", "c20_21")})) == 36
+    assert planner.lap_cost(["c0_0"], plan.anchor, frozenset({("c20_20", "c20_21")})) == 36
     assert len(searched) == 4
-    assert planner.lap_length(["c0_0"], plan.anchor, frozenset({("c0_4", "c0_5")})) == 38
+    assert planner.lap_cost(["c0_0"], plan.anchor, frozenset({("c0_4", "c0_5")})) == 38
     assert len(searched) <= 7
 
 

@@ -84,7 +84,7 @@ def test_detours_are_the_shortest_and_keep_the_task(method, seed):
         anchor = as_state(planner, plan.trail[-1][-1])
         linked = whole.component(anchor)
         if whole.shortest_lap([anchor], []) < math.inf:
-            assert planner.lap_length(points, plan.anchor, blocked) == whole.shortest_lap(linked, stops), case
+            assert planner.lap_cost(points, plan.anchor, blocked) == whole.shortest_lap(linked, stops), case
 
         unblocked = WholeProduct(planner.map, planner.task)
         reachable = whole.reachable([as_state(planner, position.state)])

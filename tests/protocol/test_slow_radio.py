@@ -112,9 +112,9 @@ def test_at_100_kbit_most_bytes_are_content(members):
 
 
 def test_part_of_a_chunk_survives_a_restart():
-    crashes = [f"{{fault: crash, robot: runner, at: {at}, restart: {at + 1}}}" for at in range(20, 300, 12)]
+    crashes = [f"{{fault: crash, robot: runner, at: {at}, restart: {at + 1}}}" for at in range(20, 330, 12)]
     fleet = relay(9600)
-    fleet.run([(5, "scout", record(1, 32_000))], f"[{', '.join(crashes)}]", until=300.0)
+    fleet.run([(5, "scout", record(1, 32_000))], f"[{', '.join(crashes)}]", until=330.0)
     assert inbox(fleet, "runner") == [record(1, 32_000).data]  # It never lived for the 27 s that this takes.
 
 

@@ -36,9 +36,14 @@ export function showVerdict(player, live) {
     byId("happenings").hidden = !events.length;
     listNotices(byId("violations"), run.violations, player);
     listNotices(byId("notices"), events, player);
+    setText(byId("round-time"), describeRounds(run));
     setText(byId("records"), describeRecords(run.records));
     tabulateLatency(run.latency);
   });
+}
+
+function describeRounds({ round_time, busiest }) {
+  return round_time === null ? "" : `A round took ${seconds(round_time)}, and ${busiest} waited least.`;
 }
 
 function verdictOf(run, live) {

@@ -6,18 +6,21 @@ its anchor. A round's route does the same from wherever the robot is and ends at
 lap itself unless the lap has just changed.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
-from robot_agent.planning.graph import Ints, MarkedGraph
+from robot_agent.planning.budgets import Budgets, Speed
+from robot_agent.planning.graph import Floats, Ints, MarkedGraph
 from robot_agent.planning.laps.guided_search import GuidedSearch
 from robot_agent.planning.laps.guides import Sites
-from robot_agent.planning.laps.legs import LegTables, search_work
-from robot_agent.planning.laps.route import Laps, Route
+from robot_agent.planning.laps.legs import LegTables, lap_work, search_work
+from robot_agent.planning.laps.route import Laps, RestOfRound, Route
 from robot_agent.planning.places.product import Product
 
 CROWDED = 32
@@ -64,51 +67,63 @@ class Component:
     def reaches(self, point: int) -> bool:
         return point in self.stops_at
 
-    def lap_length(self, points: tuple[int, ...]) -> float:
-        return self._laps(points).length if all(map(self.reaches, points)) else np.inf
+    def lap_cost(self, points: tuple[int, ...], budgets: Budgets | None = None) -> float:
+        """That of the best lap. Without budgets, it is the length of the shortest."""
+        return self._laps(points, budgets).cost if all(map(self.reaches, points)) else np.inf
 
-    def plan(
-        self, points: tuple[int, ...], state: int | None, done: int = 0, collected: int = 0
-    ) -> tuple[Walk, Walk]:
-        """Return the route from `state` (None: the product's origins) to the end of the round, and the lap.
-
-        In the middle of a round, the first `done` points and the marks `collected` are behind the robot.
-        """
+    def plan(self, rest: RestOfRound, state: int | None) -> tuple[Walk, Walk]:
+        """Return the route from `state` (None: the origins) to the end of the round, and the lap."""
         here = self._entry if state is None else int((self.states == state).argmax())
-        route, lap = self._routes(points, here, done, collected)
-        walk = self._walk(here, route)
-        return walk, walk if lap is route else self._walk(lap.end, lap)
+        anchors, solver = self._laps(rest.points, rest.budgets).anchors, self._solver_for(rest.points)
+        if here in anchors and rest.is_whole:
+            lap = self._walk(here, solver.route(here, rest, [here]))
+            return lap, lap
+        route, whole = solver.route(here, rest, anchors), RestOfRound(rest.points, rest.budgets)
+        return self._walk(here, route), self._walk(route.end, solver.route(route.end, whole, [route.end]))
 
     def score(self, points: tuple[int, ...], alpha: float) -> float:
         """The paper's cost of a plan: the way onto the lap weighed against the lap."""
-        _, lap = self.plan(points, None)
+        _, lap = self.plan(RestOfRound(points), None)
         return alpha * self._product.distance_to_any(np.concatenate(lap.legs)) + (1 - alpha) * lap.length
+
+    def leg_seconds(self, speed: Speed) -> tuple[list[int], Floats] | None:
+        """Each stop's point, and (stops, stops, sets of goals) how long legs take. None without tables."""
+        if not isinstance(self._solver, LegTables):
+            return None
+        points = [point for point, nodes in self.stops_at.items() for _ in nodes]
+        return points, self._solver.seconds(self._stops, np.array(self._stops), speed)
 
     @cached_property
     def longest_leg(self) -> tuple[float, int]:
         """Bound the length and the steps of any leg of any round after the first."""
-        return self._solver.longest_leg([node for at in self.stops_at.values() for node in at], self._steps)
+        return self._solver.longest_leg(self._stops)
 
     @cached_property
     def longest_first_leg(self) -> tuple[float, int]:
         """Bound the length and the steps of the leg from the robot's start to its first meeting."""
-        length, steps = self._solver.longest_leg([self._entry], self._steps)
+        length, steps = self._solver.longest_leg([self._entry])
         return length, steps + max(map(self._product.steps_to, set(self._doors.source.tolist())))
 
-    def _routes(self, points: tuple[int, ...], here: int, done: int, collected: int) -> tuple[Route, Route]:
-        anchors, solver = self._laps(points).anchors, self._solver_for(points)
-        if here in anchors and not done and not collected:
-            lap = solver.route(here, points, [here])
-            return lap, lap
-        route = solver.route(here, points, anchors, done, collected)
-        return route, solver.route(route.end, points, [route.end])
+    @property
+    def lap_work(self) -> float:
+        if not self.stops_at:
+            return 0.0
+        return lap_work(len(self._goals), self.stops_at) if isinstance(self._solver, LegTables) else np.inf
 
-    def _find_laps(self, points: tuple[int, ...]) -> Laps:
-        return self._solver_for(points).laps(points)
+    @property
+    def _stops(self) -> list[int]:
+        return [node for nodes in self.stops_at.values() for node in nodes]
+
+    def _find_laps(self, points: tuple[int, ...], budgets: Budgets | None) -> Laps:
+        return self._solver_for(points).laps(points, budgets)
 
     def _solver_for(self, points: tuple[int, ...]) -> LegTables | GuidedSearch:
         first = self._solver
-        if isinstance(first, GuidedSearch) and self._table_work < np.inf and not first.laps(points).exact:
+        if (
+            isinstance(first, GuidedSearch)
+            and self._table_work < np.inf
+            and not first.laps(points, None).exact
+        ):
             return self._tables
         return first
 
@@ -122,7 +137,7 @@ class Component:
         described = Sites(
             of_node, self._product.places.locations[sites // conditions], self._product.letters[sites]
         )
-        return GuidedSearch(self._graph, self._goals, self.stops_at, described)
+        return GuidedSearch(self._graph, self._goals, self.stops_at, described, lambda: self._steps)
 
     @cached_property
     def _table_work(self) -> float:
@@ -130,7 +145,7 @@ class Component:
 
     @cached_property
     def _tables(self) -> LegTables:
-        return LegTables(self._graph, self._goals, self.stops_at)
+        return LegTables(self._graph, self._goals, self.stops_at, lambda: self._steps)
 
     @cached_property
     def _goals(self) -> list[int]:
@@ -210,4 +225,5 @@ class Component:
                     target = self._nodes.item(graph.target[edge])
                     states += product.follow(states[-1], step, target, graph.marks.item(edge))
             legs.append(states)
-        return Walk(legs, route.length, route.exact and product.task.exact)
+        length = math.fsum(graph.length[list(chain(*route.legs))].tolist())
+        return Walk(legs, length, route.exact and product.task.exact)

@@ -8,16 +8,17 @@ once, and each label remembers its own. It tries three things in turn:
 3. Always the nearest goal next, and then the points. In a component that cannot fail.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from heapq import heappop, heappush
 from math import inf
 
 import numpy as np
 
+from robot_agent.planning.budgets import Budgets
 from robot_agent.planning.graph import Adjacency, Ints, MarkedGraph, Tree
 from robot_agent.planning.laps.guides import Guide, Guides, Sites
-from robot_agent.planning.laps.route import Laps, Route
+from robot_agent.planning.laps.route import Laps, RestOfRound, Route
 
 MOST_GOALS = 12
 """With more, any order is not tried. One that is met wherever another is does not count."""
@@ -34,8 +35,14 @@ class GuidedSearch:
     """`stops_at` lists the nodes at each point. The last node of `graph` is the way in from outside."""
 
     def __init__(
-        self, graph: MarkedGraph, goals: list[int], stops_at: Mapping[int, list[int]], sites: Sites
+        self,
+        graph: MarkedGraph,
+        goals: list[int],
+        stops_at: Mapping[int, list[int]],
+        sites: Sites,
+        steps: Callable[[], Ints],
     ) -> None:
+        self._steps = steps
         self._graph, self._goals, self._stops_at, self._sites = graph, goals, stops_at, sites
         self._guides = Guides(graph.with_edges(graph.source < graph.size - 1), goals, sites)
         self._by_source = np.argsort(graph.source, kind="stable")
@@ -43,19 +50,26 @@ class GuidedSearch:
         self._edges_from = lru_cache(maxsize=20_000)(self._find_edges)
         self._lap = lru_cache(maxsize=256)(self._find_lap)
 
-    def laps(self, points: tuple[int, ...]) -> Laps:
-        lap = self._lap(points)
-        return Laps(lap.length, [lap.end], lap.exact)
+    def laps(self, points: tuple[int, ...], budgets: Budgets | None) -> Laps:
+        """Budgets say what the shortest lap costs, but do not change it."""
+        lap, cost = self._lap(points), 0.0
+        for leg, edges in enumerate(lap.legs):
+            length = float(self._graph.length[edges].sum())
+            if budgets:
+                per_length, per_step = budgets.speed
+                length = float(
+                    budgets.cost(leg, length, per_length * length + per_step * self._steps()[edges].sum())
+                )
+            cost += length
+        return Laps(cost, [lap.end], lap.exact)
 
-    def route(
-        self, origin: int, points: tuple[int, ...], anchors: Sequence[int], done: int = 0, collected: int = 0
-    ) -> Route:
-        if not done and not collected and origin == self._lap(points).end:
-            return self._lap(points)
-        return self._find({origin: anchors}, points, done, collected)
+    def route(self, origin: int, rest: RestOfRound, anchors: Sequence[int]) -> Route:
+        if rest.is_whole and origin == self._lap(rest.points).end:
+            return self._lap(rest.points)
+        return self._find({origin: anchors}, rest.points, rest.done, rest.collected)
 
-    def longest_leg(self, origins: Sequence[int], steps: Ints) -> tuple[float, int]:
-        """The length and `steps` of a way from any of `origins` onto one lap, round it, and on to any stop.
+    def longest_leg(self, origins: Sequence[int]) -> tuple[float, int]:
+        """The length and steps of a way from any of `origins` onto one lap, round it, and on to any stop.
 
         That way meets every goal, so no shortest leg is longer.
         """
@@ -63,7 +77,8 @@ class GuidedSearch:
         ways_in = Tree(Adjacency(graph.size, graph.target, graph.source, graph.length), [lap.end])
         ways_out = Tree(graph.adjacency, [lap.end])
         stops = [node for nodes in self._stops_at.values() for node in nodes]
-        length, count = lap.length, int(steps[lap.legs[0]].sum())
+        steps = self._steps()
+        length, count = float(graph.length[lap.legs[0]].sum()), int(steps[lap.legs[0]].sum())
         for tree, ends in (ways_in, list(origins)), (ways_out, stops):
             length += float(tree.distance[ends].max())
             count += max(int(steps[tree.way_to(end)].sum()) for end in ends)
@@ -90,7 +105,7 @@ class GuidedSearch:
             end = next(at for at in range(begin, len(nodes)) if nodes[at] in self._stops_at[point])
             legs.append(edges[begin:end])
             begin = end
-        return Route([*legs, edges[begin:]], nodes[-1], float(self._graph.length[edges].sum()), exact)
+        return Route([*legs, edges[begin:]], nodes[-1], exact)
 
     def _search(
         self, guide: Guide, ends: Mapping[int, Sequence[int]], collected: int

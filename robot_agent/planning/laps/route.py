@@ -2,14 +2,30 @@
 
 from typing import NamedTuple
 
+from robot_agent.planning.budgets import Budgets
+
 TOLERANCE = 1e-9
 """Lengths closer than this, relatively, are equal: the same edges can be summed in different orders."""
 
 
-class Laps(NamedTuple):
-    """The shortest laps through some points."""
+class RestOfRound(NamedTuple):
+    """In the middle of a round, the first `done` points and the marks `collected` are behind the robot."""
 
-    length: float
+    points: tuple[int, ...]
+    budgets: Budgets | None = None
+    done: int = 0
+    collected: int = 0
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.done and not self.collected
+
+
+class Laps(NamedTuple):
+    """The best laps through some points."""
+
+    cost: float
+    """Their length, unless their legs have budgets."""
     anchors: list[int]
     """Nodes at the last point, at each of which such a lap begins and ends."""
     exact: bool
@@ -19,5 +35,4 @@ class Route(NamedTuple):
     legs: list[list[int]]
     """The edges that lead to each point."""
     end: int
-    length: float
     exact: bool

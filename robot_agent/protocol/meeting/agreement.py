@@ -20,6 +20,7 @@ from robot_agent.brief import Team
 from robot_agent.protocol.meeting.point_choice import cheapest_point
 from robot_agent.protocol.messages import Bid, Hello
 from robot_agent.protocol.state import AgreedPoint, PendingMove, State
+from robot_agent.protocol.timetable import keeping
 
 TRIES_BY_PARITY = 8
 """Rounds for which the two points are tried by a fixed pattern, which never leaves one out for long."""
@@ -30,8 +31,9 @@ def begin(state: State, first_points: Mapping[str, str]) -> None:
     state.points = {team: AgreedPoint(point) for team, point in first_points.items()}
 
 
-def decide(agreed: AgreedPoint, team: Team, me: str, round_: int, bids: Mapping[str, Bid]) -> None:
-    """Reach level 1, if `bids` holds that of every member and they favour another point."""
+def decide(state: State, name: str, team: Team, me: str) -> None:
+    """Reach level 1, if the robot holds the bid of every member and they favour another point."""
+    agreed, bids = state.points[name], state.meeting.bids
     without = bids[me].without
     if len(bids) + len(without) < len(team.robots):
         return
@@ -39,9 +41,12 @@ def decide(agreed: AgreedPoint, team: Team, me: str, round_: int, bids: Mapping[
     alike = {member: bid for member, bid in bids.items() if bid.without == without}
     if alike.keys() != set(members):
         return
-    best = cheapest_point(team, agreed.point, alike)
+    if state.times.timetable:
+        best = keeping.settle(state, name, team, alike)
+    else:
+        best = cheapest_point(team, agreed.point, alike)
     if best != agreed.point:
-        agreed.pending_move = PendingMove(round_, best, [], without)
+        agreed.pending_move = PendingMove(state.progress.round, best, [], without)
         _add_holder(agreed, members, me)
 
 

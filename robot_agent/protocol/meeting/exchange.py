@@ -21,6 +21,7 @@ from robot_agent.protocol.meeting.retransmission import Retransmitter
 from robot_agent.protocol.messages import BadFrameError, Bid, Hello
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
+from robot_agent.protocol.timetable import keeping
 
 
 class _LastFrame(NamedTuple):
@@ -119,18 +120,19 @@ class Meeting:
 
     def _bid(self) -> None:
         """While a move is pending, the bid is a veto."""
-        laps = None if self._agreed.pending_move else bid_for(self._robot, self._name)
-        bid = Bid(laps, self._state.meeting.consensus_value, self._left_out)
+        laps, time = (None, None) if self._agreed.pending_move else bid_for(self._robot, self._name)
+        bid = Bid(laps, self._state.meeting.consensus_value, self._left_out, time)
         self._add_bid(self._robot.name, bid)
         agreement.recount(self._agreed, self._team, self._robot.name, bid)
 
     def _add_bid(self, member: str, bid: Bid) -> None:
         self._bids[member] = bid
-        agreement.decide(self._agreed, self._team, self._robot.name, self._round, self._bids)
+        agreement.decide(self._state, self._name, self._team, self._robot.name)
 
     def _check_fit(self, sender: str, hello: Hello) -> None:
         laps, without = hello.bid.laps, hello.bid.without
         fits_points = laps is None or len(laps) == len(self._team.points)
+        fits_points &= keeping.fits(hello.bid.time, self._team)
         if sender not in self._others or not fits_points or not set(without) <= set(self._team.robots):
             raise BadFrameError("malformed")
 

@@ -7,35 +7,42 @@
     lines 10 and 14     `round.routes.Routes.plan_round`
     lines 11 and 12     Not needed: laps are planned in schedule order, so none has to be repeated.
 
+Under `objective: time`, `timetable.keeping` takes the place of lines 8 and 9.
+
 `exchange` gets the bids across the radio, and `agreement` makes sure that no lost frame splits the team.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from math import inf, isfinite
 
 from robot_agent.brief import Team
+from robot_agent.planning.budgets import Budgets
 from robot_agent.planning.laps.route import TOLERANCE
-from robot_agent.protocol.messages import Bid
+from robot_agent.protocol.messages import Bid, Laps, TimeBid
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round.blocks import known_blocks, suspected_blocks
+from robot_agent.protocol.timetable import keeping
 
 
-def bid_for(robot: Robot, team: str) -> tuple[float | None, ...]:
+def bid_for(robot: Robot, team: str) -> tuple[Laps, TimeBid | None]:
     """The paper's J: the robot's shortest lap for each of the team's points. None where it cannot go.
 
-    Once points have settled, it is the same from round to round.
+    Under `objective: time`, what those laps cost in time comes with it. Once points have settled, both are
+    the same from round to round.
     """
-    route, points = robot.state.route, [agreed.point for agreed in robot.state.points.values()]
-    assert route.plan is not None
-    blocks = known_blocks(robot), suspected_blocks(robot)
-    basis = robot.planner, route.plan.anchor, route.places, points, robot.point, blocks
+    state, points = robot.state, [agreed.point for agreed in robot.state.points.values()]
+    assert state.route.plan is not None
+    blocks, times = (known_blocks(robot), suspected_blocks(robot)), keeping.basis_of_bid(robot)
+    basis = robot.planner, state.route.plan.anchor, state.route.places, points, robot.point, blocks, times
     last = robot.last_bids.get(team)
     if last is None or last[0] != basis:
-        last = robot.last_bids[team] = basis, _laps_through(robot, team)
+        costs_with = partial(_laps_through, robot, team)
+        last = robot.last_bids[team] = basis, (costs_with(None), keeping.time_bid(robot, team, costs_with))
     return last[1]
 
 
-def _laps_through(robot: Robot, team: str) -> tuple[float | None, ...]:
+def _laps_through(robot: Robot, team: str, budgets: Budgets | None) -> Laps:
     planner, plan = robot.planner, robot.state.route.plan
     assert plan is not None
     blocked, suspected = known_blocks(robot), suspected_blocks(robot)
@@ -46,7 +53,7 @@ def _laps_through(robot: Robot, team: str) -> tuple[float | None, ...]:
         lap = inf
         # A point that was cut off gets no bid until some robot has got through, lest the team scatter again.
         if point == robot.point or planner.reaches(point, plan.anchor, suspected):
-            lap = planner.lap_length(list(points.values()), plan.anchor, blocked)  # Lines 6 and 7.
+            lap = planner.lap_cost(list(points.values()), plan.anchor, blocked, budgets)  # Lines 6 and 7.
         laps.append(lap if isfinite(lap) else None)
     return tuple(laps)
 

@@ -16,6 +16,7 @@ from robot_agent.protocol.meeting.timing import raise_limits, timing_of_detour
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import blocks, execution, orders
 from robot_agent.protocol.round.blocks import edge_between, known_blocks, suspected_blocks
+from robot_agent.protocol.timetable.keeping import budgets_of
 
 FIRST_PAUSE = 1.0
 """Seconds before a robot with no way left tries its edges again. Each pause doubles..."""
@@ -128,7 +129,7 @@ class Routes:
             next(point for point in choices if not anchor or robot.planner.reaches(point, anchor))
             for choices in self._choices()
         )
-        return robot.planner.plan(places, anchor), places
+        return robot.planner.plan(places, anchor, budgets_of(robot)), places
 
     def _change_course(self, blocked: Edges) -> bool:
         plan = self._route.plan
@@ -143,7 +144,9 @@ class Routes:
         return detour is not None
 
     def _reroute(self, position: Position, anchor: Anchor, blocked: Edges) -> PlannedRound | None:
-        return self._robot.planner.reroute(position, anchor, self._choices(), blocked)
+        return self._robot.planner.reroute(
+            position, anchor, self._choices(), blocked, budgets_of(self._robot)
+        )
 
     def _scout(self, start: Position, anchor: Anchor, blocked: Edges) -> PlannedRound | None:
         """Plan a round that begins by way of a point which may be open again, if there is one."""

@@ -8,6 +8,8 @@ is saved and repeated until it is acknowledged, so loss and crashes delay set-up
 import sys
 from typing import Literal, NamedTuple
 
+from msgspec.structs import replace
+
 from robot_agent.planning.planner import Option
 from robot_agent.protocol.data.gossip import Timing
 from robot_agent.protocol.meeting import agreement
@@ -19,12 +21,14 @@ from robot_agent.protocol.messages import (
     KnownOutcome,
     Outcome,
     Token,
+    pack_legs,
     pack_offer,
     unpack_offer,
 )
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.setup import schedule, token_route
 from robot_agent.protocol.setup.first_points import NoPointError, first_points
+from robot_agent.protocol.timetable import drafting, keeping
 
 FIRST_REPEAT = 0.25
 SLOWEST_REPEAT = 4.0
@@ -130,23 +134,23 @@ class Setup:
             self._brief, token.position, offers, lambda robot: unpack_offer(offers[robot])[0]
         ):
             teammate, position = successor
-            self._send_reliably([teammate], Token(hop, position, token.slots, token.offers, token.timing))
+            self._send_reliably([teammate], replace(token, hop=hop, position=position))
             self._state.hop = token.hop
             return
         try:
-            points = first_points({robot: unpack_offer(offer) for robot, offer in offers.items()})
+            outcome = _conclude(token, hop)
         except NoPointError as error:
             self._robot.note(
                 "impossible", cause="team", team=error.team, robots=error.robots, alone=error.alone
             )
             self._state.hop = token.hop
         else:
-            robots = tuple(sorted(offers))  # Which spares each of them most of the work of sorting.
-            self._adopt(Outcome(hop, token.slots, points, token.timing, robots), None)
+            self._adopt(outcome, None)
 
     def _contribute(self, token: Token) -> Token:
         brief, options = self._brief, self._options()
         offer: list[FeasiblePoints] = []
+        offered = []
         for option in options:
             feasible = dict(zip(brief.teams, option.points, strict=True))
             for name, team in brief.teams.items():
@@ -156,10 +160,14 @@ class Setup:
                 all(feasible[team].keys() == other[team].keys() for team in feasible) for other in offer
             ):
                 offer.append(feasible)
+                offered.append(option)
         slots = schedule.choose_slots(brief, token.slots)
         offers = {**token.offers, brief.robot: pack_offer(tuple(offer))}
         timing = token.timing | timing_of(brief, self._robot.planner)
-        return Token(token.hop, token.position, slots, offers, timing)
+        legs = token.legs
+        if brief.objective == "time" and brief.teams:
+            legs = {**legs, brief.robot: pack_legs(drafting.offer_legs(brief, self._robot.planner, offered))}
+        return Token(token.hop, token.position, slots, offers, timing, legs)
 
     def _adopt(self, outcome: Outcome, sender: str | None) -> None:
         brief, state = self._brief, self._state
@@ -179,8 +187,10 @@ class Setup:
         robot.ledger_changed = True
         set_limits(robot)
         agreement.begin(robot.state, points)
+        if outcome.timetable:
+            keeping.adopt(robot.state, outcome.timetable)
         self._send_reliably([teammate for teammate in brief.teammates if teammate != sender], outcome)
-        exact = robot.planner.plan(tuple(points.values()), None).lap.exact
+        exact = robot.planner.plan(tuple(points.values()), None, keeping.budgets_of(robot)).lap.exact
         self._robot.note(
             "ready", schedule=own_schedule, points=points, patience=robot.state.limits.patience, exact=exact
         )
@@ -191,3 +201,11 @@ class Setup:
     def _send_reliably(self, teammates: list[str], message: Token | Outcome) -> None:
         self._state.unacknowledged.update(dict.fromkeys(teammates, message))
         self._backoff, self._repeat_at = 1, self._robot.now
+
+
+def _conclude(token: Token, hop: int) -> Outcome:
+    """What the last robot makes of all the offers."""
+    offers = {robot: unpack_offer(offer) for robot, offer in token.offers.items()}
+    robots = tuple(sorted(offers))  # Which spares each of them most of the work of sorting.
+    outcome = Outcome(hop, token.slots, first_points(offers), token.timing, robots)
+    return drafting.with_timetable(outcome, offers, token.legs) if token.legs else outcome
