@@ -38,4 +38,5 @@ def cost_of_delay(delay: ArrayLike, round_time: float) -> Floats:
     [0.0, 0.0, 10.0]
     """
     late: Floats = np.maximum(delay, 0.0)
-    return late * (1 + np.square(late * (STEEPNESS / round_time)))
+    steep = late * (STEEPNESS / round_time)
+    return late * (1 + steep * steep)
