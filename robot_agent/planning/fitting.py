@@ -1,8 +1,8 @@
 """Give a task an automaton that can be planned on its map, or refuse it and say what to change."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,31 +16,55 @@ from robot_agent.planning.places import product
 from robot_agent.planning.places.runs import Runs
 from robot_agent.planning.places.terrain import choose_places, survey
 
+EASY_EDGES = 6_000_000
+"""Of a product. It takes about 5 s and 1 GB to plan on that many."""
+
+
+class _Candidate(NamedTuple):
+    task: Task
+    edges: int
+    has_hard_laps: bool
+
+    @property
+    def fits(self) -> bool:
+        return self.edges <= product.MAX_EDGES
+
+    def gives_way_to(self, stricter: "_Candidate") -> bool:
+        """Freedom is given up only for a clear gain."""
+        return not self.fits or (stricter.fits and (self.has_hard_laps or 2 * stricter.edges <= self.edges))
+
 
 def with_automaton(task: Task, clauses: Sequence[Clause], map_: Map, outset: Outset) -> Task:
-    """That is the product of the clauses if it fits, and else one that follows one order of the places."""
-    if whole := _whole_automaton(tuple(clause.automaton for clause in clauses)):
-        check_goals(whole.marks)
-        exact = replace(task, automaton=whole)
-        if _product_edges(exact, map_, outset) <= product.MAX_EDGES:
-            if has_hard_laps(whole):
-                with suppress(TooLargeError):
-                    return _ordered(task, clauses, map_, outset)
-            return exact
-    return _ordered(task, clauses, map_, outset)
+    """That is the product of the clauses if it is easy to plan, and else one for one order of the places."""
+    best = None
+    try:
+        for each in _from_free_to_strict(task, clauses, map_, outset):
+            check_goals(each.automaton.marks)
+            candidate = _Candidate(each, _product_edges(each, map_, outset), has_hard_laps(each.automaton))
+            if best is None or best.gives_way_to(candidate):
+                best = candidate
+            if best.fits and best.edges <= EASY_EDGES and not best.has_hard_laps:
+                break
+    except TooLargeError:
+        if best is None or not best.fits:
+            raise
 
-
-def _ordered(task: Task, clauses: Sequence[Clause], map_: Map, outset: Outset) -> Task:
-    ordered = replace(task, automaton=in_one_order(clauses, task, map_, outset), exact=False)
-    check_goals(ordered.automaton.marks)
-    if (edges := _product_edges(ordered, map_, outset)) > product.MAX_EDGES:
+    assert best is not None
+    if not best.fits:
         raise too_large(
             costliest(clauses),
-            f"gives a product of {edges:,} edges on this map, and the limit is {product.MAX_EDGES:,}",
+            f"gives a product of {best.edges:,} edges on this map, and the limit is {product.MAX_EDGES:,}",
             "it has to be planned cell by cell, as it names large regions, counts steps with X, or has "
             "actions that can be done anywhere; name single places instead, or use a larger cell",
         )
-    return ordered
+    return best.task
+
+
+def _from_free_to_strict(task: Task, clauses: Sequence[Clause], map_: Map, outset: Outset) -> Iterator[Task]:
+    if whole := _whole_automaton(tuple(clause.automaton for clause in clauses)):
+        yield replace(task, automaton=whole)
+    for automaton in in_one_order(clauses, task, map_, outset):
+        yield replace(task, automaton=automaton, exact=False)
 
 
 @lru_cache(maxsize=16)
@@ -53,15 +77,17 @@ def _whole_automaton(factors: tuple[Automaton, ...]) -> Automaton | None:
 
 
 def _product_edges(task: Task, map_: Map, outset: Outset) -> int:
-    """At most, for the product that the planner will build."""
-    edges, table = map_.edges, task.letter_table
-    readings = np.bincount(
-        [letter for _, letter, _, _ in task.automaton.transitions], minlength=table.max() + 1
-    )
-    per_arrival = readings[table[:, [condition.after_move for condition in task.conditions]]].sum(axis=1)
-    acts = int(readings[[task.letters[after] for _, after, _ in task.acts]].sum())
-    arrivals = np.bincount(edges.target, minlength=len(table)) + task.may_stay
-    if (whole_map := int(arrivals @ per_arrival) + acts) <= product.MAX_EDGES:
+    """At most, for the product that the planner will build. A step gives an edge for each way to read it."""
+    edges, table, width = map_.edges, task.letter_table, len(task.conditions)
+    letters_read = [letter for _, letter, _, _ in task.automaton.transitions]
+    readings = np.bincount(letters_read, minlength=table.max() + 1)  # (letters,)
+    after_move = [condition.after_move for condition in task.conditions]
+    per_arrival = readings[table[:, after_move]].sum(axis=1)  # (locations,)
+    arrivals = np.bincount(edges.target, minlength=len(table)) + task.may_stay  # (locations,)
+    acted = np.array([after for _, after, _ in task.acts], np.int64)  # (acts,), as nodes
+    for_acts = np.bincount(acted // width, readings[table.ravel()[acted]], minlength=len(table))
+    whole_map = int(arrivals @ per_arrival + for_acts.sum())
+    if whole_map <= min(EASY_EDGES, product.MAX_EDGES):
         return whole_map
 
     runs, stops = Runs(task.automaton), [map_.index[point] for point in outset.points]
@@ -71,4 +97,4 @@ def _product_edges(task: Task, map_: Map, outset: Outset) -> int:
         return whole_map
     beside_background = np.intersect1d(edges.source[terrain.background[edges.target]], places)
     shortcuts = (len(beside_background) + 1) * terrain.counted
-    return int((arrivals[places] + shortcuts) @ per_arrival[places]) + acts
+    return int((arrivals[places] + shortcuts) @ per_arrival[places] + for_acts[places].sum())

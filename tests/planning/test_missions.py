@@ -245,11 +245,12 @@ def test_the_clause_that_no_order_satisfies_is_named():
     assert ("none was found" in what, clause.strip()) == (True, "F (c5_5 & X c9_9)")
 
 
-def test_many_places_with_an_action_that_can_be_done_anywhere_are_refused():
+def test_more_places_and_modes_than_one_order_can_take_are_refused(monkeypatch):
+    monkeypatch.setattr(sites, "MOST_SITES", 20)
     task = PATTERNS["visit"](round_the_wall(16)) + " & F (photo & F (c3_3 & F photo))"
     what, clause, advice = refusal(mission(task, robot={"actions": {"photo": {}}}))
     assert f"where one order can take {sites.MOST_SITES}" in what
-    assert (clause.strip(), "a few named places" in advice) == ("F (photo & F (c3_3 & F photo))", True)
+    assert (clause.strip(), "fewer modes" in advice) == ("F (photo & F (c3_3 & F photo))", True)
 
 
 def test_a_product_past_the_limit_is_refused(monkeypatch):

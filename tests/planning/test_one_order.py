@@ -1,6 +1,6 @@
 """Missions whose automaton is too large, so that their places are put into one order."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 from random import Random
 
 import pytest
@@ -8,6 +8,8 @@ import pytest
 from rendezvous_sim import plan_lap
 from robot_agent.logic.automaton import Budget
 from robot_agent.planning import fitting, vocabulary
+from robot_agent.planning.plan import Act
+from robot_agent.planning.planner import Planner
 from tests.planning.test_missions import SIDE, first_plan, mission, round_the_wall
 
 WALL = 4 * (SIDE - 3)
@@ -83,3 +85,49 @@ def test_responses_that_nothing_calls_for_leave_a_patrol_exact():
     places = round_the_wall(16)
     task = f"patrol({', '.join(places[:10])}) & " + clauses("G ({0} -> F {1})", places[10:])
     assert plan_lap(mission(task), "r", [places[0]]).exact
+
+
+def acted(plan, start):
+    """The location of each action in the first round."""
+    here, found = start, []
+    for step in chain(*plan.legs):
+        if isinstance(step, Act):
+            found.append((step.action, here))
+        else:
+            here = step
+    return found
+
+
+def plan_with(task, **robot):
+    spec = mission(task, robot=robot).robots["r"]
+    planner = Planner(spec.site.map, spec.compile(spec.task, ["c0_0"]), "c0_0", ["c0_0"], 0.5)
+    return planner.plan(("c0_0",), None)
+
+
+@pytest.mark.parametrize(
+    ("form", "count", "exact"),
+    [("F ({0} & photo)", 10, True), ("F ({0} & photo)", 16, False), ("F ({0} & X photo)", 16, False)],
+)
+def test_an_action_that_can_be_done_anywhere_is_done_at_many_places(form, count, exact):
+    places = round_the_wall(count)
+    plan = plan_with(clauses(form, places), actions={"photo": {}})
+    assert {here for _, here in acted(plan, "c0_0")} >= set(places)
+    assert (plan.lap.exact, len(plan.legs[0]) <= WALL + 4 + count + plan.lap.cost) == (exact, True)
+
+
+def test_ten_parcels_with_a_mode_each_are_delivered(monkeypatch):
+    monkeypatch.setattr(fitting, "_whole_automaton", lambda _: None)
+    places, actions = round_the_wall(20), {}
+    for n, (source, target) in enumerate(zip(places[::2], places[1::2], strict=True)):
+        actions[f"pick{n}"] = {"when": f"{source} & empty", "set": {"load": f"has{n}"}}
+        actions[f"drop{n}"] = {"when": f"{target} & has{n}", "set": {"load": "empty"}}
+    modes = {"load": ["empty", *(f"has{n}" for n in range(10))]}
+    plan = plan_with(" & ".join(f"F drop{n}" for n in range(10)), modes=modes, actions=actions)
+    assert sorted(action for action, _ in acted(plan, "c0_0")) == sorted(actions)
+
+
+def test_a_large_product_gives_way_to_one_order_only_if_that_is_much_smaller(monkeypatch):
+    monkeypatch.setattr(fitting, "EASY_EDGES", 0)
+    places = ", ".join(round_the_wall(6))
+    assert not plan_with(f"visit({places})").lap.exact
+    assert plan_with(f"in_order({places})").lap.exact

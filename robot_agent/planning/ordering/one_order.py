@@ -5,7 +5,7 @@ a short lasso is found first, and an automaton that follows its word joins those
 is small, and all that it accepts satisfies the task. It is planned like any other.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 
@@ -17,12 +17,11 @@ from robot_agent.logic.reduction import reduce
 from robot_agent.logic.translation import Clause, costliest, too_large
 from robot_agent.planning.model import Map, Outset, Task
 from robot_agent.planning.ordering.greedy_search import NoLassoError, first_lasso
-from robot_agent.planning.ordering.hard_laps import has_hard_laps
 from robot_agent.planning.ordering.lasso import Checker, Lasso, words_of
 from robot_agent.planning.ordering.local_search import shortened
 from robot_agent.planning.ordering.monitors import Monitor
 from robot_agent.planning.ordering.pinning import Order, can_pin, product_along
-from robot_agent.planning.ordering.sites import MOST_SITES, Sites, TooManySitesError
+from robot_agent.planning.ordering.sites import Sites, TooManySitesError
 from robot_agent.planning.places.runs import Runs
 
 FREE_LAP_STEPS = 400_000
@@ -30,8 +29,8 @@ FREE_LAP_STEPS = 400_000
 TOO_MANY_ORDERS = "has too many orders of its places to try them all"
 
 
-def in_one_order(clauses: Sequence[Clause], task: Task, map_: Map, outset: Outset) -> Automaton:
-    """The `task`'s own automaton plays no part."""
+def in_one_order(clauses: Sequence[Clause], task: Task, map_: Map, outset: Outset) -> Iterator[Automaton]:
+    """Yield automata that leave the robot less and less freedom. The `task`'s own plays no part."""
     monitors = [Monitor(Runs(clause.automaton)) for clause in clauses]
     try:
         sites = Sites(monitors, task, map_, outset)
@@ -40,8 +39,8 @@ def in_one_order(clauses: Sequence[Clause], task: Task, map_: Map, outset: Outse
         raise too_large(
             costliest(clauses),
             f"{TOO_MANY_ORDERS}, and tells apart {error.count:,} locations and modes, where one order can "
-            f"take {MOST_SITES}",
-            "let each action be done at a few named places, use fewer modes, and count no steps with X",
+            f"take {error.limit:,}",
+            "share its places among several robots, use fewer modes, and count no steps with X",
         ) from error
     except NoLassoError as error:
         raise too_large(
@@ -51,7 +50,7 @@ def in_one_order(clauses: Sequence[Clause], task: Task, map_: Map, outset: Outse
         ) from error
 
     try:
-        return _along(lasso, sites, clauses, monitors, letters=range(max(task.letters) + 1))
+        yield from _along(lasso, sites, clauses, monitors, letters=range(max(task.letters) + 1))
     except TooLargeError as error:
         raise too_large(
             costliest(clauses),
@@ -74,8 +73,8 @@ def _short_lasso(checker: Checker) -> Lasso:
 
 def _along(
     lasso: Lasso, sites: Sites, clauses: Sequence[Clause], monitors: Sequence[Monitor], letters: range
-) -> Automaton:
-    """Leave the robot as much freedom as fits: its laps and its guesses, its laps alone, or neither."""
+) -> Iterator[Automaton]:
+    """Of those that fit: one that leaves the laps and the guesses free, the laps alone, and neither."""
     prefix, lap = (tuple(chain(*words)) for words in words_of(lasso, sites))
     automata = [clause.automaton for clause in clauses]
     pinned = [can_pin(monitor.runs, sites.stretched) for monitor in monitors]
@@ -87,10 +86,8 @@ def _along(
     free_lap = Order(prefix, lap, sites.background, afterwards=letters)
     for pins in [[False] * len(clauses), pinned] if any(pinned) else [pinned]:
         with suppress(TooLargeError):
-            automaton = build(free_lap, pins, Budget(FREE_LAP_STEPS))
-            if not has_hard_laps(automaton):
-                return automaton
-    return build(Order(prefix, lap, sites.background), pinned, Budget())
+            yield build(free_lap, pins, Budget(FREE_LAP_STEPS))
+    yield build(Order(prefix, lap, sites.background), pinned, Budget())
 
 
 def _with_stand_ins(automaton: Automaton, stand_ins: Collection[tuple[int, int]]) -> Automaton:

@@ -4,10 +4,12 @@ A site is a place and the robot's condition there. Each region counts as one pla
 nothing: only the order is settled here, and the planner then finds the real ways.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.sparse.csgraph import dijkstra
 
 from robot_agent.planning.graph import Adjacency, Edges, Floats
@@ -15,16 +17,20 @@ from robot_agent.planning.model import Map, Outset, Task
 from robot_agent.planning.ordering.monitors import Monitor, Word
 from robot_agent.planning.places.product import steps_on
 from robot_agent.planning.places.shortcuts import Shortcuts
-from robot_agent.planning.places.terrain import nearest_background, survey
+from robot_agent.planning.places.terrain import first_of_each, nearest_background, survey
 from robot_agent.planning.places.zones import can_merge, find_zones
 
-MOST_SITES = 400
+MOST_SITES = 2_000
+MOST_WORK = 100_000_000
+"""Sites squared, times places: the edges that the searches from all sites scan."""
+FEW = 8
+"""Locations that are alike, and each worth a place of its own for its actions."""
 
 
 class TooManySitesError(Exception):
-    def __init__(self, count: int) -> None:
-        super().__init__(count)
-        self.count = count
+    def __init__(self, count: int, limit: int) -> None:
+        super().__init__(count, limit)
+        self.count, self.limit = count, limit
 
 
 class Sites:
@@ -32,6 +38,7 @@ class Sites:
 
     def __init__(self, monitors: Sequence[Monitor], task: Task, map_: Map, outset: Outset) -> None:
         self._monitors, self._width = monitors, len(task.conditions)
+        task = _with_actions_at_few_places(task, map_, outset)
         automata = [monitor.runs for monitor in monitors]
         read = set.intersection(*(set(runs.transitions[:, 1].tolist()) for runs in automata))
         terrain = survey(task, automata, np.asarray(np.isin(task.letter_table, list(read)).any(axis=1)))
@@ -45,8 +52,9 @@ class Sites:
         points = merged[points][np.unique(zone[points], return_index=True)[1]].tolist()  # One in each zone.
         beside_start = nearest_background(edges, terrain, locations == start)
         places = np.unique([*merged[terrain.named], start, *points, *beside_start])
-        if len(places) * self._width > MOST_SITES:
-            raise TooManySitesError(len(places) * self._width)
+        most_places = min(MOST_SITES // self._width, int((MOST_WORK / self._width**2) ** (1 / 3)))
+        if len(places) > most_places:
+            raise TooManySitesError(len(places) * self._width, most_places * self._width)
 
         graph = Shortcuts(edges, terrain, places, task.may_stay).place_graph(places, start)
         self._steps = steps_on(graph, task)
@@ -114,3 +122,25 @@ class Sites:
             is_passed = self._harmless[site] and site != target
             word += [background] * reads + [background if is_passed else self.letters[site]]
         return tuple(word)
+
+
+def _with_actions_at_few_places(task: Task, map_: Map, outset: Outset) -> Task:
+    """Of many locations with the same letter and the same actions, a few stand for all.
+
+    Those are the first, the start, the points, and a neighbour of each location that has few like it.
+    """
+    if not task.acts:
+        return task
+    width, actions = len(task.conditions), defaultdict(list)
+    for before, after, _ in task.acts:
+        actions[before // width].append((before % width, after % width))
+    kinds = [(letter, *actions.get(location, ())) for location, letter in enumerate(task.location_letters)]
+    alike = Counter(kinds)
+    is_rare = np.array([alike[kind] <= FEW for kind in kinds])
+    exits = map_.edges.only(is_rare[map_.edges.source] & ~is_rare[map_.edges.target])
+
+    kept = set(np.flatnonzero(is_rare).tolist())
+    kept.update(exits.target[first_of_each(exits.source, exits.length)].tolist())
+    kept.update({kind: location for location, kind in reversed(list(enumerate(kinds)))}.values())
+    kept.update(map_.index[name] for name in (outset.start, *outset.points))
+    return replace(task, acts=tuple(act for act in task.acts if act[0] // width in kept))

@@ -87,6 +87,11 @@ class Runs:
         distance = Tree(backwards.adjacency, np.concatenate(cycles)).distance
         return frozenset(np.flatnonzero(np.isfinite(distance)).tolist())
 
+    def covers(self, letter: int, other: int) -> bool:
+        """Whether every move on the `other` letter is also one on `letter`."""
+        own = self.moves(letter)
+        return all(move in own.get(state, ()) for state, row in self.moves(other).items() for move in row)
+
     def can_recur(self, letter: int) -> bool:
         """Whether some cycle of the automaton reads `letter`."""
         moves = self.moves(letter).items()

@@ -6,6 +6,7 @@ Every other location is a place, unless the task always forbids it. So are the r
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Terrain:
 def survey(task: Task, automata: Sequence[Runs], allowed: Mask) -> Terrain:
     """`automata` are that of the task, or those of its clauses."""
     table = task.letter_table
-    plain = allowed & ~has_actions(task)
+    plain = allowed & ~has_actions(task, automata)
     commonest = np.bincount(table[plain, 0], minlength=1).argmax()
     background = plain & (table[:, 0] == commonest)
     sample = table[background.argmax()]
@@ -53,9 +54,29 @@ def survey(task: Task, automata: Sequence[Runs], allowed: Mask) -> Terrain:
     return terrain if background.any() and all(powers) else terrain.without_background()
 
 
-def has_actions(task: Task) -> Mask:
+def has_actions(task: Task, automata: Sequence[Runs]) -> Mask:
+    """For each location, whether an action there can be of use to the task.
+
+    It is of none if the task forbids it. Nor is it if it sets no mode and staying put does as well: for
+    `F (a & photo)`, a photo counts only at `a`.
+    """
+    width = len(task.conditions)
+    before, after = np.array(task.acts).reshape(-1, 3)[:, :2].astype(np.int64).T  # (acts,), as nodes
+    location = before // width
+    after_move = np.array([condition.after_move for condition in task.conditions])
+    modes_before, modes_after = after_move[before % width], after_move[after % width]
+    could_stay = (modes_before == modes_after) & task.may_stay
+    acting, staying = task.letter_table[location, after % width], task.letter_table[location, modes_after]
+
+    @cache
+    def is_of_use(acting: int, staying: int, could_stay: bool) -> bool:
+        if not all(runs.moves(acting) for runs in automata):
+            return False
+        return not (could_stay and all(runs.covers(staying, acting) for runs in automata))
+
+    of_use = np.fromiter(map(is_of_use, acting.tolist(), staying.tolist(), could_stay.tolist()), np.bool_)
     found = np.zeros(len(task.letter_table), np.bool_)
-    found[[node // len(task.conditions) for node, _, _ in task.acts]] = True
+    found[location[of_use]] = True
     return found
 
 
@@ -98,7 +119,7 @@ def resting_places(edges: Edges, task: Task, runs: Runs, terrain: Terrain, start
 def nearest_background(edges: Edges, terrain: Terrain, places: Mask) -> list[int]:
     """For each of the `places`, the nearest of its neighbours in the background."""
     exits = edges.only(places[edges.source] & terrain.background[edges.target])
-    nearest: list[int] = exits.target[_first_of_each(exits.source, exits.length)].tolist()
+    nearest: list[int] = exits.target[first_of_each(exits.source, exits.length)].tolist()
     return nearest
 
 
@@ -113,14 +134,14 @@ def _on_shortest_cycles(edges: Edges, background: Mask) -> list[int]:
     inner = inner.only(part[inner.source] == part[inner.target])
     there, back = matching_pairs(inner.source * size + inner.target, inner.target * size + inner.source)
     origins, round_trips = inner.source[there], inner.length[there] + inner.length[back]
-    best = _first_of_each(part[origins], round_trips)
+    best = first_of_each(part[origins], round_trips)
     shortest = np.full(size, np.inf)
     shortest[part[origins[best]]] = round_trips[best]
     rivals = inner.source[3 * inner.length < shortest[part[inner.source]]]
     return [*origins[best].tolist(), *rivals.tolist()]
 
 
-def _first_of_each(groups: Ints, keys: Floats) -> Ints:
+def first_of_each(groups: Ints, keys: Floats) -> Ints:
     """Return the index of the least key in each group."""
     order = np.lexsort((keys, groups))
     return np.compress(np.diff(groups[order], prepend=-1) != 0, order)

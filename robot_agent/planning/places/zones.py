@@ -24,7 +24,7 @@ def can_merge(task: Task, automata: Sequence[Runs]) -> Mask:
     uncounted = np.bincount(table.ravel()) > 1  # A letter that is read in one place has nothing to merge.
     for letter in np.flatnonzero(uncounted).tolist():
         uncounted[letter] = all(len(runs.powers(letter) or ()) == 1 for runs in automata)
-    return np.asarray(uncounted[table].all(axis=1) & ~has_actions(task))
+    return np.asarray(uncounted[table].all(axis=1) & ~has_actions(task, automata))
 
 
 def find_zones(edges: Edges, task: Task, mergeable: Mask) -> tuple[Ints, Ints]:
