@@ -29,9 +29,14 @@ class _Candidate(NamedTuple):
     def fits(self) -> bool:
         return self.edges <= product.MAX_EDGES
 
+    @property
+    def is_easy(self) -> bool:
+        return self.fits and self.edges <= EASY_EDGES and not self.has_hard_laps
+
     def gives_way_to(self, stricter: "_Candidate") -> bool:
         """Freedom is given up only for a clear gain."""
-        return not self.fits or (stricter.fits and (self.has_hard_laps or 2 * stricter.edges <= self.edges))
+        is_easier = self.has_hard_laps and not stricter.has_hard_laps
+        return not self.fits or (stricter.fits and (is_easier or 2 * stricter.edges <= self.edges))
 
 
 def with_automaton(task: Task, clauses: Sequence[Clause], map_: Map, outset: Outset) -> Task:
@@ -40,10 +45,10 @@ def with_automaton(task: Task, clauses: Sequence[Clause], map_: Map, outset: Out
     try:
         for each in _from_free_to_strict(task, clauses, map_, outset):
             check_goals(each.automaton.marks)
-            candidate = _Candidate(each, _product_edges(each, map_, outset), has_hard_laps(each.automaton))
+            candidate = _assessed(each, map_, outset)
             if best is None or best.gives_way_to(candidate):
                 best = candidate
-            if best.fits and best.edges <= EASY_EDGES and not best.has_hard_laps:
+            if best.is_easy:
                 break
     except TooLargeError:
         if best is None or not best.fits:
@@ -76,8 +81,15 @@ def _whole_automaton(factors: tuple[Automaton, ...]) -> Automaton | None:
         return None
 
 
-def _product_edges(task: Task, map_: Map, outset: Outset) -> int:
-    """At most, for the product that the planner will build. A step gives an edge for each way to read it."""
+def _assessed(task: Task, map_: Map, outset: Outset) -> _Candidate:
+    """Bound the edges of the product: a step gives one for each way to read it.
+
+    Most tasks are easy even on the whole map, which saves choosing their places here.
+    """
+
+    def with_edges(count: float) -> _Candidate:
+        return _Candidate(task, int(count), has_hard_laps(task.automaton, int(count)))
+
     edges, table, width = map_.edges, task.letter_table, len(task.conditions)
     letters_read = [letter for _, letter, _, _ in task.automaton.transitions]
     readings = np.bincount(letters_read, minlength=table.max() + 1)  # (letters,)
@@ -86,8 +98,8 @@ def _product_edges(task: Task, map_: Map, outset: Outset) -> int:
     arrivals = np.bincount(edges.target, minlength=len(table)) + task.may_stay  # (locations,)
     acted = np.array([after for _, after, _ in task.acts], np.int64)  # (acts,), as nodes
     for_acts = np.bincount(acted // width, readings[table.ravel()[acted]], minlength=len(table))
-    whole_map = int(arrivals @ per_arrival + for_acts.sum())
-    if whole_map <= min(EASY_EDGES, product.MAX_EDGES):
+    whole_map = with_edges(arrivals @ per_arrival + for_acts.sum())
+    if whole_map.is_easy:
         return whole_map
 
     runs, stops = Runs(task.automaton), [map_.index[point] for point in outset.points]
@@ -97,4 +109,4 @@ def _product_edges(task: Task, map_: Map, outset: Outset) -> int:
         return whole_map
     beside_background = np.intersect1d(edges.source[terrain.background[edges.target]], places)
     shortcuts = (len(beside_background) + 1) * terrain.counted
-    return int((arrivals[places] + shortcuts) @ per_arrival[places] + for_acts[places].sum())
+    return with_edges((arrivals[places] + shortcuts) @ per_arrival[places] + for_acts[places].sum())

@@ -1,6 +1,6 @@
 """Missions whose automaton is too large, so that their places are put into one order."""
 
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
 from random import Random
 
 import pytest
@@ -8,6 +8,8 @@ import pytest
 from rendezvous_sim import plan_lap
 from robot_agent.logic.automaton import Budget
 from robot_agent.planning import fitting, vocabulary
+from robot_agent.planning.laps import guided_search
+from robot_agent.planning.ordering import hard_laps
 from robot_agent.planning.plan import Act
 from robot_agent.planning.planner import Planner
 from tests.planning.test_missions import SIDE, first_plan, mission, round_the_wall
@@ -131,3 +133,14 @@ def test_a_large_product_gives_way_to_one_order_only_if_that_is_much_smaller(mon
     places = ", ".join(round_the_wall(6))
     assert not plan_with(f"visit({places})").lap.exact
     assert plan_with(f"in_order({places})").lap.exact
+
+
+def test_rooms_with_many_responses_get_laps_that_the_tables_can_take(monkeypatch):
+    monkeypatch.delattr(guided_search.GuidedSearch, "laps")
+    corners = list(product(range(1, SIDE - 4, 6), repeat=2))
+    labels = {f"room{x}_{y}": {"rectangle": [[x, y], [x + 3, y + 3]]} for x, y in corners}
+    rooms = list(labels)
+    task = f"patrol({', '.join(rooms[:5])}) & " + clauses("G ({0} -> F {1})", rooms[5:15])
+    monkeypatch.setattr(hard_laps, "CELL_BY_CELL", 50)
+    _, plan, _ = first_plan(mission(task, map_={"labels": labels}), ["c0_0"])
+    assert plan.lap.cost <= 60

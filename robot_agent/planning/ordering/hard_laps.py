@@ -15,10 +15,14 @@ FEW_STATES = 3
 """On a lap. They cost a tour a detour or two at most."""
 MANY_STATES = 512
 """On a lap. With more, each search takes seconds."""
+CELL_BY_CELL = 200
+"""Edges of the product for each transition of the automaton. With more, A* seldom ends within its budget."""
 
 
-def has_hard_laps(automaton: Automaton) -> bool:
-    if automaton.marks <= guided_search.MOST_GOALS or automaton.states <= FEW_STATES:
+def has_hard_laps(automaton: Automaton, product_edges: int) -> bool:
+    edges_per_transition = product_edges // max(len(automaton.transitions), 1)
+    is_cell_by_cell = edges_per_transition > CELL_BY_CELL
+    if automaton.states <= FEW_STATES or not (is_cell_by_cell or automaton.marks > guided_search.MOST_GOALS):
         return False
     before, letter, after, marks = np.array(automaton.transitions, np.int64).T
     graph = MarkedGraph(automaton.states, before, after, np.ones(len(marks)), marks, label=letter)
@@ -30,9 +34,10 @@ def has_hard_laps(automaton: Automaton) -> bool:
     goals = inner.essential_marks(automaton.marks)
     if len(states) > MANY_STATES and len(goals) > guided_search.MOST_GOALS:
         return True
-    if legs.search_work(len(inner.source), len(goals), {0: states.tolist()}) < np.inf:
+    lap_edges = len(inner.source) * edges_per_transition
+    if legs.search_work(lap_edges, len(goals), {0: states.tolist()}) < np.inf:
         return False
-    return _distinct_goals(inner, automaton.marks) > guided_search.MOST_GOALS
+    return is_cell_by_cell or _distinct_goals(inner, automaton.marks) > guided_search.MOST_GOALS
 
 
 def _distinct_goals(graph: MarkedGraph, marks: int) -> int:
