@@ -48,9 +48,9 @@ def shorten(
     for _ in range(kicks if len(tour) > 4 else 0):
         a, b, c = sorted(random.sample(range(1, len(tour) + 1), 3))
         if allowed(kicked := best[:a] + best[b:c] + best[a:b] + best[c:]):  # A double bridge.
-            best = min(
-                best, _descend(distance, kicked, allowed), key=lambda each: tour_length(distance, each)
-            )
+            rival = _descend(distance, kicked, allowed)
+            if tour_length(distance, rival) < tour_length(distance, best):
+                best = rival
     return best
 
 
@@ -82,12 +82,15 @@ def _changes(apart: Floats) -> Floats:
     Kind 2n does so and reverses them.
     """
     count = len(apart) - 1
-    onward, back = np.diagonal(apart, 1), np.diagonal(apart, -1)
+    onward, back = np.diagonal(apart, 1), np.diagonal(apart, -1)  # (stops,): to the next stop, and from it.
     turned = np.append(0, np.cumsum(back - onward))  # What it adds to drive the tour backwards up to a stop.
     change = np.zeros((1 + 2 * LONGEST_MOVED, count, count))
-    i, j = np.arange(1, count)[:, None], np.arange(count)
-    joined = apart[: count - 1, :count] + apart[1:count, 1:] - onward[i - 1] - onward
-    change[0, 1:] = np.where(i < j, joined + turned[j] - turned[i], 0)
+    i, j = np.arange(1, count)[:, None], np.arange(count)  # They broadcast to (stops - 1, stops).
+
+    new_edges = apart[: count - 1, :count] + apart[1:count, 1:]  # From i - 1 to j, and from i to j + 1.
+    rejoined = new_edges - onward[i - 1] - onward
+    change[0, 1:] = np.where(i < j, rejoined + turned[j] - turned[i], 0)
+
     for moved in range(1, min(LONGEST_MOVED, count - 2) + 1):
         first = i[: count - moved]
         last = first + moved - 1

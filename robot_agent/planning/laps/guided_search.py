@@ -92,12 +92,16 @@ class GuidedSearch:
     ) -> Route:
         """`ends` gives, for each node at which the walk may begin, those at which it may then end."""
         walk = None
-        is_small = self._guides.distinct_goals <= MOST_GOALS
-        if is_small and (guide := self._guides.any_order(points, done, collected)):
+        has_few_goals = self._guides.distinct_goals <= MOST_GOALS
+        if has_few_goals and (guide := self._guides.any_order(points, done, collected)):
             walk = self._search(guide, ends, collected)
         exact = walk is not None
-        walk = walk or self._search(self._guides.one_order(points, done, collected), ends, collected)
-        origin, edges = walk or self._nearest_first(*next(iter(ends.items())), points[done:], collected)
+        if walk is None:
+            walk = self._search(self._guides.one_order(points, done, collected), ends, collected)
+        if walk is None:
+            origin, anchors = next(iter(ends.items()))
+            walk = self._nearest_first(origin, anchors, points[done:], collected)
+        origin, edges = walk
 
         nodes = [origin, *self._graph.target[edges].tolist()]
         legs, begin = [], 0
@@ -139,9 +143,8 @@ class GuidedSearch:
                 reached, further = (origin, target, next_layer, marks | more_marks), length + step
                 if further < driven.get(reached, inf):
                     driven[reached], came_by[reached] = further, (label, edge)
-                    heappush(
-                        queue, (further + DEPTH_FIRST * guide.to_go.item(next_layer, site), further, reached)
-                    )
+                    estimate = further + DEPTH_FIRST * guide.to_go.item(next_layer, site)
+                    heappush(queue, (estimate, further, reached))
         return None
 
     def _find_edges(self, node: int) -> list[tuple[int, int, int, float, int]]:
@@ -156,7 +159,8 @@ class GuidedSearch:
         graph, node, edges = self._graph, origin, []
         while missing := sum(self._goals) & ~collected:
             tree, useful = Tree(graph.adjacency, [node]), np.flatnonzero(graph.marks & missing)
-            edge = useful.item((tree.distance[graph.source[useful]] + graph.length[useful]).argmin())
+            to_its_end = tree.distance[graph.source[useful]] + graph.length[useful]
+            edge = useful.item(to_its_end.argmin())
             edges += [*tree.way_to(graph.source.item(edge)), edge]
             node, collected = graph.target.item(edge), collected | graph.marks.item(edge)
         for stops in [*(self._stops_at[point] for point in points[:-1]), anchors]:

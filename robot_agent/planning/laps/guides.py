@@ -68,34 +68,40 @@ class Guides:
         """
         *on_the_way, last = points[done:]
         edges, legs = self._edges, len(on_the_way) + 1
-        fitting = max((MOST_EDGES // (legs * len(edges.source))).bit_length() - 1, 0)
+        most_sets = MOST_EDGES // (legs * len(edges.source))
+        most_targets = max(most_sets.bit_length() - 1, 0)
         targets = [each for each in self._targets(points) if not _is_behind(each, done, collected)]
-        if len(targets) > 2 * fitting:
+        if len(targets) > 2 * most_targets:
             return None
-        targets = targets[:fitting]
+        targets = targets[:most_targets]
 
-        met = np.zeros(self._size, np.int64)
+        # Layer `leg * sets + set`, where a set has a bit for each target.
+        met = np.zeros(self._size, np.int64)  # (sites,)
         for position, target in enumerate(targets):
             met[list(target.sites)] |= 1 << position
-        sets = np.arange(1 << len(targets))[:, None] | met  # (sets, sites)
-        next_leg = _in_order([self._sites.location == point for point in on_the_way], self._size)
-        climb = (next_leg[:, None] * len(sets) + sets).reshape(-1, self._size)
+        next_set = np.arange(1 << len(targets))[:, None] | met  # (sets, sites)
+        at_points = [self._sites.location == point for point in on_the_way]
+        next_leg = _in_order(at_points, self._size)  # (legs, sites)
+        climb = (next_leg[:, None] * len(next_set) + next_set).reshape(-1, self._size)  # (layers, sites)
 
-        floors = np.arange(len(climb))[:, None] * self._size
-        after = climb[:, edges.target] * self._size + edges.target
-        lengths = np.tile(edges.length, len(climb))
-        backwards = adjacency(climb.size, after.ravel(), (floors + edges.source).ravel(), lengths)
-        ends = floors[-1] + np.flatnonzero(self._sites.location == last)
-        return Guide(climb, dijkstra(backwards, indices=ends, min_only=True).reshape(climb.shape))
+        # Search backwards from the last point in the last layer, over the nodes `layer * sites + site`.
+        first_nodes = np.arange(len(climb))[:, None] * self._size  # (layers, 1)
+        before = first_nodes + edges.source  # (layers, edges)
+        after = climb[:, edges.target] * self._size + edges.target  # (layers, edges)
+        backwards = adjacency(climb.size, after.ravel(), before.ravel(), np.tile(edges.length, len(climb)))
+        ends = first_nodes[-1] + np.flatnonzero(self._sites.location == last)
+        to_go = dijkstra(backwards, indices=ends, min_only=True)
+        return Guide(climb, to_go.reshape(climb.shape))
 
     def one_order(self, points: tuple[int, ...], done: int = 0, collected: int = 0) -> Guide:
         """A layer for each target and point, in the order of a short tour."""
         stops, passed = [], 0
         for stop, is_point in self._itinerary(points):
             passed += is_point
-            if passed > done if is_point else not _is_behind(stop, done, collected):
+            is_behind = passed <= done if is_point else _is_behind(stop, done, collected)
+            if not is_behind:
                 stops.append(np.isin(np.arange(self._size), list(stop.sites)))
-        to_go = [np.zeros(self._size)]
+        to_go = [np.zeros(self._size)]  # From the last layer back: the way to a stop, and on from there.
         for sites in map(np.flatnonzero, reversed(stops)):
             matrix = with_entries(self._backwards, [(sites, to_go[-1][sites])])
             to_go.append(dijkstra(matrix, indices=[self._size], min_only=True)[:-1])
@@ -169,7 +175,9 @@ def _smallest(targets: list[_Target]) -> list[_Target]:
 
 def _is_behind(target: _Target, done: int, collected: int) -> bool:
     """A plan records marks and not letters, so in the middle of a round no letter is asked for."""
-    return bool(target.mark & collected if target.mark else done or collected)
+    if target.mark:
+        return bool(target.mark & collected)
+    return bool(done or collected)
 
 
 def _as_set(numbers: Ints) -> frozenset[int]:
@@ -189,9 +197,8 @@ def _with_points(distance: Floats, tour: list[int], count: int) -> list[int]:
 
     def cheapest_gap(stop: int, order: list[int], after: int) -> int:
         here, there = order[after:], [*order[after + 1 :], order[0]]
-        return (
-            after + 1 + int((distance[here, stop] + distance[stop, there] - distance[here, there]).argmin())
-        )
+        added = distance[here, stop] + distance[stop, there] - distance[here, there]
+        return after + 1 + int(added.argmin())
 
     gap = cheapest_gap(0, tour, 0)
     order, position = [0, *tour[gap:], *tour[:gap]], 0

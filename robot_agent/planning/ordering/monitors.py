@@ -29,6 +29,7 @@ class Monitor:
         backwards = Adjacency(runs.states, after, before, np.ones(len(before)))
         carriers = (np.unique(before[marks >> mark & 1 == 1]) for mark in range(runs.mark_count))
         self._to_mark = [1 + Tree(backwards, states).distance for states in carriers]
+        """For each mark, (states,): the fewest letters that collect it."""
 
     def _after(self, status: Status, word: Word) -> Status:
         for letter in word:
@@ -40,15 +41,11 @@ class Monitor:
 
     def _letters_to_go(self, status: Status) -> float:
         """About how many letters it takes to collect the marks that are missing."""
-        return min(
-            (
-                sum(
-                    to_mark.item(state) for mark, to_mark in enumerate(self._to_mark) if not marks >> mark & 1
-                )
-                for state, marks in status
-            ),
-            default=np.inf,
-        )
+        return min((self._to_missing_marks(*each) for each in status), default=np.inf)
+
+    def _to_missing_marks(self, state: int, marks: int) -> float:
+        missing = (mark for mark in range(self.runs.mark_count) if not marks >> mark & 1)
+        return float(sum(self._to_mark[mark].item(state) for mark in missing))
 
     def accepts(self, prefix: Sequence[Word], lap: Sequence[Word]) -> bool:
         """Whether the prefix, and then the lap for ever, satisfy the clause. Its cycles are tight."""

@@ -40,16 +40,18 @@ class Sites:
         self._monitors, self._width = monitors, len(task.conditions)
         task = _with_actions_at_few_places(task, map_, outset)
         automata = [monitor.runs for monitor in monitors]
-        read = set.intersection(*(set(runs.transitions[:, 1].tolist()) for runs in automata))
-        terrain = survey(task, automata, np.asarray(np.isin(task.letter_table, list(read)).any(axis=1)))
+        read_by_all = set.intersection(*(set(runs.transitions[:, 1].tolist()) for runs in automata))
+        allowed = np.asarray(np.isin(task.letter_table, list(read_by_all)).any(axis=1))  # (locations,)
+        terrain = survey(task, automata, allowed)
 
         first, zone = find_zones(map_.edges, task, can_merge(task, automata))
         locations = np.arange(len(zone))
         merged = np.where(terrain.background, locations, first[zone])  # The place that stands for each.
         edges = Edges(merged[map_.edges.source], merged[map_.edges.target], map_.edges.length)
         start = merged.item(map_.index[outset.start])
-        points = [map_.index[point] for point in outset.points]
-        points = merged[points][np.unique(zone[points], return_index=True)[1]].tolist()  # One in each zone.
+        all_points = [map_.index[point] for point in outset.points]
+        _, first_in_zone = np.unique(zone[all_points], return_index=True)
+        points = merged[all_points][first_in_zone].tolist()
         beside_start = nearest_background(edges, terrain, locations == start)
         places = np.unique([*merged[terrain.named], start, *points, *beside_start])
         most_places = min(MOST_SITES // self._width, int((MOST_WORK / self._width**2) ** (1 / 3)))

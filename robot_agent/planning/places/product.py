@@ -43,19 +43,25 @@ def steps_on(places: PlaceGraph, task: Task) -> Steps:
         if task.may_stay and not condition.action:  # A stay after an action would do it again.
             here = np.arange(len(places.locations)) * width + number
             parts.append(_in_place(Edges(here, here, np.zeros(len(here)))))
-        ends = source * width + number, target * width + condition.after_move
-        parts.append((*ends, length, places.reads, np.arange(len(source))))
+        moves = Edges(source * width + number, target * width + condition.after_move, length)
+        parts.append((*moves, places.reads, np.arange(len(source))))
     if task.acts:
-        acts = np.array(task.acts)
-        before, after = acts[:, :2].astype(np.int64).T
-        act, place = matching_pairs(before // width, places.locations)
-        ends = place * width + before[act] % width, place * width + after[act] % width
-        parts.append(_in_place(Edges(*ends, acts[act, 2])))
+        parts.append(_in_place(_actions_at(places.locations, task)))
     source, target, length, reads, move = map(np.concatenate, zip(*parts, strict=True))
     return Steps(Edges(source, target, length), reads, move)
 
 
+def _actions_at(locations: Ints, task: Task) -> Edges:
+    width = len(task.conditions)
+    acts = np.array(task.acts)  # (acts, 3)
+    location, before = np.divmod(acts[:, 0].astype(np.int64), width)
+    after = acts[:, 1].astype(np.int64) % width
+    act, place = matching_pairs(location, locations)
+    return Edges(place * width + before[act], place * width + after[act], acts[act, 2])
+
+
 def _in_place(edges: Edges) -> tuple[Ints, Ints, Floats, Ints, Ints]:
+    """The columns of steps that read no background, and are no move."""
     return *edges, np.zeros_like(edges.source), np.full_like(edges.source, -1)
 
 
@@ -86,9 +92,10 @@ class Product:
         self.letters: Ints = task.letter_table[places.locations].ravel()
         """What is read at each end of a step."""
         self._terrain = terrain
-        states, place = np.array(origins, np.int64), np.zeros(len(task.letter_table), np.int64)
-        place[places.locations] = np.arange(len(places.locations))
-        self.origins: Ints = np.unique(place[states // self.width] * self.width + states % self.width)
+        place_of = np.zeros(len(task.letter_table), np.int64)  # (locations,)
+        place_of[places.locations] = np.arange(len(places.locations))
+        location, progress = np.divmod(np.array(origins, np.int64), self.width)
+        self.origins: Ints = np.unique(place_of[location] * self.width + progress)
         self.graph = graph or self._multiply()
         self._tree = Tree(self.graph.adjacency, self.origins)
         self.distance = self._tree.distance
@@ -125,15 +132,15 @@ class Product:
     @cached_property
     def _distance_into_background(self) -> list[Floats]:
         """For each count of background steps, (places, width): to leave a place for that state."""
-        count, at_places = self.runs.states, self.distance.reshape(-1, self.width)
+        count = self.runs.states
+        at_places = self.distance.reshape(-1, self.width)  # (places, width)
         found = [np.full_like(at_places, np.inf) for _ in range(self._terrain.counted)]
         for number, condition in enumerate(self.task.conditions):
             for reads, distance in enumerate(found, start=1):
                 relation = self.runs.power(self._terrain.letters[number], reads)
-                before, after, _ = np.array(sorted(relation), np.int64).reshape(-1, 3).T
-                np.minimum.at(
-                    distance.T, condition.after_move * count + after, at_places.T[number * count + before]
-                )
+                before, after, _ = np.array(sorted(relation), np.int64).reshape(-1, 3).T  # (rows,)
+                on_leaving = at_places.T[number * count + before]  # (rows, places)
+                np.minimum.at(distance.T, condition.after_move * count + after, on_leaving)
         return found
 
     def steps_to(self, node: int) -> int:
@@ -161,19 +168,25 @@ class Product:
         """Pair each step with each way in which the automaton can read it: some background, then a letter."""
         runs, terrain, (source, target, length) = self.runs, self._terrain, self.steps.edges
         backgrounds, background_of = np.unique(terrain.letters, return_inverse=True)
-        stretch, before, between, marks = _stretches(runs, backgrounds.tolist(), terrain.counted).T
-        first, second = matching_pairs(between, runs.transitions[:, 0])
-        _, letter, after, more_marks = runs.transitions[second].T
-        before, marks = before[first], marks[first] | more_marks
 
-        alphabet, reads = int(self.task.letter_table.max()) + 1, self.steps.reads
-        stretch_of_step = np.where(
-            reads, background_of[target % len(terrain.letters)] * terrain.counted + reads, 0
-        )
-        offered = stretch[first] * alphabet + letter
-        wanted = stretch_of_step * alphabet + self.letters[target]
-        _check_size(int(np.bincount(offered, minlength=wanted.max(initial=0) + 1)[wanted].sum()))
-        step, reading = matching_pairs(wanted, offered)
+        # A reading is a run over a stretch, joined to one more transition. These arrays are (readings,).
+        stretch, before, between, marks = _stretches(runs, backgrounds.tolist(), terrain.counted).T
+        run, transition = matching_pairs(between, runs.transitions[:, 0])
+        _, letter, after, last_marks = runs.transitions[transition].T
+        stretch, before, marks = stretch[run], before[run], marks[run] | last_marks
+
+        # These are (steps,).
+        reads = self.steps.reads
+        background = background_of[target % len(terrain.letters)]
+        stretch_of_step = np.where(reads > 0, background * terrain.counted + reads, 0)
+
+        # Join the two on (stretch, letter).
+        alphabet = int(self.task.letter_table.max()) + 1
+        reading_keys = stretch * alphabet + letter
+        step_keys = stretch_of_step * alphabet + self.letters[target]
+        readings_with_key = np.bincount(reading_keys, minlength=step_keys.max(initial=0) + 1)
+        _check_size(int(readings_with_key[step_keys].sum()))
+        step, reading = matching_pairs(step_keys, reading_keys)
         return MarkedGraph(
             size=len(self.places.locations) * self.width,
             source=source[step] * runs.states + before[reading],

@@ -47,7 +47,9 @@ class Search:
             while node >= 0 and node not in steps:
                 new.append(node)
                 node = self.previous.item(node)
-            steps.update((each, count) for count, each in enumerate(reversed(new), steps.get(node, 0) + 1))
+            known = steps.get(node, 0)
+            for count, each in enumerate(reversed(new), start=known + 1):
+                steps[each] = count
         return steps
 
     def crosses(self, blocked: Pairs, ends: Ints) -> bool:
@@ -121,28 +123,30 @@ class Shortcuts:
     def place_graph(self, places: Ints, origin: int, blocked: Pairs = ()) -> PlaceGraph:
         """`places` has all the named ones. Any other `origin` comes last, and no edge leads into it."""
         locations = places if origin in places else np.append(places, origin)
-        number = np.full(self._size, -1)
-        number[locations] = np.arange(len(locations))
-        exits = self._edges.only(np.flatnonzero((number >= 0)[self._edges.source]))
+        node_of = np.full(self._size, -1)  # (locations of the map,)
+        node_of[locations] = np.arange(len(locations))
+        exits = self._edges.only(np.flatnonzero((node_of >= 0)[self._edges.source]))
         exits = exits.only(are_open(exits.source, exits.target, blocked))
 
+        # Each part has the columns source, target, length, reads and end. First, the edges of the map.
         direct = exits.only(self._terrain.named[exits.target] & np.isin(exits.target, places))
-        nothing = np.zeros_like(direct.source)
-        parts = [(number[direct.source], number[direct.target], direct.length, nothing, nothing - 1)]
+        no_reads, no_end = np.zeros_like(direct.source), np.full_like(direct.source, -1)
+        parts = [(node_of[direct.source], node_of[direct.target], direct.length, no_reads, no_end)]
 
+        # A shortcut may end at any place in any copy. Both arrays are (copies * places,).
         copies = np.arange(self._terrain.counted)[:, None]
         ends = (copies * self._size + places).ravel()
         reads = (copies + ~self._terrain.background[places]).ravel()
         searches = self._searches(exits.only(self._terrain.background[exits.target]), ends, blocked)
-        for source, search in searches.items():
+        for location, search in searches.items():
             found = np.isfinite(search.distance[ends])
             end = ends[found]
-            sources = np.full_like(end, number[source])
-            parts.append((sources, number[end % self._size], search.distance[end], reads[found], end))
+            source, target = np.full_like(end, node_of[location]), node_of[end % self._size]
+            parts.append((source, target, search.distance[end], reads[found], end))
 
-        source_, target, length, all_reads, all_ends = map(np.concatenate, zip(*parts, strict=True))
-        by_node = {number.item(source): search for source, search in searches.items()}
-        return PlaceGraph(locations, Edges(source_, target, length), all_reads, all_ends, by_node)
+        source, target, length, reads, end = map(np.concatenate, zip(*parts, strict=True))
+        by_node = {node_of.item(location): search for location, search in searches.items()}
+        return PlaceGraph(locations, Edges(source, target, length), reads, end, by_node)
 
     def _searches(self, exits: Edges, ends: Ints, blocked: Pairs) -> dict[int, Search]:
         """`exits` lead from the places into the background."""
@@ -164,7 +168,7 @@ class Shortcuts:
         matrix, is_end = self._background, np.zeros(self._size, np.bool_)
         is_end[[target for _, target in blocked]] = True
         entries = np.flatnonzero(np.tile(is_end, self._terrain.counted)[matrix.indices])
-        source = np.searchsorted(matrix.indptr, entries, side="right") - 1
+        source = np.searchsorted(matrix.indptr, entries, side="right") - 1  # The row of each entry.
         found = Edges(source, matrix.indices[entries].astype(np.int64), matrix.data[entries])
         return found.only(are_open(found.source % self._size, found.target % self._size, blocked))
 
@@ -175,8 +179,9 @@ class Shortcuts:
         matrix = with_entries(self._background, [(each.target, each.length) for each in own])
         for source, target in blocked:
             for row in range(source, size, self._size):
-                span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-                matrix.data[span][matrix.indices[span] % self._size == target] = np.inf
+                entries = np.arange(matrix.indptr[row], matrix.indptr[row + 1])
+                is_blocked = matrix.indices[entries] % self._size == target
+                matrix.data[entries[is_blocked]] = np.inf
         distance, previous = dijkstra(
             matrix, indices=size + np.arange(len(sources)), return_predecessors=True
         )
@@ -204,4 +209,6 @@ class Shortcuts:
 
 
 def are_open(source: Ints, target: Ints, blocked: Pairs) -> Mask:
-    return ~np.isin(source << 32 | target, [here << 32 | there for here, there in blocked])
+    """For each edge, whether it is not blocked. Its two ends are packed into one number."""
+    packed = [here << 32 | there for here, there in blocked]
+    return ~np.isin(source << 32 | target, packed)

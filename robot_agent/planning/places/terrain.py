@@ -92,12 +92,12 @@ def choose_places(
     is_place[[*stops, *resting_places(edges, task, runs, terrain, start)]] = True
     beside_background = np.unique(edges.source[is_place[edges.source] & terrain.background[edges.target]])
     searches = len(beside_background) * terrain.counted
-    searches_without = runs.states * 2 ** min(runs.mark_count, 10) * (len(stops) + SEARCHES_PER_PRODUCT)
-    if (
-        searches > searches_without
-        or searches * len(beside_background) > SHORTCUTS_PER_EDGE * len(edges.source)
-        or searches * len(is_place) > MOST_KEPT
-    ):
+    copies_of_map = runs.states * 2 ** min(runs.mark_count, 10)  # In the lap search on the whole product.
+    searches_without = copies_of_map * (len(stops) + SEARCHES_PER_PRODUCT)
+    is_slower = searches > searches_without
+    is_denser = searches * len(beside_background) > SHORTCUTS_PER_EDGE * len(edges.source)
+    is_too_large = searches * len(is_place) > MOST_KEPT
+    if is_slower or is_denser or is_too_large:
         return terrain.without_background(), np.flatnonzero(terrain.allowed)
     return terrain, np.flatnonzero(is_place & terrain.allowed)
 
@@ -132,10 +132,11 @@ def _on_shortest_cycles(edges: Edges, background: Mask) -> list[int]:
     inner = edges.only(background[edges.source] & background[edges.target])
     part = strong_parts(adjacency(size, *inner))
     inner = inner.only(part[inner.source] == part[inner.target])
-    there, back = matching_pairs(inner.source * size + inner.target, inner.target * size + inner.source)
+    forwards, backwards = inner.source * size + inner.target, inner.target * size + inner.source
+    there, back = matching_pairs(forwards, backwards)  # The pairs of opposite edges.
     origins, round_trips = inner.source[there], inner.length[there] + inner.length[back]
     best = first_of_each(part[origins], round_trips)
-    shortest = np.full(size, np.inf)
+    shortest = np.full(size, np.inf)  # For each part, its shortest way there and back.
     shortest[part[origins[best]]] = round_trips[best]
     rivals = inner.source[3 * inner.length < shortest[part[inner.source]]]
     return [*origins[best].tolist(), *rivals.tolist()]
@@ -144,4 +145,5 @@ def _on_shortest_cycles(edges: Edges, background: Mask) -> list[int]:
 def first_of_each(groups: Ints, keys: Floats) -> Ints:
     """Return the index of the least key in each group."""
     order = np.lexsort((keys, groups))
-    return np.compress(np.diff(groups[order], prepend=-1) != 0, order)
+    begins_group = np.diff(groups[order], prepend=-1) != 0
+    return np.compress(begins_group, order)

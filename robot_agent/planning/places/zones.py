@@ -29,11 +29,11 @@ def can_merge(task: Task, automata: Sequence[Runs]) -> Mask:
 
 def find_zones(edges: Edges, task: Task, mergeable: Mask) -> tuple[Ints, Ints]:
     """Return the first location of each zone, and the zone of each location."""
-    kind = np.where(mergeable, task.letter_table[:, 0], -1 - np.arange(len(mergeable)))
+    unlike_any = -1 - np.arange(len(mergeable))
+    kind = np.where(mergeable, task.letter_table[:, 0], unlike_any)  # (locations,)
     alike = edges.only(kind[edges.source] == kind[edges.target])
-    _, first, zone = np.unique(
-        strong_parts(adjacency(len(kind), *alike)), return_index=True, return_inverse=True
-    )
+    part = strong_parts(adjacency(len(kind), *alike))
+    _, first, zone = np.unique(part, return_index=True, return_inverse=True)
     return first, zone
 
 
@@ -70,15 +70,21 @@ class Zones:
         if apart is not None:
             mergeable[apart] = False
         first, zone = find_zones(edges, task, mergeable)
-        source, target = zone[edges.source], zone[edges.target]
-        crossings = np.unique((source * len(first) + target)[source != target])
-        loops = np.flatnonzero(np.bincount(zone) > 1) * (len(first) + 1)
-        pairs = np.append(crossings, loops)
-        nothing = np.zeros_like(pairs)
-        between = Edges(pairs // len(first), pairs % len(first), np.ones(len(pairs)))
-        places = PlaceGraph(first, between, reads=nothing, end=nothing - 1, searches={})
+        between = _edges_between(zone, edges)
+        no_reads, no_end = np.zeros_like(between.source), np.full_like(between.source, -1)
+        places = PlaceGraph(first, between, no_reads, no_end, searches={})
 
         everywhere = np.ones(len(zone), np.bool_)
         terrain = Terrain(everywhere, ~everywhere, letters=(0,) * len(task.conditions), counted=0)
         origins = initial_states(task, runs, first.item(zone[self._start]), self._condition)
         return ZoneProduct(Product(places, terrain, task, runs, origins), zone)
+
+
+def _edges_between(zone: Ints, edges: Edges) -> Edges:
+    """One of length 1 for each two zones that an edge joins, and a loop on each with several locations."""
+    sizes = np.bincount(zone)  # (zones,)
+    source, target = zone[edges.source], zone[edges.target]
+    crossings = np.unique((source * len(sizes) + target)[source != target])
+    source, target = np.divmod(crossings, len(sizes))
+    large = np.flatnonzero(sizes > 1)
+    return Edges(np.append(source, large), np.append(target, large), np.ones(len(source) + len(large)))
