@@ -144,3 +144,10 @@ def test_rooms_with_many_responses_get_laps_that_the_tables_can_take(monkeypatch
     monkeypatch.setattr(hard_laps, "CELL_BY_CELL", 50)
     _, plan, _ = first_plan(mission(task, map_={"labels": labels}), ["c0_0"])
     assert plan.lap.cost <= 60
+
+
+@pytest.mark.parametrize("form", ["G F (!{0} & X !{0} & X X {0})", "G F ({0} & X X {0})"])
+def test_a_round_is_made_longer_if_the_shortest_cannot_be_repeated(monkeypatch, form):
+    monkeypatch.setattr(fitting, "_whole_automaton", lambda _: None)
+    _, plan, _ = first_plan(mission(form.format("c9_9") + " & G F c9_12"), [])
+    assert plan.lap.cost <= 8

@@ -1,8 +1,9 @@
 """Some lasso that satisfies every clause of a task, by greedy best-first search."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from heapq import heappop, heappush
-from itertools import count
+from itertools import chain, combinations, count
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from robot_agent.planning.ordering.monitors import BEGINNING, Monitor, Status, w
 
 MOST_ROUNDS = 6
 """Of collecting every mark, until one can be repeated."""
+SET_UP_STEPS = 500
+"""Charged to the budget for each try, however soon it fails."""
 
 
 class _Label(NamedTuple):
@@ -37,16 +40,34 @@ class NoLassoError(Exception):
 
 
 def first_lasso(checker: Checker) -> Lasso:
+    """The shortest rounds may not be repeatable, as where a clause counts steps. Longer ones are then tried.
+
+    Those have to stop at one or two more sites, for as long as the budget lasts.
+    """
+    try:
+        return _repeatable_round(checker, checker.required)
+    except NoLassoError:
+        sites = list(checker.sites.nearest_to(checker.sites.start))
+        for more in chain(combinations(sites, 1), combinations(sites, 2)):
+            if checker.budget <= 0:
+                break
+            with suppress(NoLassoError):
+                return _repeatable_round(checker, checker.required.union(more))
+        raise
+
+
+def _repeatable_round(checker: Checker, to_stop_at: frozenset[int]) -> Lasso:
     """Drive round after round, until one can be repeated.
 
     A round may end with a response still owed. It then goes on until that clause has its marks again.
     """
     sites, monitors = checker.sites, checker.monitors
+    checker.budget -= SET_UP_STEPS
     driven, first_word = [sites.start], (sites.letters[sites.start],)
     statuses = [monitor.after(BEGINNING, first_word) for monitor in monitors]
     broken = [0]
     for _ in range(MOST_ROUNDS):
-        round_begins, required, tried = len(driven), checker.required, []
+        round_begins, required, tried = len(driven), to_stop_at, []
         statuses = list(map(without_marks, statuses))
         while True:
             stops, statuses = _collect_marks(checker, driven[-1], statuses, required)
