@@ -149,7 +149,10 @@ class MarkedGraph:
     def accepting_components(self, wanted: int) -> list[Ints]:
         """Return the strongly connected components in which a cycle can collect the marks `wanted`."""
         part, collected = self._parts_and_marks()
-        found = [np.flatnonzero(part == each) for each in np.flatnonzero(collected & wanted == wanted)]
+        inner = part[self.source] == part[self.target]
+        has_cycle = np.bincount(part[self.source[inner]], minlength=self.size) > 0
+        accepting = np.flatnonzero(has_cycle & (collected & wanted == wanted))
+        found = [np.flatnonzero(part == each) for each in accepting]
         return sorted(found, key=lambda nodes: int(nodes[0]))
 
     def accepts(self, wanted: int) -> bool:

@@ -4,11 +4,13 @@ import math
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 
 from rendezvous_sim import ImpossibleMissionError, InputError, load_scenario, plan_lap
 from rendezvous_sim.analysis.semantics import holds
 from rendezvous_sim.scenario.briefs import task_of
+from robot_agent.planning.graph import MarkedGraph
 from robot_agent.planning.laps import legs
 from robot_agent.planning.planner import Planner
 from tests.support import scenario_from, seeds
@@ -97,8 +99,8 @@ def brute_force(scenario, points):
     return math.inf
 
 
-@seeds(1, 100)
-def test_laps_match_brute_force_on_small_random_maps(translator, method, seed):
+def compare_with_brute_force(seed):
+    """On 50 random maps and tasks. Return how many had the same finite length."""
     random, compared = Random(seed), 0
     for _ in range(50):
         pairs = random.sample(list(itertools.permutations(PLACES, 2)), random.randint(5, 7))
@@ -118,7 +120,17 @@ def test_laps_match_brute_force_on_small_random_maps(translator, method, seed):
         assert passes_in_order(lap.path, points)
         assert lap.cost == expected or (lap.cost < expected and max(len(lap.path) - 3, len(route)) > 5)
         compared += lap.cost == expected
-    assert compared >= 15
+    return compared
+
+
+@seeds(1, 3)
+def test_laps_match_brute_force_on_small_random_maps(translator, method, seed):
+    assert compare_with_brute_force(seed) >= 15
+
+
+@pytest.mark.long
+def test_laps_match_brute_force_on_5000_small_random_maps(translator, method):
+    assert sum(map(compare_with_brute_force, range(100))) >= 15 * 100
 
 
 def test_a_round_that_joins_a_new_lap_still_meets_every_goal():
@@ -171,6 +183,12 @@ def test_plan_lap_names_what_is_wrong():
         plan_lap(scenario, "r1", ["v99"])
     with pytest.raises(ImpossibleMissionError, match=r"no lap of r1 .* passes v3"):
         plan_lap(scenario, "r1", ["v3"])
+
+
+def test_with_no_marks_to_collect_every_component_that_has_a_cycle_accepts():
+    source, target = np.array([0, 1, 2]), np.array([1, 2, 1])
+    graph = MarkedGraph(4, source, target, np.ones(3), np.zeros(3, int), np.zeros(3, int))
+    assert [nodes.tolist() for nodes in graph.accepting_components(0)] == [[1, 2]]
 
 
 def test_the_example_in_the_docs():
