@@ -38,6 +38,7 @@ bench: .venv/.runtime
 
 campaign: .venv/.runtime
 	$(BIN)/python benchmarks/faults.py
+	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/records.py
 	$(BIN)/python benchmarks/radio.py
 	$(BIN)/python benchmarks/bodies.py

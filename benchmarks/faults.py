@@ -1,6 +1,6 @@
-"""The fault figures of docs/figures.md. Name the parts to run: random, loss, dead. By default, all.
+"""The fault figures of docs/figures.md. Name the parts to run: random, chains, loss, dead. By default, all.
 
-With --quarter, a quarter of the seeds of the larger fleets.
+With --share=0.2, a fifth of the random seeds.
 """
 
 import json
@@ -13,11 +13,13 @@ from random import Random
 
 from rendezvous_sim import Scenario, campaign, generate_scenario, load_scenario
 from rendezvous_sim.campaigns.campaign import figures
+from rendezvous_sim.campaigns.chains import chain_scenario
 from rendezvous_sim.campaigns.trial import Trial
 from rendezvous_sim.cli.campaigns import show_figures
 
 OUT = Path("runs/fault-figures")
-SHARE = 1 / 4 if "--quarter" in sys.argv else 1
+SHARE = next((float(word.split("=")[1]) for word in sys.argv if word.startswith("--share=")), 1.0)
+RECOVERY_TARGET = 5
 SIZES = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 25, 30, 35, 40, 45, 50]
 
 
@@ -42,6 +44,11 @@ def report(title: str, found: list[Trial]) -> list[Trial]:
     print(
         f"\n{title}: {len(found)} seeds, {summary['broken']} broke a promise, under the pace target: {slow}"
     )
+    whole = [trial for trial in found if not trial.lost_robots and not trial.blocked_for_good]
+    late = [trial.seed for trial in whole if trial.recovery > RECOVERY_TARGET]
+    print(
+        f"{len(whole) - len(late)} of {len(whole)} recovered within {RECOVERY_TARGET} rounds, but not {late}"
+    )
     show_figures(summary)
     sys.stdout.flush()
     return found
@@ -49,15 +56,24 @@ def report(title: str, found: list[Trial]) -> list[Trial]:
 
 def random_faults(pool: Executor) -> list[Trial]:
     fleets = [generate_scenario(size, seed=n, speed_ratio=10 if n % 2 else 1) for n, size in enumerate(SIZES)]
-    found = report("five-ring", trials(pool, load_scenario("five-ring"), 1000))
-    found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), round(500 * SHARE)))
+    found = report("five-ring", trials(pool, load_scenario("five-ring"), math.ceil(1000 * SHARE)))
+    found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), math.ceil(500 * SHARE)))
     # More seeds for the small fleets, whose runs cost less.
     runs = [
-        trials(pool, fleet, round(SHARE * (36 if n < 10 else 14)), first_seed=100 * n)
+        trials(pool, fleet, math.ceil(SHARE * (36 if n < 10 else 14)), first_seed=100 * n)
         for n, fleet in enumerate(fleets)
     ]
     found += report("20 random fleets of 3 to 50 robots", [trial for run in runs for trial in run])
     return report("all", found)
+
+
+def chains(pool: Executor) -> list[Trial]:
+    fleets = [chain_scenario(30, n, ring=n >= 2, speed_ratio=10 if n % 2 else 1) for n in range(4)]
+    return [
+        trial
+        for n, fleet in enumerate(fleets)
+        for trial in report(fleet.name, trials(pool, fleet, math.ceil(SHARE * 60), first_seed=100 * n))
+    ]
 
 
 def steady_loss(pool: Executor) -> list[Trial]:
@@ -79,8 +95,8 @@ def dead_robot(pool: Executor) -> list[Trial]:
 
 
 if __name__ == "__main__":
-    parts = {"random": random_faults, "loss": steady_loss, "dead": dead_robot}
-    chosen = [word for word in sys.argv[1:] if word != "--quarter"]
+    parts = {"random": random_faults, "chains": chains, "loss": steady_loss, "dead": dead_robot}
+    chosen = [word for word in sys.argv[1:] if not word.startswith("--")]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
         everything = [trial for part in chosen or parts for trial in parts[part](workers)]
     sys.exit(any(trial.broken for trial in everything))

@@ -11,6 +11,7 @@ class BlockTargets:
         self._history, self._planners, self._scenario = healthy, planners, healthy.scenario
         plans = [track.plans[-1] for track in healthy.tracks.values() if track.plans]
         self.edges = sorted({(min(edge), max(edge)) for plan in plans for edge in pairwise(plan["lap"])})
+        self.point_of = {team: point for plan in plans for team, point in plan["points"].items()}
         self.points = sorted({point for plan in plans for point in plan["points"].values()})
 
     def edges_at(self, point: str) -> list[tuple[str, str]]:

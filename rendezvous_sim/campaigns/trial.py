@@ -69,8 +69,11 @@ class Bench:
         last = max(ends)
         return (ends[last] - ends.get(last // 2, 0.0)) / (last - last // 2)
 
+    def block_targets(self) -> BlockTargets:
+        return BlockTargets(self._healthy[0], self._planners)
+
     def random_faults(self, seed: int) -> list[Fault]:
-        round_time, targets = self.healthy_round_time(), BlockTargets(self._healthy[0], self._planners)
+        round_time, targets = self.healthy_round_time(), self.block_targets()
         faults = random_faults(self.scenario.agents, round_time, seed) + random_throttle(round_time, seed)
         return [*filter(self._leaves_a_team, faults), *random_blocks(targets, round_time, seed)]
 
