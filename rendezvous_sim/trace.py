@@ -32,6 +32,7 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
     "expire": {"id": str},
     "full": {"topic": str},
     "stalled": {"peer": str, "syncs": int},
+    "slow": {"factor": float},
 }
 """The events that robots report of themselves, with the keys that readers rely on."""
 STATION_NOTES: dict[str, dict[str, Any]] = {

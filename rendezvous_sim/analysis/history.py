@@ -216,6 +216,8 @@ class History:
                 self.patience = max(self.patience, entry["patience"])
             case "stranded":
                 track.stranded = entry
+            case "slow":
+                track.slowness = max(track.slowness, entry["factor"])
             case "retire":
                 track.retired = True
             case "trespass":

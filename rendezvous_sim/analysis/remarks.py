@@ -30,6 +30,10 @@ def remarks(history: History) -> list[str]:
     found += (
         why_stranded(robot, track.stranded) for robot, track in history.tracks.items() if track.stranded
     )
+    if slow := {robot: track.slowness for robot, track in history.tracks.items() if track.slowness}:
+        found.append(
+            f"driving took up to {max(slow.values()):.0f} times as long as stated: {', '.join(slow)}"
+        )
     found += _on_records_and_orders(history)
     if gone := gone_robots(history):
         retired, running = history.delivery_log.dismissed, _still_running(history)

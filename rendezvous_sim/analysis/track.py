@@ -44,6 +44,8 @@ class Track:
     retasked: bool = False
     stranded: Entry | None = None
     """Its last report that it has no way left, unless it has got anywhere since."""
+    slowness: float = 0.0
+    """The most times slower than stated that it has reported driving."""
     waited: float = 0.0
     waiting_since: float | None = None
     ready: Entry | None = None

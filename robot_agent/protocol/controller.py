@@ -4,6 +4,7 @@ from robot_agent.protocol.data.carrier import Carrier
 from robot_agent.protocol.events import Move, Started
 from robot_agent.protocol.meeting import retirement
 from robot_agent.protocol.meeting.exchange import Meeting
+from robot_agent.protocol.meeting.pace import Stopwatch
 from robot_agent.protocol.meeting.patience import Patience
 from robot_agent.protocol.messages import Hello, Sync
 from robot_agent.protocol.phases import MOVING, OUT_OF_TOUCH, Phase, change_phase
@@ -20,6 +21,7 @@ class Controller:
         self.phase = Phase.SETTING_UP
         self._robot, self._state = robot, robot.state
         self._patience, self._routes = Patience(robot), Routes(robot)
+        self._stopwatch = Stopwatch(robot)
         self._carrier = Carrier(robot, started.collect_until)
         self._meeting: Meeting | None = None
         self._rounds_to_do = started.rounds
@@ -32,6 +34,7 @@ class Controller:
         source, step = self._state.progress.at, execution.finish_step(self._state)
         if isinstance(step, str):
             self._routes.pass_edge(source, step)
+            self._stopwatch.pass_edge(source, step)
             self._carrier.arrive()
         self._enter(Phase.SYNCING)
 
@@ -79,6 +82,7 @@ class Controller:
     def advance(self) -> None:
         """Go on until there is something to wait for: an arrival, a teammate, a sync or the clock."""
         if self.phase is Phase.SETTING_UP and self._state.setup.deployed:
+            self._stopwatch.end_wait()
             self._enter(Phase.SYNCING)
         while self.phase not in OUT_OF_TOUCH:
             synced = self._carrier.advance()
@@ -130,16 +134,20 @@ class Controller:
         number = progress.moves_done + 1
         move = Move(number, step) if isinstance(step, str) else Move(number, progress.at, step.action)
         self._robot.actions.append(move)
+        self._stopwatch.set_out()
         self._enter(phase)
         return True
 
     def _begin_meeting(self) -> bool:
         self._carrier.hang_up()
+        self._stopwatch.reach_point()
         if not self._state.teams:
-            self._end_leg(sync_partners=[])
+            self._carrier.sync_with([])
+            self._end_leg()
             return True
         self._routes.reach_point()
-        self._meeting = Meeting(self._robot, self._patience, execution.next_team(self._state))
+        team = execution.next_team(self._state)
+        self._meeting = Meeting(self._robot, self._patience, self._stopwatch, team)
         self._enter(Phase.MEETING)
         return True
 
@@ -149,14 +157,15 @@ class Controller:
             return False
         self._meeting = None
         self._enter(Phase.SYNCING)
-        self._end_leg(meeting.sync_partners())
+        self._carrier.sync_after_meeting(execution.next_team(self._state), meeting.sync_partners())
+        self._end_leg()
         return True
 
-    def _end_leg(self, sync_partners: list[str]) -> None:
+    def _end_leg(self) -> None:
         robot, round_ = self._robot, self._state.progress.round
-        self._carrier.sync_with(sync_partners)
         self._routes.has_gossip_to_heed = True
         if execution.finish_leg(self._state):
+            self._stopwatch.end_round()
             robot.report_dropped_frames()
             robot.note("round", round=round_)
 

@@ -116,6 +116,19 @@ class Bid(Struct, frozen=True, array_like=True):
     time: TimeBid | None = None
 
 
+class PaceReport(Struct, frozen=True, array_like=True):
+    """What a robot knew of the round time when it came to a meeting. Times are in milliseconds."""
+
+    work_clock: Count
+    survey: Count
+    """The number of the latest that it has heard of. The rest is about that one."""
+    reported: bytes | None
+    """A bit for each on the roster that has reported. None once all have."""
+    longest: Count
+    earlier: Count = 0
+    """The round time that holds until the survey is over."""
+
+
 class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """All that a robot knows of the meeting it stands in. Each one supersedes those before it."""
 
@@ -140,6 +153,9 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """It proposes to look for the absent at another point next time."""
     wants_sync: bool = False
     """It has gossip or records, so all are to stay for a sync."""
+    pace: PaceReport | None = None
+    jump: Count | None = None
+    """The mark of its last jump to a later round."""
 
 
 class Slice(Struct, frozen=True, array_like=True):

@@ -16,8 +16,6 @@ class Robot(Context):
         self.brief, self.planner = brief, planner
         self._point_at = {spot: point for point, spot in brief.spots.items()}
         self.links.largest_team = max((len(team.robots) for team in brief.teams.values()), default=0)
-        self.last_stay = 0.0
-        """Seconds that its latest sync took."""
         self.last_bids: dict[str, tuple[object, tuple[Laps, TimeBid | None]]] = {}
         """By team, each after all that it was worked out from."""
 
@@ -32,6 +30,16 @@ class Robot(Context):
         return bool(
             self.ledger.roster and (self.gossip.holdings or self.gossip.blocks or self.brief.stations)
         )
+
+    @property
+    def is_alone(self) -> bool:
+        """None of its teammates came last time."""
+        state = self.state
+        for name, team in self.brief.teams.items():
+            gone = {*state.attendance.absent_from(name), *state.retirement.left_out_of(name)}
+            if set(team.robots) - gone - {self.name}:
+                return False
+        return True
 
     def draw(self, *occasion: object) -> float:
         """A random number in [0, 1) that every robot of the fleet draws alike for the same occasion."""

@@ -97,6 +97,45 @@ class TimeLimits(Struct):
     """A guess at the usual round."""
 
 
+class Drive(NamedTuple):
+    """The seconds that the edges of one leg took, and should have taken."""
+
+    taken: float
+    stated: float
+
+
+class Pace(Struct):
+    """In seconds. Owner: `meeting.pace`."""
+
+    work_clock: float = 0.0
+    round_began: float = 0.0
+    """By the work clock."""
+    rounds: list[float] = field(default_factory=list)
+    """How long the last few took by it."""
+    drives: list[Drive] = field(default_factory=list)
+    """Those of the last few legs."""
+    reported_slowness: float = 0.0
+    """How many times slower than stated the robot has said that it drives. 0 if it does not."""
+
+
+class Survey(Struct):
+    """The fleet's latest measurement of its round time. Owner: `meeting.survey`."""
+
+    number: int = 0
+    reported: bytes | None = b""
+    """A bit for each on the roster that is known to have reported. None once all have."""
+    longest: float = 0.0
+    """The longest round that any robot is known to have measured, in seconds..."""
+    claimed: float = 0.0
+    """...and that this one has."""
+    earlier: float = 0.0
+    """The round time when this survey began."""
+    steady_since: int = 0
+    """The lap on which the robot joined this survey, or last changed its plan."""
+    announced: str | None = None
+    """The last order for whose task it has begun a survey."""
+
+
 class Attendance(Struct):
     """Owner: `meeting.patience`."""
 
@@ -114,12 +153,12 @@ class CatchUp(Struct):
 
     waiting_team: str | None = None
     """The team that waits while this robot drives the lap that it is behind."""
-    jumped_on_lap: int | None = None
-    """When it last found a team several rounds ahead."""
+    jump: int | None = None
+    """The mark of its last jump to a later round. None if it has lost a teammate since."""
 
 
 class Search(NamedTuple):
-    """A round in which those who met last will look for the absent at another point."""
+    """A round in which those who met last will go to another point than the team's."""
 
     round: int
     point: str
@@ -164,6 +203,8 @@ class State(Struct):
     points: dict[str, AgreedPoint] = field(default_factory=dict)
     """By team, in schedule order. Empty until set-up has a result."""
     limits: TimeLimits = field(default_factory=TimeLimits)
+    pace: Pace = field(default_factory=Pace)
+    survey: Survey = field(default_factory=Survey)
     attendance: Attendance = field(default_factory=Attendance)
     catch_up: CatchUp = field(default_factory=CatchUp)
     searches: Searches = field(default_factory=Searches)

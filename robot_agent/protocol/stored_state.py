@@ -17,6 +17,7 @@ from robot_agent.protocol.state import (
     CatchUp,
     MeetingState,
     OwnTimes,
+    Pace,
     PendingMove,
     Progress,
     Retirement,
@@ -25,6 +26,7 @@ from robot_agent.protocol.state import (
     Searches,
     SetupState,
     State,
+    Survey,
     TimeLimits,
 )
 
@@ -57,7 +59,8 @@ class _StoredState(_StoredPosition, gc=False, kw_only=True):
     round_time: float = 0.0
     deployed: bool = False
     alive: dict[str, int] = field(default_factory=dict)
-    jumped_on_lap: int | None = None
+    jump: int | None = field(name="jumped_on_lap", default=None)
+    """An earlier release's lap number serves as a mark like any other."""
     catching_up_with: str | None = None
     laps: int = 0
     round: int = 0
@@ -71,6 +74,8 @@ class _StoredState(_StoredPosition, gc=False, kw_only=True):
     calls_in_vain: int = 0
     parked: bool = False
     timetable: Timetable | None = None
+    pace: Pace = field(default_factory=Pace)
+    survey: Survey = field(default_factory=Survey)
 
 
 _encode = msgspec.json.Encoder().encode
@@ -143,7 +148,6 @@ def _flatten(state: State, plan: Plan | None, unacknowledged: dict[str, Token | 
         round_time=state.limits.round_time,
         deployed=setup.deployed,
         alive=state.attendance.alive,
-        jumped_on_lap=state.catch_up.jumped_on_lap,
         catching_up_with=state.catch_up.waiting_team,
         laps=progress.laps,
         round=progress.round,
@@ -159,6 +163,9 @@ def _flatten(state: State, plan: Plan | None, unacknowledged: dict[str, Token | 
         calls_in_vain=retirement.fruitless_meetings,
         parked=retirement.parked,
         timetable=state.times.timetable,
+        jump=state.catch_up.jump,
+        pace=state.pace,
+        survey=state.survey,
     )
 
 
@@ -174,8 +181,10 @@ def decode_state(data: bytes) -> State:
         route=Route(stored.plan, stored.places, stored.rerouting, stored.bumped),
         points={name: AgreedPoint(team.point, team.moves, team.doubt) for name, team in teams},
         limits=TimeLimits(stored.patience, stored.round_time),
+        pace=stored.pace,
+        survey=stored.survey,
         attendance=Attendance({name: team.absences for name, team in teams}, stored.alive),
-        catch_up=CatchUp(stored.catching_up_with, stored.jumped_on_lap),
+        catch_up=CatchUp(stored.catching_up_with, stored.jump),
         searches=Searches({name: team.search for name, team in teams if team.search}),
         retirement=Retirement(
             left_out={name: team.without for name, team in teams},

@@ -16,7 +16,7 @@ from robot_agent.runtime.storage.moments import steady_seconds
 
 MAIL_SECONDS = 0.5
 """How often the outbox is looked at."""
-_WARNINGS = "left_behind", "full", "stranded", "decline", "stalled"
+_WARNINGS = "left_behind", "full", "stranded", "decline", "stalled", "slow"
 
 log = logging.getLogger(__name__)
 
@@ -129,6 +129,8 @@ def describe(note: Note) -> str | None:
                 f"the link to {note['peer']} has carried nothing in {note['syncs']} syncs in a row, "
                 "although records are waiting; check the radios and their rate"
             )
+        case "slow":
+            return f"driving takes {note['factor']:g} times as long as the scenario states; check its speed"
         case "expire":
             return f"gave up the record {note['id']}, which is past its lifetime"
         case "order":

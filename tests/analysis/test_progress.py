@@ -8,7 +8,7 @@ import pytest
 from rendezvous_sim import load_scenario, run, verify
 from rendezvous_sim.analysis.merge import merge_logs
 from tests.deploy.test_direct import logs_of
-from tests.support import PAIR, events, judge, rendezvous, scenario_from, simulate
+from tests.support import PAIR, events, example, judge, rendezvous, scenario_from, simulate
 
 TRIANGLE, RING, TWO = load_scenario("triangle"), load_scenario("five-ring"), scenario_from(PAIR)
 ALONE = """
@@ -47,16 +47,19 @@ def test_merged_logs_of_robots_that_missed_every_meeting():
     assert merged(TWO, trace).verdict.startswith("team t has held 0 of")
 
 
-@pytest.mark.parametrize("scenario", [TRIANGLE, RING], ids=["triangle", "five-ring"])
-def test_robots_ten_times_slower_than_stated(scenario):
-    result, trace = simulate(scenario, "[{fault: slow, factor: 10}]", rounds=10)
+@pytest.mark.parametrize("name", ["triangle", "five-ring"])
+def test_robots_far_too_slow_for_their_patience(name):
+    scenario = example(name, patience=20)
+    faults = "[{fault: slow, factor: 10}, {fault: slow, factor: 1.7, robots: [r2]}]"
+    result, trace = simulate(scenario, faults, rounds=10)
     assert 0 < len(events(trace, "meet")) < len(events(trace, "miss")) / 5
     for each in (result, merged(scenario, trace), judge(scenario, by_the_wall_clock(trace))):
         assert any(violation.startswith("no team is meeting") for violation in each.violations)
 
 
 def test_one_slow_robot_fails_its_teams_although_others_meet():
-    result, _ = simulate(RING, "[{fault: slow, factor: 10, robots: [r1]}]", rounds=20)
+    impatient = example("five-ring", patience=20)
+    result, _ = simulate(impatient, "[{fault: slow, factor: 10, robots: [r1]}]", rounds=20)
     assert result.verdict.startswith("team ")
 
 
@@ -126,21 +129,22 @@ def test_merged_logs_that_end_just_after_set_up():
 
 
 def test_merged_logs_of_a_team_that_met_at_first_and_then_never_again():
-    _, trace = simulate(TWO, "[{fault: jam, from: 400}]", until=700.0)
+    _, trace = simulate(TWO, "[{fault: jam, from: 600}]", until=900.0)
     assert len(events(trace, "meet")) > 3 * len(events(trace, "miss"))
     assert merged(TWO, trace).verdict.startswith("team t has not met in full since")
 
 
 def test_merged_logs_of_a_fleet_that_recovered_from_a_long_partition():
-    _, trace = simulate(TWO, "[{fault: jam, from: 100, until: 1500}]", until=1700.0)
-    first, second = [each["t"] for each in events(trace, "meet", robot="r1") if each["t"] > 1500][:2]
+    _, trace = simulate(TWO, "[{fault: jam, from: 100, until: 2500}]", until=2900.0)
+    first, second = [each["t"] for each in events(trace, "meet", robot="r1") if each["t"] > 2500][:2]
     assert len(events(trace, "miss", robot="r1")) > 10
     assert not merged(TWO, trace, dict.fromkeys(TWO.robots, first + 1)).ok
     assert merged(TWO, trace, dict.fromkeys(TWO.robots, second + 1)).verdict == "ok"
 
 
 def test_a_slow_robot_is_not_excused_as_one_whose_log_has_ended():
-    _, trace = simulate(RING, "[{fault: slow, factor: 30, robots: [r1]}]", until=2000.0)
+    faults = "[{fault: slow, factor: 30, robots: [r1]}, {fault: jam, robots: [r1], from: 1}]"
+    _, trace = simulate(RING, faults, until=6000.0)
     arrivals = [each["t"] for each in events(trace, "arrive", robot="r1") if each["t"] > 1200]
     assert len(arrivals) > 3
     for end in arrivals:

@@ -87,7 +87,7 @@ def move_a_point_with_a_member_absent(monkeypatch):
 @pytest.mark.parametrize(
     ("plant", "symptom", "first_seed"),
     [
-        (leave_after_the_first_acknowledgement, "team t splits", 10),
+        (leave_after_the_first_acknowledgement, "team t splits", 35),
         (send_before_saving, "after a restart", 40),
         (move_a_point_with_a_member_absent, "with a member absent", 5),
     ],

@@ -55,7 +55,8 @@ MOST_STEPS = 2000
 SYNC = "trade"
 """Its tag on the wire."""
 FIELDS = {
-    "hello": "team round at bid heard waiting leaving moves unsure_since hurried alive searching wants_sync",
+    "hello": "team round at bid heard waiting leaving moves unsure_since hurried alive searching wants_sync "
+    "pace jump",
     SYNC: "at stamp echo busy held has_budget room chunks gossip clock transfer",
     "token": "hop position slots offers timing",
     "outcome": "hop slots points timing robots",
@@ -176,13 +177,17 @@ class Scripted:
         return self.step(Received(sender, frame))
 
     def hello(self, sender, laps=None, value=0.5, without=(), **changes):
-        """By default it holds every bid, waits for nobody, and prefers the first point."""
+        """By default it holds every bid, waits for nobody, and prefers the first point.
+
+        Like a robot of an earlier release, it then says nothing of its pace or its jumps.
+        """
         own = self.said("hello")[-1]
         team = self.brief.teams[own.team]
         laps = laps or [1.0] + [99.0] * (len(team.points) - 1)
         fields = vars(own) | {"bid": [laps, value, without], "heard": team.robots, "alive": {}}
         fields |= dict.fromkeys(("waiting", "leaving", "hurried", "searching", "wants_sync"), False)
         fields |= {"unsure_since": None, "number": None, "kind": "hello"}
+        del fields["pace"], fields["jump"]
         return self.receive(sender, self.frame(sender, **fields | changes))
 
     def sync(self, sender, **changes):

@@ -87,25 +87,37 @@ def searches(robot, rounds, **hello):
     return {stay.round: stay.at for stay in stays if stay.at != "p"}
 
 
-def test_a_member_missed_8_times_is_searched_for_every_4th_round_and_later_every_8th_and_16th():
-    found = searches(deployed(), 100)
-    assert list(found) == [10, 14, 18, 22, 26, 30, 34, 42, 50, 58, 66, 82, 98]
-    assert set(found.values()) == {"q", "r"}
+def test_a_member_missed_16_times_is_searched_for_in_every_other_probe():
+    assert list(searches(deployed(), 200)) == [48, 192]
 
 
-def test_a_member_that_is_reported_alive_is_not_searched_for():
-    assert searches(deployed(team={"absences": {"bob": 8}}), 8, alive={"bob": 99}) == {}
-
-
-def test_with_a_block_known_a_member_missed_twice_is_searched_for_about_every_other_round():
-    firsts, count = [], 0
+@pytest.mark.parametrize(("blocked", "first"), [({TO_P}, 3), (set(), 17)])
+def test_a_member_that_is_reported_alive_is_searched_for_about_every_other_round(blocked, first):
+    """Once it has been missed twice if a block is known, and otherwise 16 times."""
+    rounds = []
     for seed in range(8):
         robot = deployed(WITH_DETOUR, seed)
+        robot.blocked = blocked
+        rounds += [each for each in searches(robot, first + 5, alive={"bob": 99}) if each != 16]
+    assert min(rounds) == first
+    assert 0.3 < len(rounds) / (8 * 5) < 0.7
+
+
+def test_those_who_have_met_at_a_fallback_keep_to_it_while_one_of_them_is_cut_off():
+    robot = deployed()
+    assert [robot.meet(*BUT_BOB, laps=[None, 1.0, 9.0]).at for _ in range(3)] == ["p", "q", "q"]
+    assert [robot.meet(*BUT_BOB).at for _ in range(2)] == ["q", "p"]
+
+
+def test_a_robot_that_is_cut_off_tries_other_fallbacks_once_it_has_long_missed_a_member():
+    places = set()
+    for seed in range(8):
+        robot = deployed(seed=seed, team={"absences": {"bob": 32}})
         robot.blocked = {TO_P}
-        found = searches(robot, 8, alive={"bob": 99})
-        firsts, count = [*firsts, *found], count + len(found)
-    assert min(firsts) == 3
-    assert 0.3 < count / (8 * 5) < 0.7
+        stays = [robot.meet(*BUT_BOB, laps=[None, 1.0, 9.0]) for _ in range(12)]
+        (place,) = {stay.at for stay in stays[6:]}
+        places.add(place)
+    assert places == {"q", "r"}
 
 
 def test_those_present_join_a_search_at_a_point_that_all_can_reach():

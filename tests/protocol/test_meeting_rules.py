@@ -156,13 +156,14 @@ def test_a_robot_leaves_when_each_member_agrees_has_left_or_is_silent_for_two_se
     assert robot.leave().seconds == pytest.approx(seconds)
 
 
-def test_a_robot_stays_and_keeps_answering_while_a_member_that_lacks_its_bid_is_heard():
-    robot = deployed(PAIR)
+@pytest.mark.parametrize(("round_time", "silence"), [(2.0, 2), (60.0, 10), (600.0, 20)])
+def test_a_robot_stays_and_keeps_answering_while_a_member_that_lacks_its_bid_is_heard(round_time, silence):
+    robot = deployed(PAIR, round_time=round_time)
     robot.arrive()
     for _ in range(5):
         robot.hello("ann", heard=["ann"], waiting=True)
         robot.wait(1)
-    assert robot.leave().seconds == pytest.approx(4 + 2)
+    assert robot.leave().seconds == pytest.approx(4 + silence)
     assert max(gaps(robot.said("hello"))) < 0.5
 
 

@@ -6,18 +6,24 @@ from tests.protocol.scripted import ALL, PATIENCE, SITE, TWO_TEAMS, T, deployed,
 
 BUT_BOB = "ann", "cat"
 LISTENING = pytest.approx(2.0)
-PROBE_ROUND = 1440
-"""With seed 0. Robots of every release must draw the same one."""
+SETTLED = [0, 0, None, 1000 * int(T)]
+"""What a teammate says of its pace once every robot has reported."""
+
+
+def about(seconds):
+    """Ties are broken by a few milliseconds."""
+    return pytest.approx(seconds, abs=0.01)
 
 
 def missing_bob(seed=0, times=1, **changes):
     return deployed(seed=seed, team={"absences": {"bob": times}}, **changes)
 
 
-def given_up_on_bob(seed=0, round=20):
-    """Its next meeting is in that round, and its start is too many rounds ago to matter."""
-    robot = missing_bob(seed)
-    robot.meet(*BUT_BOB, round=round - 1)
+def given_up_on_bob(seed=0, round=20, times=1):
+    """Its next meeting is in that round, and its start is too many laps ago to matter."""
+    robot = missing_bob(seed, times, round=round - 4)
+    for _ in range(4):
+        robot.meet(*BUT_BOB)
     return robot
 
 
@@ -25,30 +31,12 @@ def in_doubt(seed, round):
     return deployed(seed=seed, round=round, team={"doubt": {"round": 0, "point": "q", "holders": ["me"]}})
 
 
-def a_member_is_catching_up(seed):
-    robot = deployed(seed=seed)
-    robot.meet(*ALL)
-    return robot.meet(*BUT_BOB, hurried=True)
-
-
-def this_robot_is_catching_up(seed):
-    return deployed(TWO_TEAMS, seed, catching_up_with="u").meet("ann")
-
-
 def the_first_guess_at_the_point_failed(seed):
     return in_doubt(seed, round=2).meet()
 
 
-def at_a_fallback(seed):
-    """The detour makes the robot work out its round time anew, so the wait is scaled to the usual one."""
-    robot = missing_bob(seed, site=f"patience: {PATIENCE}{SITE}")
-    robot.blocked = {("home", "p")}
-    stay = robot.meet(*BUT_BOB)
-    return stay._replace(since_last=stay.since_last * T / robot.state["round_time"])
-
-
 def reported_alive(seed):
-    return missing_bob(seed).meet(*BUT_BOB, alive={"bob": 0})
+    return given_up_on_bob(seed).meet(*BUT_BOB, alive={"bob": 20})
 
 
 def just_started(seed):
@@ -57,77 +45,97 @@ def just_started(seed):
 
 def alone(seed):
     robot = deployed(seed=seed, team={"absences": dict.fromkeys(ALL, 1)})
-    return [robot.meet() for _ in range(9)][-1]
+    return [robot.meet() for _ in range(6)][-1]
 
 
-def in_round_64(seed):
-    return given_up_on_bob(seed, round=64).meet(*BUT_BOB)
+def in_a_probe(seed):
+    return given_up_on_bob(seed, round=32, times=12).meet(*BUT_BOB)
 
 
 @pytest.mark.parametrize(
-    ("case", "least", "most"),
-    [
-        (a_member_is_catching_up, 0.75, 3.25),
-        (this_robot_is_catching_up, 0.75, 3.25),
-        (the_first_guess_at_the_point_failed, 0.75, 3.25),
-        (at_a_fallback, 3, 4),
-        (reported_alive, 2, 5),
-        (just_started, 0.75, 3.25),
-        (alone, 0.75, 3.25),
-        (in_round_64, 0.75, 3.25),
-    ],
+    "case", [the_first_guess_at_the_point_failed, reported_alive, just_started, alone, in_a_probe]
 )
-def test_a_random_wait_is_spread_over_its_range(case, least, most):
+def test_seeking_lasts_a_random_time_just_short_of_patience(case):
     waits = [case(seed).since_last / T for seed in range(12)]
-    third = (most - least) / 3
-    assert least <= min(waits) < least + third
-    assert most - third < max(waits) <= most
+    assert 1.9 <= min(waits) < 2
+    assert 2.05 < max(waits) <= 2.15
 
 
-@pytest.mark.parametrize("edge_seconds", [1, 300])
-def test_a_member_that_came_last_time_is_awaited_for_patience_from_when_the_robot_left(edge_seconds):
+def test_a_hurried_meeting_waits_one_round_time_for_anyone():
+    robot = deployed()
+    robot.meet(*ALL)
+    assert robot.meet(*BUT_BOB, hurried=True).since_last == pytest.approx(T)
+    assert deployed(TWO_TEAMS, catching_up_with="u").meet("ann").since_last == pytest.approx(T)
+
+
+@pytest.mark.parametrize("edge_seconds", [1, 20])
+@pytest.mark.parametrize(
+    ("said", "patience"),
+    [({}, PATIENCE), ({"pace": SETTLED}, 2.25 * T), ({"alive": {"dan": 0}}, 2.25 * T)],
+    ids=["unsettled", "settled", "someone is missing"],
+)
+def test_a_member_that_came_last_time_is_awaited_for_patience_from_when_the_robot_left(
+    edge_seconds, said, patience
+):
     robot = deployed()
     robot.edge_seconds = edge_seconds
     robot.meet(*ALL)
-    assert robot.meet(*BUT_BOB).since_last == pytest.approx(PATIENCE)
+    robot.meet(*ALL, **said)
+    assert robot.meet(*BUT_BOB).since_last == about(patience)
 
 
-@pytest.mark.parametrize(("alive", "rounds"), [({}, 0.3), ({"bob": 1}, 1)])
-def test_a_robot_whose_lap_has_used_up_the_wait_still_waits_a_little(alive, rounds):
-    robot = missing_bob()
-    robot.meet(*BUT_BOB)
-    robot.edge_seconds = 5 * T
-    assert robot.meet(*BUT_BOB, alive=alive).seconds == pytest.approx(rounds * T)
+def test_of_two_meetings_the_later_in_the_schedule_gives_up_a_moment_later():
+    robot = deployed(TWO_TEAMS)
+    first, second = robot.meet("ann").seconds, deployed(TWO_TEAMS, round=1).meet("ann").seconds
+    assert 0 < second - first < 0.01
+
+
+@pytest.mark.parametrize(
+    ("present", "company", "said", "seconds"),
+    [(["ann"], ["cat"], {"alive": {"bob": 1}}, 1.1 * T), ([], [], {}, 1.1 * T), (["ann"], ["cat"], {}, 2)],
+    ids=["reported alive", "alone", "perhaps dead"],
+)
+def test_a_robot_that_comes_late_stands_a_whole_round_unless_the_member_may_be_dead(
+    present, company, said, seconds
+):
+    """Its other team holds it up."""
+    robot = deployed(TWO_TEAMS, team={"absences": {"ann": 1, "bob": 1}})
+    robot.meet(*present)
+    robot.arrive()
+    robot.wait(2.2 * T)
+    for member in company:
+        robot.hello(member)
+    robot.leave()
+    assert robot.meet(*present, **said).seconds == pytest.approx(seconds)
 
 
 def test_the_first_guess_at_a_moved_point_gets_full_patience():
     stay = in_doubt(0, round=1).meet()
-    assert (stay.at, stay.seconds) == ("q", pytest.approx(PATIENCE))
+    assert (stay.at, stay.seconds) == ("q", about(PATIENCE))
 
 
-def test_the_dead_cost_two_seconds_but_in_every_64th_round():
-    robot = given_up_on_bob(round=60)
-    stays = [robot.meet(*BUT_BOB) for _ in range(70)]
-    assert [stay.round for stay in stays if stay.seconds != LISTENING] == [64, 128]
+def test_the_dead_get_two_more_chances_and_then_one_in_every_16th_and_later_64th_round():
+    robot = deployed()
+    for _ in range(4):
+        robot.meet(*ALL)
+    stays = [robot.meet(*BUT_BOB) for _ in range(130)]
+    assert [stay.round for stay in stays if stay.seconds != LISTENING] == [4, 5, 6, 32, 48, 64, 128]
+    assert all(T < stay.since_last < 1.5 * T for stay in stays[1:3])
 
 
 def seeking_rounds(robot, *present):
-    stays = [robot.meet(*present) for _ in range(11)]
+    stays = [robot.meet(*present) for _ in range(7)]
     return [stay.round for stay in stays if stay.seconds != LISTENING]
 
 
-def test_a_robot_seeks_for_eight_rounds_after_its_start():
-    assert seeking_rounds(missing_bob(round=20), *BUT_BOB) == list(range(20, 28))
+def test_a_robot_seeks_for_four_laps_after_its_start():
+    assert seeking_rounds(missing_bob(times=5, round=20), *BUT_BOB) == [20, 21, 22, 23]
 
 
-def test_a_robot_seeks_for_eight_rounds_after_losing_someone():
-    assert seeking_rounds(given_up_on_bob(round=20), "ann") == list(range(20, 28))
-
-
-def test_a_robot_seeks_for_eight_rounds_after_finding_someone():
-    robot = deployed(team={"absences": {"bob": 1, "cat": 1}})
-    seeking_rounds(robot, "ann")
-    assert seeking_rounds(robot, *BUT_BOB) == list(range(11, 19))
+def test_a_robot_seeks_for_four_laps_from_when_it_was_last_alone():
+    robot = deployed(team={"absences": dict.fromkeys(ALL, 1)})
+    seeking_rounds(robot)
+    assert seeking_rounds(robot, *BUT_BOB) == [7, 8, 9]
 
 
 def test_a_robot_with_company_in_another_team_is_not_alone():
@@ -136,24 +144,21 @@ def test_a_robot_with_company_in_another_team_is_not_alone():
     assert stays[-1][0].seconds == LISTENING
 
 
-@pytest.mark.parametrize(("times", "offset", "probes"), [(256, 0, True), (255, 0, False), (256, 1, False)])
-def test_a_member_missed_256_times_gets_full_patience_in_a_rare_round(times, offset, probes):
-    stay = missing_bob(times=times, round=PROBE_ROUND + offset).meet(*BUT_BOB)
-    assert stay.seconds == pytest.approx(PATIENCE) if probes else stay.seconds <= 3.25 * T
-
-
-def test_those_present_leave_together_but_robots_alone_do_not_keep_in_phase():
-    assert missing_bob().meet("ann", "cat").seconds == missing_bob(name="ann").meet("me", "cat").seconds
+def test_robots_alone_do_not_keep_in_phase():
     one = deployed(team={"absences": dict.fromkeys(ALL, 1)})
     other = deployed(name="ann", team={"absences": dict.fromkeys(["me", "bob", "cat"], 1)})
     assert one.meet().seconds != other.meet().seconds
 
 
-@pytest.mark.parametrize(("alive", "share"), [({}, 1 / 4), ({"bob": 0}, 1 / 5)])
-def test_the_round_time_is_capped_at_a_share_of_patience(alive, share):
-    capped = missing_bob(round_time=1e6).meet(*BUT_BOB, alive=alive)
-    plain = missing_bob().meet(*BUT_BOB, alive=alive)
-    assert capped.seconds / (share * PATIENCE) == pytest.approx(plain.seconds / T)
+@pytest.mark.parametrize(("heard", "absences"), [(["me", "ann", "cat"], {"bob": 1}), (["me", *ALL], {})])
+def test_a_member_that_fell_silent_before_the_others_came_counts_as_absent(heard, absences):
+    robot = deployed()
+    robot.arrive()
+    robot.hello("bob", heard=["me", "bob"], waiting=True)
+    for member in BUT_BOB:
+        robot.hello(member, heard=heard, leaving=True)
+    robot.leave()
+    assert robot.state["teams"]["t"]["absences"] == absences
 
 
 def test_set_up_yields_patience_and_the_round_time():
@@ -213,16 +218,22 @@ def test_a_robot_one_round_behind_drives_a_lap_and_tells_its_other_teams_that_it
     assert (hello.team, hello.round, hello.hurried) == ("t", 1, False)
 
 
-@pytest.mark.parametrize(("laps", "jumps"), [(1, False), (10, False), (11, True)])
-def test_a_robot_that_has_jumped_within_ten_laps_drives_one_instead(laps, jumps):
+@pytest.mark.parametrize(("mark", "jumps"), [(7, False), (8, True), (None, True)])
+def test_a_robot_whose_own_jump_comes_round_again_drives_a_lap_instead(mark, jumps):
     robot = deployed()
-    robot.meet(*ALL, round=5)
-    for _ in range(laps - 1):
-        robot.meet(*ALL)
-    robot.arrive()
-    robot.hello("ann", round=50)
+    robot.meet(*ALL, round=5, pace=None, jump=7)
+    assert robot.arrive().jump == 7
+    robot.hello("ann", round=50, pace=None, jump=mark)
     assert robot.has_left != jumps
     assert robot.arrive().round == 50
+
+
+def test_a_jump_gets_a_mark_which_the_robot_drops_when_it_loses_a_teammate():
+    robot = deployed()
+    robot.meet(*ALL, round=5)
+    assert robot.arrive().jump is not None
+    robot.meet(*BUT_BOB)
+    assert robot.arrive().jump is None
 
 
 def test_the_team_waits_anew_for_a_member_that_has_a_lap_to_drive():
@@ -230,7 +241,7 @@ def test_the_team_waits_anew_for_a_member_that_has_a_lap_to_drive():
     robot.arrive()
     robot.wait(PATIENCE - 10)
     robot.hello("bob", round=4, heard=["bob"], leaving=True)
-    assert robot.leave().seconds == pytest.approx(2 * PATIENCE - 10)
+    assert robot.leave().seconds == about(2 * PATIENCE - 10)
 
 
 def test_a_bid_from_an_earlier_round_is_ignored_and_its_sender_is_told_the_round():

@@ -37,6 +37,7 @@ _SENTENCES = {
     "trespass": "{who} is driven into {area}",
     "full": "{who} has no room for a record on {topic}",
     "stalled": "{who} has passed no records with {peer} in {syncs} syncs",
+    "slow": "{who} drives {factor:g} times slower than stated",
     "retask": "{who} takes up the task {task}",
     "decline": "{who} declines an order: {reason}",
     "retire": "{who} retires",

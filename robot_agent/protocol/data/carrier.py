@@ -1,6 +1,7 @@
 """A robot as a carrier: it collects records, and syncs after each meeting and at each station."""
 
 import json
+import math
 from collections.abc import Callable
 
 from robot_agent.protocol.context import INSTANT
@@ -30,6 +31,12 @@ class Carrier:
         self._passing_since = self._called_at = robot.now
         """The first is when the gossip was through, and the stay for records began."""
         self._leaving = False
+        self._team: str | None = None
+        """The one with which it is syncing after a meeting..."""
+        self._leave_by = math.inf
+        """...and when that must be over."""
+        self._next_leave_by: dict[str, float] = {}
+        """The same for the next sync with each team."""
 
     @property
     def is_idle(self) -> bool:
@@ -47,6 +54,11 @@ class Carrier:
             self._collect()
         if robot.brief.stations:
             self.sync_with([])
+
+    def sync_after_meeting(self, team: str, teammates: list[str]) -> None:
+        self.sync_with(teammates)
+        self._team, self._leave_by = team, self._next_leave_by.get(team, math.inf)
+        self._limit_next_sync()
 
     def sync_with(self, teammates: list[str]) -> None:
         """And with any station here."""
@@ -98,8 +110,8 @@ class Carrier:
             return True
         if self._busy_since is None:
             self._busy_since = self._passing_since = robot.now
-        robot.last_stay = robot.now - self._busy_since
-        if robot.last_stay < timing.longest_talk(robot) and self._syncer.has_gossip_to_pass:
+        self._limit_next_sync()
+        if robot.now - self._busy_since < timing.longest_talk(robot) and self._syncer.has_gossip_to_pass:
             self._passing_since = robot.now
         stayed = robot.now - self._passing_since
         share = (
@@ -115,10 +127,12 @@ class Carrier:
             self._syncer.say_goodbye()
             self.hang_up()
             return True
-        if stayed >= timing.longest_stay(robot):
+        time_left = max(self._leave_by - self._passing_since, timing.HURRIED_STAY)
+        longest_stay = min(timing.longest_stay(robot), time_left)
+        if stayed >= longest_stay:
             return True
         if timing.longest_talk(robot):  # Frames may be far apart.
-            robot.wake_at(self._passing_since + timing.longest_stay(robot) + INSTANT)
+            robot.wake_at(self._passing_since + longest_stay + INSTANT)
         return False
 
     def may_drive_off(self) -> bool:
@@ -136,6 +150,12 @@ class Carrier:
     def hang_up(self) -> None:
         self._syncer.hang_up()
         self._busy_since, self._called_at, self._leaving = None, self._robot.now, False
+        self._team, self._leave_by = None, math.inf
+
+    def _limit_next_sync(self) -> None:
+        """By the round time as it is now, since only that will have reached those further on."""
+        if self._team is not None:
+            self._next_leave_by[self._team] = self._robot.now + timing.longest_between_syncs(self._robot)
 
     def _stations_here(self) -> list[str]:
         robot, at = self._robot, self._state.progress.at

@@ -14,14 +14,18 @@ from collections.abc import Container
 from statistics import fmean
 from typing import NamedTuple
 
-from robot_agent.protocol.meeting import agreement, catch_up, fallback, retirement
+from robot_agent.protocol.meeting import agreement, catch_up, fallback, retirement, survey
+from robot_agent.protocol.meeting.pace import Stopwatch
 from robot_agent.protocol.meeting.patience import Patience
 from robot_agent.protocol.meeting.point_choice import bid_for
 from robot_agent.protocol.meeting.retransmission import Retransmitter
-from robot_agent.protocol.messages import BadFrameError, Bid, Hello
+from robot_agent.protocol.messages import BadFrameError, Bid, Hello, PaceReport
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
 from robot_agent.protocol.timetable import keeping
+
+LONG_SILENCE, SHARE_OF_A_ROUND = 20.0, 1 / 6
+"""Seconds, and their limit. A member that has yet to hear this robot would wait on in vain."""
 
 
 class _LastFrame(NamedTuple):
@@ -33,8 +37,10 @@ class _LastFrame(NamedTuple):
 class Meeting:
     """One robot's part in one meeting, from its arrival (or its restart) until it leaves."""
 
-    def __init__(self, robot: Robot, patience: Patience, team: str) -> None:
+    def __init__(self, robot: Robot, patience: Patience, stopwatch: Stopwatch, team: str) -> None:
         self._robot, self._state, self._patience = robot, robot.state, patience
+        self._stopwatch, self._pace = stopwatch, survey.report(robot)
+        self._was_waiting = False
         self._name, self._team, self._agreed = team, robot.brief.teams[team], robot.state.points[team]
         self._bids = robot.state.meeting.bids
         self._others = tuple(member for member in self._team.robots if member != robot.name)
@@ -71,12 +77,14 @@ class Meeting:
         self._sync_is_wanted |= hello.wants_sync
         retirement.leave_out(self._state, self._name, hello.bid.without)
         if hello.round > self._round and sender not in self._left_out:
-            self._catch_up(hello.round)
+            self._catch_up(hello)
         if hello.round == self._round:
             self._time_first_answer(sender, hello)
             self._in_round[sender] = _LastFrame(self._robot.now, hello)
             if sender not in self._bids:
                 self._add_bid(sender, hello.bid)
+        if hello.pace:
+            self._hear_pace(hello.pace)
         self._seen_at_all.add(sender)
         self._patience.hear(self._name, sender, hello)
         self._settle_pending_move(sender, hello)
@@ -91,6 +99,9 @@ class Meeting:
         """Say what is due, and return whether the meeting is over."""
         robot, retransmitter, deadline = self._robot, self._retransmitter, self._deadline()
         hello = self._hello(waiting=robot.now < deadline, leaving=False)
+        if self._was_waiting:
+            self._stopwatch.end_wait()
+        self._was_waiting = hello.waiting or any(each.waiting for each in self._hellos())
         retransmitter.update(hello)
         leave_at = deadline if hello.waiting else self._last_answer_due()
         if robot.now < leave_at and not self._must_drive_a_lap:
@@ -136,10 +147,10 @@ class Meeting:
         if sender not in self._others or not fits_points or not set(without) <= set(self._team.robots):
             raise BadFrameError("malformed")
 
-    def _catch_up(self, their_round: int) -> None:
+    def _catch_up(self, ahead: Hello) -> None:
         """The team has gone on without this robot. Join their meeting, now or after one more lap."""
-        new_round = their_round
-        if catch_up.must_drive_a_lap(self._state, self._name, their_round):
+        new_round = ahead.round
+        if catch_up.must_drive_a_lap(self._robot, self._name, ahead):
             self._must_drive_a_lap = True
             new_round -= 1
         if new_round > self._round:
@@ -147,6 +158,13 @@ class Meeting:
             self._bids.clear()
             self._in_round.clear()
             self._bid()
+
+    def _hear_pace(self, theirs: PaceReport) -> None:
+        """The robot's own report changes only with the survey, since each change costs frames."""
+        self._stopwatch.meet(theirs.work_clock / survey.MILLISECONDS)
+        survey.hear(self._robot, theirs)
+        if theirs.survey > self._pace.survey:
+            self._pace = survey.report(self._robot)
 
     def _time_first_answer(self, sender: str, hello: Hello) -> None:
         """On an instant link, a member acknowledges this robot's bid in the moment in which it is sent."""
@@ -176,12 +194,16 @@ class Meeting:
 
     def _last_answer_due(self) -> float:
         """When to stop listening to the members that have not yet agreed that the meeting is complete."""
-        due, silence = self._robot.now, self._retransmitter.silence()
+        robot = self._robot
+        due, silence = robot.now, self._retransmitter.silence()
+        long_silence = max(silence, min(LONG_SILENCE, SHARE_OF_A_ROUND * survey.round_time(self._state)))
         for time, hello in self._in_round.values():
             agrees = hello and not hello.waiting and self._bids.keys() <= set(hello.heard)
             has_left = hello and hello.leaving
             if not agrees and not has_left:
-                due = max(due, max(time, self._retransmitter.changed_at) + silence)
+                lacks_my_bid = hello and hello.waiting and robot.name not in hello.heard
+                last_word = max(time, self._retransmitter.changed_at)
+                due = max(due, last_word + (long_silence if lacks_my_bid else silence))
         return due
 
     def _hello(self, waiting: bool, leaving: bool) -> Hello:
@@ -198,8 +220,10 @@ class Meeting:
             unsure_since=pending_move.round if pending_move else None,
             hurried=catch_up.is_hurried(self._state),
             alive=dict(self._state.attendance.alive),
-            searching=fallback.proposes_search(robot, self._name),
+            searching=fallback.proposes_search(robot, self._patience, self._name),
             wants_sync=robot.has_gossip,
+            pace=self._pace,
+            jump=self._state.catch_up.jump,
         )
 
     def _leave(self) -> None:
@@ -212,13 +236,24 @@ class Meeting:
         state.meeting.consensus_value = fmean([bid.value for bid in self._bids.values()])
         self._note_outcome()
 
-        absent = self._awaited(self._seen_at_all)  # One that came in another round is late, but not lost.
+        absent = self._absent()
         fallback.cancel_search(state, self._name)
-        if absent and any(hello.searching for hello in (farewell, *self._hellos())):
-            fallback.plan_search(robot, self._name)
+        if absent:
+            searching = any(hello.searching for hello in (farewell, *self._hellos()))
+            fallback.plan_next_round(robot, self._name, searching)
         self._patience.leave(self._name, absent)
         retirement.end_meeting(robot, self._name, took_leave=robot.name in farewell.bid.without)
         self._bids.clear()
+
+    def _absent(self) -> list[str]:
+        """One that came in another round is late, but not lost.
+
+        One that fell silent before the others came is absent for all, or some would wait for it twice.
+        """
+        lists = [hello.heard for hello in self._hellos() if not hello.waiting]
+        silent = (member for member in self._in_round if (last := self._latest_from(member)) and last.waiting)
+        vanished = {member for member in silent if not all(member in heard for heard in lists)}
+        return self._awaited(self._seen_at_all - vanished)
 
     def _note_outcome(self) -> None:
         robot = self._robot

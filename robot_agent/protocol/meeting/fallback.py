@@ -4,22 +4,23 @@ A robot goes to the first point on the team's list that it can reach, and waits 
 point moves in the usual way, by the bids of all, once the whole team has met somewhere.
 
 Members need not be cut off alike, and to one that can still reach the point, a member at a fallback looks
-dead. So those who keep missing a member spend a round now and then at another point, together: a search.
+dead. So those who keep missing a member spend a round now and then at another point, together: a search. And
+those who have found each other keep to a point that they can all reach, while the team is incomplete.
 """
 
 from functools import partial
 
 from robot_agent.protocol.meeting.agreement import place_to_try
+from robot_agent.protocol.meeting.patience import Patience, probe_number
 from robot_agent.protocol.robot import Robot
-from robot_agent.protocol.round.blocks import known_blocks
 from robot_agent.protocol.state import Search, State
 
 SEARCH_AFTER_BLOCK = 2
-"""Absences in a row after which to search, if an edge is known to be blocked. One may be a lost frame."""
-SEARCH_AFTER = 8
-"""The same if none is known. The member is then more likely dead, and a search costs its team a detour."""
-ROUNDS_BETWEEN_SEARCHES = {SEARCH_AFTER: 4, 32: 8, 64: 16}
-"""From each number of absences on. Searches grow rare, so that a member which really is dead costs little."""
+"""Absences in a row after which to search, if an edge is or was lately blocked. One may be a lost frame."""
+SEARCH_AFTER = 16
+"""The same if none is known."""
+ROUNDS_AT_A_FALLBACK = 32
+"""After this many absences, and each time that this many rounds have passed, the fallback is drawn anew."""
 
 
 def choices(robot: Robot, team: str) -> list[str]:
@@ -31,39 +32,52 @@ def choices(robot: Robot, team: str) -> list[str]:
     return list(dict.fromkeys([*searched, usual, *robot.brief.teams[team].points]))
 
 
-def proposes_search(robot: Robot, team: str) -> bool:
-    attendance, round_ = robot.state.attendance, robot.state.progress.round
-    absences = attendance.absent_from(team)
+def proposes_search(robot: Robot, patience: Patience, team: str) -> bool:
+    """Only for a round in which it will wait long enough to find a member that passes by."""
+    absences, round_ = robot.state.attendance.absent_from(team), robot.state.progress.round
     if not absences:
         return False
-    if known_blocks(robot):
-        return max(absences.values()) >= SEARCH_AFTER_BLOCK and robot.draw("search", team, round_) < 1 / 2
-    # A member that is reported alive would have sent word of a block by the same way.
-    missed = max((count for member, count in absences.items() if member not in attendance.alive), default=0)
-    gaps = [gap for least_absences, gap in ROUNDS_BETWEEN_SEARCHES.items() if missed >= least_absences]
-    if not gaps:
-        return False
-    return round_ % max(gaps) == 1  # So the search never falls on a round in which `patience` probes.
+    sought = max((count for member, count in absences.items() if patience.seeks(member)), default=0)
+    if sought >= (SEARCH_AFTER_BLOCK if robot.gossip.blocks else SEARCH_AFTER):
+        return robot.draw("search", team, round_) < 1 / 2
+    probe = probe_number(max(absences.values()), round_ + 1)
+    return probe is not None and probe % 2 == 1
 
 
-def plan_search(robot: Robot, team: str) -> None:
-    """Spend the next round at a point that all those present can reach, if there is one.
-
-    More often than not it is the first on the list, where the absent should be. All members draw alike.
-    """
+def plan_next_round(robot: Robot, team: str, searching: bool) -> None:
+    """After a meeting that lacked a member, choose where to go next, if not to the point. All draw alike."""
     state, round_ = robot.state, robot.state.progress.round
-    open_points = [
-        point
-        for number, point in enumerate(robot.brief.teams[team].points)
-        if point not in (robot.point, state.points[team].point)
-        and all(bid.laps and bid.laps[number] is not None for bid in state.meeting.bids.values())
-    ]
-    if open_points:
-        # Half of the lots name the first point, and the other half each point once.
-        lots = [open_points[0]] * len(open_points) + open_points
-        drawn = lots[int(robot.draw("searched point", team, round_) * len(lots))]
-        state.searches.planned[team] = Search(round_ + 1, drawn)
+    point, open_points = state.points[team].point, _open_to_all(robot, team)
+    elsewhere = [each for each in open_points if each not in (robot.point, point)]
+    if searching and elsewhere:
+        place = _draw_point(elsewhere, robot.draw("searched point", team, round_))
+    elif point in open_points or not open_points:
+        return
+    elif max(state.attendance.absent_from(team).values(), default=0) >= ROUNDS_AT_A_FALLBACK:
+        # The absent may be unable to reach the first fallback, and would then never find them.
+        place = _draw_point(open_points, robot.draw("fallback", team, round_ // ROUNDS_AT_A_FALLBACK))
+    elif len(state.meeting.bids) > 1:
+        place = open_points[0]
+    else:
+        return
+    state.searches.planned[team] = Search(round_ + 1, place)
 
 
 def cancel_search(state: State, team: str) -> None:
     state.searches.planned.pop(team, None)
+
+
+def _open_to_all(robot: Robot, team: str) -> list[str]:
+    """The points that all those present can reach."""
+    bids = robot.state.meeting.bids.values()
+    return [
+        point
+        for number, point in enumerate(robot.brief.teams[team].points)
+        if all(bid.laps and bid.laps[number] is not None for bid in bids)
+    ]
+
+
+def _draw_point(points: list[str], chance: float) -> str:
+    """Half of the lots name the first, where the absent should be, and the other half each point once."""
+    lots = [points[0]] * len(points) + points
+    return lots[int(chance * len(lots))]

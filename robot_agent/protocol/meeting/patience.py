@@ -1,58 +1,59 @@
 """How long to wait for a teammate that is late, and how a fleet that has fallen out of step gets back in.
 
-A healthy fleet must never miss a meeting, so a member that came last time is awaited with full patience. For
-one that did not, waits are short, and serve to find each other again: everybody keeps passing the point, so
-whoever stands there for about a round is found. One frame from the member restores full patience. After a
-long absence the team also looks for it at other points; see `fallback`.
+A healthy fleet must never miss a meeting, so a member that came last time is awaited with full patience. One
+that did not keeps passing the point if it is alive, so whoever stands there for a whole round finds it. That
+holds up the rest of the fleet, and is done only with a reason. One frame restores full patience.
 
-Full patience is derived, in `timing`. The other numbers are not: they are trade-offs between quick recovery
-and the pace of a fleet with a dead robot, so judge a change by `benchmarks/faults.py`.
+Waits are in round times, which `survey` provides. The numbers are trade-offs between quick recovery and the
+pace of a fleet with a dead robot, so judge a change by `benchmarks/faults.py`.
 """
 
 import math
-from typing import NamedTuple
 
-from robot_agent.protocol.meeting.timing import longest_talk_per_round, usual_talk_per_round
+from robot_agent.protocol.meeting import catch_up, survey
+from robot_agent.protocol.meeting.timing import longest_talk_per_round
 from robot_agent.protocol.messages import Hello
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round.blocks import suspected_blocks
 from robot_agent.protocol.state import State
 
+PATIENCE = 2.25
+"""Round times. With random travel times a round can take up to twice its mean."""
+SEEKING = 1.9, 2.15
+"""Round times, at random between these: two robots with equal waits could miss each other for ever.
+
+They stay under `PATIENCE`, or a robot that seeks the dead would be given up by the living, again and again.
+"""
+SECOND_CHANCE = 1.0, 1.5
+SECOND_CHANCES = 2
+"""Round times, and how often. The member may only have been held up by a time-out of its own."""
+WHOLE_ROUND = 1.1
+"""Round times from the arrival, in which a member that is driving its laps must come by."""
 LISTEN = 2.0
 """Seconds. A robot that waits for nobody still listens for this long, in case the member is there."""
-SEEKING_ROUNDS = 8
-"""After losing or finding anyone, a robot looks for the absent for this many rounds, and then gives up."""
-ALIVE_ROUNDS = 4
-"""Rounds for which word that a robot is alive is passed on. It may have died since."""
-PROBE_EVERY = 64
-"""Rounds. Groups that gave up on each other must meet again. All probe in one round, to stall only once."""
-FULL_PROBE_AFTER = 256
-FULL_PROBE_CHANCE = 1 / 2048
-"""After that many absences, this share of rounds has a full wait, as the round time is only a guess."""
+RECENT = 4
+"""Rounds for which a time alone, or word that a robot is alive, counts as recent."""
+PROBE_GAPS = 16, 64
+"""From that many absences on, a robot seeks once in that many rounds.
 
+Groups that gave up on each other must meet again. But a probe holds up the fleet, so probes grow rare.
+"""
+TIE_BREAK, TIE_BREAK_CYCLE = 1e-4, 10_000
+"""Seconds more for each later meeting of the schedule, and after how many meetings that starts again.
 
-class Wait(NamedTuple):
-    """A short wait. Its lengths are in round times."""
-
-    shortest: float
-    longest: float
-    """It ends a random time between these after the robot last left the point..."""
-    after_arrival: float
-    """...but no sooner than this after it came back."""
-    most_of_patience: float
-    """Caps the round time, so that a robot further on, with full patience, outlasts this wait."""
-
-
-SEEKING = Wait(shortest=0.75, longest=3.25, after_arrival=0.3, most_of_patience=1 / 4)
-"""For a member that is probably driving its laps, out of step."""
-KNOWN_ALIVE = Wait(shortest=2.0, longest=5.0, after_arrival=1.0, most_of_patience=1 / 5)
-"""For one that is reported alive, and so is probably held up by a wait of its own."""
-DISPLACED = Wait(shortest=3.0, longest=4.0, after_arrival=3.0, most_of_patience=1 / 5)
-"""At a fallback point, where those who come searching only pass by."""
+A robot that gives up at one point may reach the next in the very instant in which patience runs out there.
+"""
 
 
 def forget_absence(state: State, team: str, member: str) -> bool:
     """Return whether the member had been missing."""
     return state.attendance.absences.get(team, {}).pop(member, None) is not None
+
+
+def probe_number(absences: int, round_: int) -> int | None:
+    """If that round has a probe. All probe in the same rounds, so that their waits overlap."""
+    gap = max((gap for gap in PROBE_GAPS if absences >= gap), default=None)
+    return round_ // gap if gap and round_ % gap == 0 else None
 
 
 class Patience:
@@ -65,7 +66,8 @@ class Patience:
         - It heard a member that is a round behind, and needs time to catch up.
         - It first arrived there since it started. This is not saved, so a restart begins the wait anew.
         """
-        self._begin_seeking()
+        self._alone_on_lap = robot.state.progress.laps
+        """When it was last missing all its teammates, or else when it started."""
 
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
         """When to stop waiting for the `absent`. `hurried`: someone here has a lap to make up."""
@@ -73,15 +75,19 @@ class Patience:
         if self._waits_for_ever(team, absent):
             return math.inf
         self._since.setdefault(team, arrived)
-        round_trip = robot.links.newest(robot.brief.teammates).idle_round_trip
-        listened = arrived + LISTEN + 2 * round_trip
-        deadline = max(listened, *(self._deadline_for(team, member, arrived, hurried) for member in absent))
+        deadline = max(self._deadline_for(team, member, arrived, hurried) for member in absent)
+        round_trips = 2 * robot.links.newest(robot.brief.teammates).idle_round_trip
+        if deadline <= arrived + round_trips:
+            deadline = arrived + LISTEN + round_trips
         fixed = robot.brief.fixed_patience
         return deadline if fixed is None else min(deadline, arrived + fixed)
 
+    def seeks(self, member: str) -> bool:
+        """Whether there is reason to think that a missing member is alive, and only out of step."""
+        return member in self._state.attendance.alive or self._was_lately_alone()
+
     def hear(self, team: str, sender: str, hello: Hello) -> None:
-        if forget_absence(self._state, team, sender):
-            self._begin_seeking()
+        forget_absence(self._state, team, sender)
         if hello.round < self._state.progress.round:  # It may have to drive a lap before it can meet.
             self._since[team] = self._robot.now
         alive = self._state.attendance.alive
@@ -94,43 +100,56 @@ class Patience:
         absences = self._state.attendance.absences.setdefault(team, {})
         for member in absent:
             if member not in absences:
-                self._begin_seeking()
+                catch_up.forget_jump(self._state)
             absences[member] = absences.get(member, 0) + 1
+        if absent and self._robot.is_alone:
+            self._alone_on_lap = self._state.progress.laps
         self._update_alive()
 
     def _deadline_for(self, team: str, member: str, arrived: float, hurried: bool) -> float:
         """One rule for each row of the table in `docs/protocol.md`. The first that fits counts."""
-        robot, attendance, round_ = self._robot, self._state.attendance, self._state.progress.round
-        absences = attendance.absent_from(team).get(member, 0)
-        if absences == 0:
-            if hurried or self._may_be_at_wrong_point(team):
-                return self._end_of(SEEKING, team, arrived)
-            began = self._since[team] if robot.brief.fixed_patience is None else arrived
-            return began + self._full_patience()
-        if absences >= FULL_PROBE_AFTER and robot.draw("probe", round_) < FULL_PROBE_CHANCE:
-            return arrived + self._full_patience()
-        if not hurried and self._is_displaced(team):
-            return self._end_of(DISPLACED, team, arrived)
-        if not hurried and member in attendance.alive:
-            return self._end_of(KNOWN_ALIVE, team, arrived)
-        if round_ < self._seeking_until or self._misses_everyone() or round_ % PROBE_EVERY == 0:
-            return self._end_of(SEEKING, team, arrived)
-        return arrived  # The dead must not slow the living.
+        state = self._state
+        absences, round_time = state.attendance.absent_from(team).get(member, 0), survey.round_time(state)
+        since = self._since[team]
+        if hurried:
+            return since + round_time
+        if absences == 0 and not self._may_be_at_wrong_point(team):
+            return self._end_of_patience(team, arrived)
+        end_of_seeking = since + self._draw(SEEKING, team) * round_time
+        if member in state.attendance.alive or self._robot.is_alone:
+            return max(end_of_seeking, arrived + WHOLE_ROUND * round_time)
+        is_probe = probe_number(absences, state.progress.round) is not None
+        if absences == 0 or self.seeks(member) or is_probe:
+            return end_of_seeking
+        if absences <= SECOND_CHANCES:
+            return since + self._draw(SECOND_CHANCE, team) * round_time
+        return arrived
 
-    def _full_patience(self) -> float:
-        return self._state.limits.patience + longest_talk_per_round(self._robot)
+    def _end_of_patience(self, team: str, arrived: float) -> float:
+        robot, state = self._robot, self._state
+        if robot.brief.fixed_patience is not None:
+            return arrived + robot.brief.fixed_patience
+        patience = PATIENCE * survey.round_time(state)
+        if not survey.is_settled(state) and not self._knows_of_a_fault():
+            patience = max(patience, state.limits.patience)
+        schedule = state.setup.schedule or ()
+        meetings_before = state.progress.round * len(schedule) + schedule.index(team)
+        tie_break = TIE_BREAK * (meetings_before % TIE_BREAK_CYCLE)
+        return self._since[team] + patience + longest_talk_per_round(robot) + tie_break
 
-    def _end_of(self, wait: Wait, team: str, arrived: float) -> float:
-        robot, progress = self._robot, self._state.progress
-        # Members draw alike, so that they leave together. A robot alone must not, or two would stay in phase.
-        if self._misses_everyone():
-            chance = robot.draw(robot.name, team, progress.laps)
-        else:
-            chance = robot.draw(team, progress.round)
-        rounds = wait.shortest + chance * (wait.longest - wait.shortest)
-        round_time = self._state.limits.round_time + usual_talk_per_round(robot)
-        round_time = min(round_time, wait.most_of_patience * self._full_patience())
-        return max(self._since[team] + rounds * round_time, arrived + wait.after_arrival * round_time)
+    def _knows_of_a_fault(self) -> bool:
+        """Set-up's long patience is for a healthy fleet. After a fault it only puts off the recovery."""
+        state = self._state
+        has_just_restarted = state.boots > 1 and self._was_lately_alone()
+        return has_just_restarted or bool(state.attendance.alive or suspected_blocks(self._robot))
+
+    def _was_lately_alone(self) -> bool:
+        return self._state.progress.laps < self._alone_on_lap + RECENT
+
+    def _draw(self, rounds: tuple[float, float], team: str) -> float:
+        shortest, longest = rounds
+        chance = self._robot.draw(self._robot.name, team, self._state.progress.laps)
+        return shortest + chance * (longest - shortest)
 
     def _waits_for_ever(self, team: str, absent: list[str]) -> bool:
         """The paper's policy, if it is chosen. It makes no sense at a fallback point, or for the retired."""
@@ -143,28 +162,17 @@ class Patience:
         pending = self._state.points[team].pending_move
         return pending is not None and self._state.progress.round > pending.round + 1
 
-    def _misses_everyone(self) -> bool:
-        robot, state = self._robot, self._state
-        for name, team in robot.brief.teams.items():
-            gone = {*state.attendance.absent_from(name), *state.retirement.left_out_of(name)}
-            if set(team.robots) - gone - {robot.name}:
-                return False
-        return True
-
     def _is_displaced(self, team: str) -> bool:
-        """It cannot get to the team's point, so it must wait elsewhere for those who come searching."""
+        """It cannot get to the team's point."""
         robot, agreed = self._robot, self._state.points[team]
         if robot.point in agreed.candidates:
             return False
         laps = self._state.meeting.bids[robot.name].laps
         return laps is None or laps[robot.brief.teams[team].points.index(agreed.point)] is None
 
-    def _begin_seeking(self) -> None:
-        self._seeking_until = self._state.progress.round + SEEKING_ROUNDS
-
     def _update_alive(self) -> None:
         """A robot that misses anyone spreads word that it is alive, as others may be missing it."""
         attendance, round_ = self._state.attendance, self._state.progress.round
         if any(attendance.absences.values()):
             attendance.alive[self._robot.name] = round_
-        attendance.alive = {name: at for name, at in attendance.alive.items() if at >= round_ - ALIVE_ROUNDS}
+        attendance.alive = {name: at for name, at in attendance.alive.items() if at >= round_ - RECENT}

@@ -1,13 +1,16 @@
-"""How long a healthy fleet can take over a round. `patience` bases its waits on these limits.
+"""How long a healthy fleet can take over a round. These limits hold while `survey` has no settled round time.
 
 In set-up each robot bounds its own legs, and the greatest bounds hold for the whole fleet. A new task or a
 detour can raise them later, by gossip. On a slow radio, each robot adds the time that talking may take.
 """
 
+import math
+
 from robot_agent.brief import Brief
 from robot_agent.planning.plan import Lap, Plan
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.data.gossip import Gossip, Timing
+from robot_agent.protocol.meeting import survey
 from robot_agent.protocol.robot import Robot
 
 MARGIN = 1.5
@@ -16,12 +19,14 @@ SECONDS_PER_SLOT = 1.0
 """For the meeting itself, and so that a fleet which never moves has some patience too."""
 ROUND_TIME_FACTOR = 1.2
 """A round takes about this many of the longest lap, as that robot too must sometimes wait."""
-SHORTEST_ROUND_TIME = 2.0
-"""Seconds. No wait is shorter than the silence of a meeting."""
 
 SHORTEST_STAY, LONGEST_STAY = 15.0, 60.0
 SHARE_OF_PATIENCE = 1 / 8
 """A sync may take this much of the fleet's patience, within those bounds in seconds."""
+HURRIED_STAY = 2.0
+"""Seconds for which records may pass however late the robot is."""
+ROUNDS_BETWEEN_SYNCS = 2.0
+"""A little less than patience."""
 
 TALK_ROUND_TRIPS = 100
 TALK_TEAM = 5
@@ -30,8 +35,6 @@ TALK_BYTES = 300
 """A frame of such a meeting and its answer. The frames that a robot has measured may be smaller."""
 LONGEST_TALK = 120.0
 """Seconds. It bounds the allowance for such a team on a link whose round trips are long through latency."""
-MEETING_ROUND_TRIPS = 6
-"""What a meeting usually takes."""
 
 
 def timing_of(brief: Brief, planner: Planner) -> Timing:
@@ -65,8 +68,10 @@ def set_limits(robot: Robot) -> None:
     """Patience covers rounds in which every slot takes the fleet's longest leg, plus the longest start."""
     limits, timing = robot.state.limits, _fleet_timing(robot)
     needed = MARGIN * _slots(robot) * (timing.longest_leg + SECONDS_PER_SLOT) + timing.longest_first_leg
+    if 0 < limits.patience < needed:
+        survey.note_change(robot)
     limits.patience = max(needed, robot.brief.fixed_patience or 0.0)
-    limits.round_time = max(ROUND_TIME_FACTOR * timing.longest_lap, SHORTEST_ROUND_TIME)
+    limits.round_time = max(ROUND_TIME_FACTOR * timing.longest_lap, survey.SHORTEST_ROUND_TIME)
 
 
 def raise_limits(robot: Robot, timing: Timing) -> bool:
@@ -83,6 +88,18 @@ def longest_stay(robot: Robot) -> float:
     if not robot.state.teams:
         return LONGEST_STAY
     return min(max(SHARE_OF_PATIENCE * robot.state.limits.patience, SHORTEST_STAY), LONGEST_STAY)
+
+
+def longest_between_syncs(robot: Robot) -> float:
+    """Seconds from the end of one sync with a team to the end of the next.
+
+    A record travels with the delay that it causes. Without this limit, the stays at all the teams on its way
+    would add up to more than the patience of those further on. Once robots are missing, it would help nobody.
+    """
+    if robot.state.attendance.alive:
+        return math.inf
+    stays = 1 + len(robot.brief.stations)
+    return ROUNDS_BETWEEN_SYNCS * survey.round_time(robot.state) + stays * longest_stay(robot)
 
 
 def longest_talk(robot: Robot) -> float:
@@ -104,13 +121,6 @@ def longest_talk_per_round(robot: Robot) -> float:
     slots, stations = _slots(robot), len(robot.brief.stations)
     syncs = slots + stations if robot.has_gossip else 1  # The first record comes unannounced.
     return MARGIN * slots * talk + syncs * (talk + longest_stay(robot))
-
-
-def usual_talk_per_round(robot: Robot) -> float:
-    link = robot.links.newest(robot.brief.teammates)
-    if link.is_instant:
-        return 0.0
-    return _slots(robot) * (MEETING_ROUND_TRIPS * link.round_trip + robot.last_stay)
 
 
 def _fleet_timing(robot: Robot) -> Timing:

@@ -1,7 +1,7 @@
 """A robot takes up a new task between two rounds or when it is stranded, or refuses it and says why.
 
 The task begins where the robot stands, and must allow the points that its teams use now: they can move only
-at a meeting, to which the robot has to come. A task with longer legs than the fleet is prepared to wait for
+at a meeting, to which the robot has to come. A task, which may take longer than the fleet is used to,
 is announced one round ahead. That word then spreads exactly one round before the delay that it explains.
 """
 
@@ -19,6 +19,7 @@ from robot_agent.planning.vocabulary import Vocabulary, compile_task
 from robot_agent.protocol.context import Context
 from robot_agent.protocol.data.gossip import Answer, Gossip, Order
 from robot_agent.protocol.data.ledger import AdoptedTask
+from robot_agent.protocol.meeting import survey
 from robot_agent.protocol.meeting.timing import raise_limits, timing_of
 from robot_agent.protocol.robot import Robot
 
@@ -58,7 +59,8 @@ def take_new_task(robot: Robot) -> bool:
         answer(robot, order, str(error))
         return False
 
-    if raise_limits(robot, timing_of(robot.brief, planner)):
+    needs_more_time = raise_limits(robot, timing_of(robot.brief, planner))
+    if survey.announce_task(robot, order.id) or needs_more_time:
         return False
     robot.ledger.task = adopted
     robot.planner = planner

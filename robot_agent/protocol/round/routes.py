@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from robot_agent.planning.plan import Anchor, Plan, split_steps
 from robot_agent.planning.planner import Edges, Position
-from robot_agent.protocol.meeting import fallback
+from robot_agent.protocol.meeting import fallback, survey
 from robot_agent.protocol.meeting.timing import raise_limits, timing_of_detour
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import blocks, execution, orders
@@ -172,6 +172,7 @@ class Routes:
         is_same = old and (plan.legs, plan.anchor, plan.lap) == (old.legs, old.anchor, old.lap)
         if not is_same or places != route.places or self._progress.step > 0:
             self._note_plan(plan, places)
+            survey.note_change(self._robot)
         route.plan, route.places = plan, places
         execution.restart_leg(self._state)
 

@@ -63,6 +63,8 @@ def describe_status(brief: AnyOutline, snapshot: Snapshot, folder: Path, speed: 
             f"{running}, in round {state.progress.round}",
             f"{_activity(brief, state)} since {began}",
         ]
+        if factor := state.pace.reported_slowness:
+            lines.append(f"driving takes {factor:.0f} times as long as the scenario states")
     else:
         lines = [f"{running}, a station at {brief.start}"]
     pulse = read_dated(folder / PULSE_FILE)
