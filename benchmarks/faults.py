@@ -1,6 +1,6 @@
-"""The fault figures of docs/figures.md. Name the parts to run: random, chains, loss, dead. By default, all.
+"""The fault figures of docs/figures.md. Name the parts to run: random, loss, dead. By default, all.
 
-With --share=0.2, a fifth of the random seeds.
+With --share=5, five times the random seeds.
 """
 
 import json
@@ -8,6 +8,8 @@ import math
 import multiprocessing
 import sys
 from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from random import Random
 
@@ -20,7 +22,7 @@ from rendezvous_sim.cli.campaigns import show_figures
 OUT = Path("runs/fault-figures")
 SHARE = next((float(word.split("=")[1]) for word in sys.argv if word.startswith("--share=")), 1.0)
 RECOVERY_TARGET = 5
-SIZES = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 25, 30, 35, 40, 45, 50]
+SIZES = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 20, 50]
 
 
 def trials(
@@ -54,26 +56,28 @@ def report(title: str, found: list[Trial]) -> list[Trial]:
     return found
 
 
+def groups() -> dict[str, list[tuple[Scenario, int]]]:
+    """Fleets, and the seeds of each: more for the small ones, whose runs cost less. They add up to 1,000."""
+    generated = [generate_scenario(size, n, speed_ratio=10 if n % 2 else 1) for n, size in enumerate(SIZES)]
+    long = [chain_scenario(30, n, ring=n >= 2, speed_ratio=10 if n % 2 else 1) for n in range(4)]
+    return {
+        "chains and rings of 30": [(fleet, 10) for fleet in long],
+        "twelve-robots": [(load_scenario("twelve-robots"), 80)],
+        "random fleets of 3 to 12": [(fleet, 27) for fleet in generated[:-2]],
+        "random fleets of 20 and 50": [(fleet, 5) for fleet in generated[-2:]],
+        "five-ring": [(load_scenario("five-ring"), 600)],
+    }
+
+
 def random_faults(pool: Executor) -> list[Trial]:
-    fleets = [generate_scenario(size, seed=n, speed_ratio=10 if n % 2 else 1) for n, size in enumerate(SIZES)]
-    found = report("five-ring", trials(pool, load_scenario("five-ring"), math.ceil(1000 * SHARE)))
-    found += report("twelve-robots", trials(pool, load_scenario("twelve-robots"), math.ceil(500 * SHARE)))
-    # More seeds for the small fleets, whose runs cost less.
-    runs = [
-        trials(pool, fleet, math.ceil(SHARE * (36 if n < 10 else 14)), first_seed=100 * n)
-        for n, fleet in enumerate(fleets)
-    ]
-    found += report("20 random fleets of 3 to 50 robots", [trial for run in runs for trial in run])
-    return report("all", found)
-
-
-def chains(pool: Executor) -> list[Trial]:
-    fleets = [chain_scenario(30, n, ring=n >= 2, speed_ratio=10 if n % 2 else 1) for n in range(4)]
-    return [
-        trial
-        for n, fleet in enumerate(fleets)
-        for trial in report(fleet.name, trials(pool, fleet, math.ceil(SHARE * 60), first_seed=100 * n))
-    ]
+    everything = []
+    for (title, fleets), objective in product(groups().items(), ("distance", "time")):
+        found = []
+        for n, (fleet, seeds) in enumerate(fleets):
+            first_seed = 100 * n + (10_000 if objective == "time" else 0)
+            found += trials(pool, replace(fleet, objective=objective), math.ceil(SHARE * seeds), first_seed)
+        everything += report(f"{title}, {objective}", found)
+    return report("all", everything)
 
 
 def steady_loss(pool: Executor) -> list[Trial]:
@@ -95,7 +99,7 @@ def dead_robot(pool: Executor) -> list[Trial]:
 
 
 if __name__ == "__main__":
-    parts = {"random": random_faults, "chains": chains, "loss": steady_loss, "dead": dead_robot}
+    parts = {"random": random_faults, "loss": steady_loss, "dead": dead_robot}
     chosen = [word for word in sys.argv[1:] if not word.startswith("--")]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
         everything = [trial for part in chosen or parts for trial in parts[part](workers)]
