@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 from typing import NamedTuple
@@ -19,11 +18,9 @@ from typing import NamedTuple
 from usage import peak_megabytes, simulated_agents
 
 from rendezvous_sim import Scenario, generate_scenario, load_scenario, run
-from rendezvous_sim.cli.starters import init
 from rendezvous_sim.trace import Entry
 
 FLEET_MAP = 1024
-BERLIN = Path(__file__).parents[2] / "shared" / "maps" / "movingai" / "Berlin_1_256.map"
 
 
 class Cost(NamedTuple):
@@ -92,16 +89,6 @@ def large_map() -> None:
     small, large = (partial(generate_scenario, 4, 1, locations=size) for size in (5000, 50_000))
     costs = (measure(each, in_process=True) for each in (small, large))
     compare("4 robots on 5,000 and 50,000 locations, 10 rounds", *costs, "seconds")
-    for name, make in {"50,000 locations": large, BERLIN.name: berlin}.items():
-        if make is large or BERLIN.exists():
-            print(f"  largest agent on {name}: {measure(make, rounds=2).agent_megabytes:.0f} MB", flush=True)
-
-
-def berlin() -> Scenario:
-    """The scenario that `rendezvous init` writes for it."""
-    with TemporaryDirectory() as folder:
-        init([str(BERLIN), "--out", f"{folder}/berlin.yaml"], standalone_mode=False)
-        return load_scenario(f"{folder}/berlin.yaml")
 
 
 def rounds() -> None:

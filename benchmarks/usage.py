@@ -1,8 +1,14 @@
-"""What processes use, as Linux tells it."""
+"""What processes use, as Linux tells it, and addresses for them."""
 
 import os
+import socket
 from contextlib import suppress
 from pathlib import Path
+
+
+def free_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def processor_seconds(pid: int) -> float:

@@ -9,7 +9,6 @@ on a disk. To measure another release, put its checkout on PYTHONPATH.
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -18,7 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from usage import children
+from usage import children, free_address
 
 from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.bundle import read_bundle
@@ -65,11 +64,6 @@ class Reading(NamedTuple):
     syncs: int
     edges: int
     metres_per_edge: float
-
-
-def free_address() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def take_reading(bundle: Path, tracer: int) -> Reading:
