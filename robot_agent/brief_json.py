@@ -28,13 +28,24 @@ def encode_brief(brief: AnyBrief) -> bytes:
 def decode_brief(data: bytes) -> Brief:
     fields = msgspec.json.decode(data, type=dict[str, Raw])
     stored = msgspec.json.decode(fields.pop("map", b"null"), type=_StoredMap)
-    numbers = np.fromstring(bytes(stored.edges).translate(None, b"[] \r\n"), sep=",")
-    source, target, length = numbers.reshape(-1, 3).T
-    edges = Edges(source.astype(np.int64), target.astype(np.int64), length.copy())
-    map_ = Map(stored.locations, edges, stored.coordinates)
+    map_ = Map(stored.locations, _read_edges(stored.edges), stored.coordinates)
     return msgspec.json.decode(
         msgspec.json.encode({**fields, "map": 0}), type=Brief, dec_hook=lambda *_: map_
     )
+
+
+def _read_edges(rows: Raw) -> Edges:
+    text = memoryview(rows)
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("]"))[:-1]
+    edges = Edges(np.empty(len(ends), np.int64), np.empty(len(ends), np.int64), np.empty(len(ends)))
+    begin = 0
+    for first in range(0, len(ends), ROWS_AT_ONCE):
+        end = ends[first : first + ROWS_AT_ONCE][-1]
+        numbers = np.fromstring(bytes(text[begin:end]).translate(None, b"[] \r\n").lstrip(b","), sep=",")
+        for column, values in zip(edges, numbers.reshape(-1, 3).T, strict=True):
+            column[first : first + ROWS_AT_ONCE] = values
+        begin = end
+    return edges
 
 
 def _store_map(map_: Map) -> _StoredMap:

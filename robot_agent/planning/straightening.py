@@ -30,7 +30,7 @@ class Straightener:
     """Locations are given by index."""
 
     def __init__(self, map_: Map, task: Task, lattice: Lattice | None) -> None:
-        self._positions = np.array([(*at, 0.0)[:3] for at in map_.coordinates])
+        self._positions = np.fromiter(((*at, 0.0)[:3] for at in map_.coordinates), (np.float64, 3))
         self._letters = np.array(task.location_letters)
         self._squares = _Squares(map_, self._positions, lattice) if lattice and task.may_stay else None
 

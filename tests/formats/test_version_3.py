@@ -10,8 +10,10 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from rendezvous_sim import load_scenario, verify
+from robot_agent import brief_json
 from robot_agent.mail import Mailbox
 from robot_agent.protocol.data.ledger import decode_ledger
 from robot_agent.protocol.events import Move, Started, TimerFired
@@ -72,3 +74,12 @@ def test_a_robot_goes_on_with_its_lap_and_its_outbox(samples):
     (published,) = events(notes_of(commands), "publish")
     assert (published["id"], published["topic"], Move(8, "dock") in commands) == ("cart/1", "notes", True)
     assert Mailbox(samples / "robot").publish("notes", b"") == "cart/2"
+
+
+@pytest.mark.parametrize("edges", [0, 1, 4, 5])
+def test_a_brief_reads_back_however_its_edges_fall_into_batches(samples, monkeypatch, edges):
+    monkeypatch.setattr(brief_json, "ROWS_AT_ONCE", 2)
+    whole = read_bundle(samples / "robot").brief
+    brief = replace(whole, map=whole.map.without_edges(range(edges, len(whole.map.edges.source))))
+    assert len(brief.map.edges.source) == edges
+    assert brief_json.decode_brief(brief_json.encode_brief(brief)) == brief

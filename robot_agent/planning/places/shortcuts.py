@@ -193,11 +193,12 @@ class Shortcuts:
 
     @cached_property
     def _background(self) -> Matrix:
-        """The edges that leave the background's locations, in every copy. A named place has none."""
+        """The edges that leave the background's locations, in every copy. All others are infinite."""
         terrain, size, last = self._terrain, self._size, self._terrain.counted - 1
         source, target, length = self._edges
-        keep = terrain.background[source] & terrain.allowed[target]
-        source, target, length = source[keep], target[keep], length[keep]
+        length = np.where(terrain.background[source] & terrain.allowed[target], length, np.inf)
+        if last == 0:  # Copies of a large map's edges would set a robot's peak memory.
+            return adjacency(size, source, target, length)
         parts = [Edges(source + last * size, target + last * size, length)]
         for copy in range(last):
             onward = copy + terrain.background[target]
