@@ -9,6 +9,8 @@ from contextlib import closing, suppress
 import pytest
 
 from robot_agent.errors import InputError
+from robot_agent.protocol.state import Progress, State
+from robot_agent.protocol.stored_state import encode_state
 from robot_agent.runtime import launch
 from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.status import last_stop
@@ -160,3 +162,11 @@ def test_a_warning_is_marked_once_the_robot_moves_on_and_forgotten_at_a_restart(
         assert status_of(robot).splitlines()[-1].startswith("it has moved on since its last warning")
         LastWarning(robot)
         assert "no Nav2" not in status_of(robot)
+
+
+def test_slow_driving_is_shown(robot):
+    state = State(Progress("a"))
+    state.pace.reported_slowness = 20.0
+    with closing(Store(robot, read_bundle(robot).digest)) as store:
+        store.save(encode_state(state), [])
+    assert "driving takes 20 times as long as the scenario states" in status_of(robot)
