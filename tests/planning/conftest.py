@@ -1,6 +1,8 @@
+import math
+
 import pytest
 
-from robot_agent.planning.laps import legs
+from robot_agent.planning.laps import component
 from robot_agent.planning.places import terrain
 
 
@@ -18,4 +20,4 @@ def method(request, monkeypatch):
         monkeypatch.setattr(terrain, "SHORTCUTS_PER_EDGE", 10**6)
         monkeypatch.setattr(terrain, "SEARCHES_PER_PRODUCT", 10**6)
     if "A*" in request.param:
-        monkeypatch.setattr(legs, "MOST_SEARCH_WORK", 0)
+        monkeypatch.setattr(component, "search_work", lambda *_: math.inf)
