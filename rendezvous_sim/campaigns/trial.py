@@ -75,14 +75,39 @@ class Bench:
     def random_faults(self, seed: int) -> list[Fault]:
         round_time, targets = self.healthy_round_time(), self.block_targets()
         faults = random_faults(self.scenario.agents, round_time, seed) + random_throttle(round_time, seed)
-        return [*filter(self._leaves_a_team, faults), *random_blocks(targets, round_time, seed)]
+        faults = [fault for fault in faults if self._leaves_a_team(self._killed_by([fault]))]
+        with_blocks = [*faults, *random_blocks(targets, round_time, seed)]
+        lost = self._killed_by(faults) | self._walled_in_by(with_blocks, seed, round_time)
+        return with_blocks if self._leaves_a_team(lost) else faults
 
-    def _leaves_a_team(self, fault: Fault) -> bool:
-        """No protocol can recover from the loss of a robot without which no team can meet."""
-        if not isinstance(fault, Crash) or fault.end < math.inf or fault.robot in self.scenario.stations:
-            return True
-        lost = {fault.robot, *(order.robot for order in self.scenario.orders if order.task is None)}
-        return any(len(set(team.robots) - lost) > 1 for team in self.scenario.teams.values())
+    def _leaves_a_team(self, lost: set[str]) -> bool:
+        """No protocol can recover from the loss of robots without which no team can meet."""
+        gone = lost.union(order.robot for order in self.scenario.orders if order.task is None)
+        return not lost or any(len(set(team.robots) - gone) > 1 for team in self.scenario.teams.values())
+
+    def _killed_by(self, faults: list[Fault]) -> set[str]:
+        crashes = (fault for fault in faults if isinstance(fault, Crash) and fault.end == math.inf)
+        return {crash.robot for crash in crashes} & self.scenario.robots.keys()
+
+    def _walled_in_by(self, faults: list[Fault], seed: int, round_time: float) -> set[str]:
+        """The robots that stand at a location when every edge from it is blocked for good."""
+        shut = {
+            frozenset(fault.edge) for fault in faults if isinstance(fault, Block) and fault.end == math.inf
+        }
+        if not shut:
+            return set()
+        last = max(fault.start if fault.end == math.inf else fault.end for fault in faults)
+        history = History(self.scenario)
+        self.simulate(Conditions(seed, faults, until=last + round_time), history.add)
+        return {
+            robot
+            for robot, track in history.tracks.items()
+            if all(
+                frozenset(edge) in shut
+                for edge in self.scenario.robots[robot].site.edges
+                if edge[0] == track.at
+            )
+        }
 
     @cached_property
     def _healthy(self) -> tuple[History, dict[int, float]]:

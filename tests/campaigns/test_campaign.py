@@ -7,8 +7,9 @@ from distributed import LocalCluster
 
 from rendezvous_sim import campaign, generate_scenario, load_scenario
 from rendezvous_sim.campaigns import campaign as campaigns
+from rendezvous_sim.campaigns import trial
 from rendezvous_sim.campaigns.trial import Bench
-from rendezvous_sim.scenario.faults import Crash, load_faults
+from rendezvous_sim.scenario.faults import Block, Crash, load_faults
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Send
 from robot_agent.protocol.meeting import agreement
@@ -169,3 +170,17 @@ def test_random_faults_never_take_the_robot_without_which_no_team_can_meet():
 
     assert lost(scenario_from(PAIR)) == set()
     assert lost(load_scenario("one-side-only")) == {"r1", "r3"}
+
+
+def test_no_seed_walls_in_the_robots_without_which_no_team_can_meet(monkeypatch):
+    ring = PAIR.replace("[near, far]]", "[near, far], [a, far], [b, far]]").replace(", first: far", "")
+    bench = Bench(scenario_from(ring))
+    monkeypatch.setattr(trial, "random_faults", lambda *_: [])
+    monkeypatch.setattr(trial, "random_throttle", lambda *_: [])
+
+    def kept(start):
+        blocks = [Block(edge=("near", end), start=start) for end in ("a", "b", "far")]
+        monkeypatch.setattr(trial, "random_blocks", lambda *_: blocks)
+        return bench.random_faults(0) == blocks
+
+    assert (kept(start=12.0), kept(start=7.0)) == (False, True)  # They drive to `near`, and away from it.
