@@ -52,6 +52,8 @@ class _Life:
 
     agent: str
     booted_at: float
+    now: float = 0.0
+    """By its own clock. A timer may ring a rounding error early, and the clock must not go back."""
     timer: float | None = None
     is_over: bool = False
 
@@ -152,7 +154,8 @@ class Lockstep:
             return
         # Each life has a clock of its own, so nothing can come to rely on clocks that agree.
         robot, age = life.agent, self._clock.now - life.booted_at
-        commands = self._fleet.step(robot, age if age > local_time else local_time, event)
+        life.now = max(life.now, age, local_time)
+        commands = self._fleet.step(robot, life.now, event)
         if robot in self._doomed and {Save, Send} <= set(map(type, commands)):
             crash = self._doomed.pop(robot)
             self._obey(life, commands[: crash.after])
