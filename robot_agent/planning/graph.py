@@ -98,6 +98,14 @@ def matching_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     return np.arange(len(left)).repeat(counts), order[positions]
 
 
+def nodes_up_to(node: int, previous: NDArray[np.int32]) -> list[int]:
+    """Return the way to `node` in a search's tree, with both its ends. `previous` is negative at a root."""
+    nodes = [node]
+    while (before := previous.item(nodes[-1])) >= 0:
+        nodes.append(before)
+    return nodes[::-1]
+
+
 class Tree:
     """The shortest ways from the nearest of `origins` to every node: Dijkstra's algorithm."""
 
@@ -111,10 +119,8 @@ class Tree:
 
     def way_to(self, node: int) -> list[int]:
         """Return the edges that lead there."""
-        nodes = [node]
-        while (before := self.previous.item(nodes[-1])) >= 0:
-            nodes.append(before)
-        way = np.array(nodes[::-1])
+        nodes = nodes_up_to(node, self.previous)
+        way = np.array(nodes)
         edges: list[int] = self._graph.edges_between(way[:-1], way[1:]).tolist()
         return edges
 

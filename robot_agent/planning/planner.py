@@ -108,7 +108,7 @@ class Planner:
         apart, zones = self._index[location], Zones(self.task, self._runs, self._start, self._condition)
         product, _ = zones.product(self.map.edges, apart)
         elsewhere = product.graph.with_edges(product.locations_of(product.graph.target) != apart)
-        return not elsewhere.accepting_components((1 << self._runs.mark_count) - 1)
+        return not elsewhere.accepts((1 << self._runs.mark_count) - 1)
 
     def position(self, plan: Plan, leg: int, step: int) -> Position:
         """Where `step` steps of `leg` have led. The leg after the last stands for the end of the round."""

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.sparse.csgraph import dijkstra
 
-from robot_agent.planning.graph import Adjacency, Edges, Floats
+from robot_agent.planning.graph import Adjacency, Edges, Floats, nodes_up_to
 from robot_agent.planning.model import Map, Outset, Task
 from robot_agent.planning.ordering.monitors import Monitor, Word
 from robot_agent.planning.places.product import steps_on
@@ -114,10 +114,8 @@ class Sites:
 
     def _word(self, source: int, target: int) -> Word:
         """What is read on the way. The harmless sites that it only passes count as background."""
-        nodes = [target]
-        while (before := self._previous.item(source, nodes[-1])) >= 0:
-            nodes.append(before)
-        way, word = np.array(nodes[::-1]), []
+        nodes = nodes_up_to(target, self._previous[source])
+        way, word = np.array(nodes), []
         steps = self._ways.edges_between(way[:-1], way[1:]) % len(self._steps.reads)
         for site, reads in zip(way[1:].tolist(), self._steps.reads[steps].tolist(), strict=True):
             background = self._backgrounds[site]

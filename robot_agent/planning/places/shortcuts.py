@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
-from robot_agent.planning.graph import Edges, Floats, Ints, Mask, Matrix, adjacency, with_entries
+from robot_agent.planning.graph import Edges, Floats, Ints, Mask, Matrix, adjacency, nodes_up_to, with_entries
 from robot_agent.planning.places.terrain import Terrain
 
 Pairs = Collection[tuple[int, int]]
@@ -34,10 +34,8 @@ class Search:
 
     def way_to(self, node: int) -> list[int]:
         """The locations after the origin. One comes twice where only the automaton moves."""
-        nodes = [node]
-        while (before := self.previous.item(nodes[-1])) >= 0:
-            nodes.append(before)
-        return [node % self.locations for node in reversed(nodes)]
+        nodes = nodes_up_to(node, self.previous)
+        return [node % self.locations for node in nodes]
 
     def steps_to(self, nodes: Sequence[int]) -> dict[int, int]:
         """Return the number of steps to each of `nodes`, and to every node on the way."""
