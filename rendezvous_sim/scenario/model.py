@@ -32,6 +32,8 @@ class RobotSpec:
     collects: tuple[str, ...] = ()
     modes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     actions: dict[str, Action] = field(default_factory=dict)
+    soft_tasks: tuple[Formula, ...] = ()
+    """What it should also do if it can, the most wanted first."""
 
     @property
     def radius(self) -> float:
@@ -170,7 +172,10 @@ class Scenario:
                 name: {"start": robot.start, "task": str(robot.task), "speed": robot.speed}
                 | ({} if robot.site is self.site else {"map": robot.site.as_document()})
                 | _given(
-                    collects=robot.collects, modes=robot.modes, actions=msgspec.to_builtins(robot.actions)
+                    soft_task=[str(each) for each in robot.soft_tasks],
+                    collects=robot.collects,
+                    modes=robot.modes,
+                    actions=msgspec.to_builtins(robot.actions),
                 )
                 for name, robot in self.robots.items()
             },

@@ -1,7 +1,7 @@
 """Read the `robots` section of a scenario."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from rendezvous_sim.scenario.maps.draft import spell
 from rendezvous_sim.scenario.model import RobotSpec
@@ -38,7 +38,8 @@ def read_formula(node: Node, what: str, site: Site, names: Collection[str], warn
 
 
 def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> RobotSpec:
-    fields = node.fields(f"robot {name}", ["start", "task"], ["speed", "map", "collects", "modes", "actions"])
+    optional = ["soft_task", "speed", "map", "collects", "modes", "actions"]
+    fields = node.fields(f"robot {name}", ["start", "task"], optional)
     site = read_robot_site(fields["map"], shared) if "map" in fields else shared
     places = site.locations.keys() | site.labels.keys()
     modes = _read_modes(fields["modes"], places) if "modes" in fields else {}
@@ -46,18 +47,19 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
     actions = _read_actions(fields["actions"], site, modes, states, warnings) if "actions" in fields else {}
     listed = fields["collects"].items("collects", example="[shed]") if "collects" in fields else []
     collects = [item.one_of(places, "location or label") for item in listed]
-    task = read_formula(fields["task"], f"the task of {name}", site, states.union(actions), warnings)
+    names = states.union(actions)
+
+    def read_task(node: Node, what: str) -> Formula:
+        formula = read_formula(node, f"{what} of {name}", site, names, warnings)
+        if site is not shared:
+            absent = (atom for atom in sorted(formula.atoms()) if site.labels.get(atom) == ())
+            warnings.extend(f"{node.where}: {atom!r} is not on the map of {name}" for atom in absent)
+        return formula
+
+    task = read_task(fields["task"], "the task")
+    soft_tasks = tuple(read_task(item, what) for what, item in _soft_task_nodes(fields.get("soft_task")))
     if site is not shared:
-        absent = (atom for atom in sorted(task.atoms()) if site.labels.get(atom) == ())
-        warnings += (f"{fields['task'].where}: {atom!r} is not on the map of {name}" for atom in absent)
-        for place in (
-            each for each in site.locations if each not in site.unnamed and each in shared.locations
-        ):
-            if math.dist(site.locations[place][:2], shared.locations[place][:2]) > SAME_PLACE:
-                warnings.append(
-                    f"{fields['map'].where}: {place!r} is at {spell(site.locations[place])} for {name} "
-                    f"but at {spell(shared.locations[place])} on the shared map; one name counts as one place"
-                )
+        warnings += (f"{fields['map'].where}: {doubt}" for doubt in _moved_places(name, site, shared))
     return RobotSpec(
         start=site.location(fields["start"], shared),
         task=task,
@@ -67,7 +69,28 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
         collects=tuple(dict.fromkeys(place for each in collects for place in site.labels.get(each, [each]))),
         modes=modes,
         actions=actions,
+        soft_tasks=soft_tasks,
     )
+
+
+def _soft_task_nodes(node: Node | None) -> list[tuple[str, Node]]:
+    """Return each formula under `soft_task`, after what to call it in a message."""
+    if node is None or node.is_blank():
+        return []
+    if isinstance(node.value, list):
+        return [(f"soft task {number}", item) for number, item in enumerate(node.value, start=1)]
+    return [("the soft task", node)]
+
+
+def _moved_places(robot: str, site: Site, shared: Site) -> Iterator[str]:
+    for place, position in site.locations.items():
+        if place in site.unnamed or place not in shared.locations:
+            continue
+        if math.dist(position[:2], shared.locations[place][:2]) > SAME_PLACE:
+            yield (
+                f"{place!r} is at {spell(position)} for {robot} "
+                f"but at {spell(shared.locations[place])} on the shared map; one name counts as one place"
+            )
 
 
 def _read_modes(node: Node, places: Collection[str]) -> dict[str, tuple[str, ...]]:
