@@ -66,6 +66,8 @@ def holds(
                 return ~until(~right, ~left & ~right)
             case "R", [left, right]:
                 return ~until(~left, ~right)
+            case "M", [left, right]:
+                return until(right, left & right)
         raise AssertionError(formula.op)
 
     return bool(truth(task)[0])

@@ -12,6 +12,7 @@ from robot_agent.logic.formula import Formula
 from robot_agent.logic.linter import lint
 from robot_agent.logic.parser import parse
 from robot_agent.logic.satisfiability import is_satisfiable
+from robot_agent.logic.start_only import start_only_warnings
 from robot_agent.logic.translation import translate
 
-__all__ = ["Automaton", "Formula", "is_satisfiable", "lint", "parse", "translate"]
+__all__ = ["Automaton", "Formula", "is_satisfiable", "lint", "parse", "start_only_warnings", "translate"]

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 CONSTANTS = ("true", "false")
 PREFIXES = ("!", "X", "F", "G")
-UNTILS = ("U", "W", "R")
+UNTILS = ("U", "W", "R", "M")
 ARROWS = ("->", "<->")
+TEMPORAL = ("X", "F", "G", *UNTILS)
 
 # What a name may hold without quotes. Listing the exceptions lets in every script, with its accents.
 WORD = r"""(?:[^-\s()\[\]<>=!~&|"'□◇◊○∧∨¬→↔]|-(?!>))+"""  # noqa: RUF001
@@ -33,6 +34,10 @@ class Formula:
     def uses_next(self) -> bool:
         """Tell whether `X` occurs, so that repeating a letter may change the formula's truth."""
         return self.op == "X" or any(arg.uses_next() for arg in self.args)
+
+    def is_temporal(self) -> bool:
+        """Tell whether the formula speaks of more than one instant."""
+        return self.op in TEMPORAL or any(arg.is_temporal() for arg in self.args)
 
     def __str__(self) -> str:
         if self.op == "atom":

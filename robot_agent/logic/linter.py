@@ -5,12 +5,13 @@ give `& | -> <->` one rank and group every chain to the left; some let `G` and `
 `G a -> F b` is read alike everywhere, but is nearly always meant as `G (a -> F b)`.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from robot_agent.logic.formula import ARROWS, CONSTANTS, PREFIXES, UNTILS
-from robot_agent.logic.parser import BINDING, parse
-from robot_agent.logic.tokens import point_at, tokenize
+from robot_agent.logic.parser import BINDING, read
+from robot_agent.logic.prefix import SHORT_CONSTANTS
+from robot_agent.logic.tokens import Token, point_at
 
 
 def lint(text: str, names: Collection[str]) -> list[str]:
@@ -21,10 +22,34 @@ def lint(text: str, names: Collection[str]) -> list[str]:
       a || b && c
              ^
     """
-    parse(text, names)
+    _, tokens, is_prefix = read(text, names)
+    doubts = _prefix_doubts(text, tokens, names) if is_prefix else _infix_doubts(tokens, names)
     warnings: dict[str, str] = {}
+    for token, doubt in doubts:
+        if doubt not in warnings:
+            warnings[doubt] = point_at(text, token.position, doubt)
+    return list(warnings.values())
+
+
+def _prefix_doubts(text: str, tokens: list[Token], names: Collection[str]) -> Iterator[tuple[Token, str]]:
+    """Prefix notation leaves no doubt about grouping, only about names that are also constants."""
+    for token in tokens:
+        if token.op in CONSTANTS:
+            written = token.op if text.startswith(token.op, token.position) else text[token.position]
+            if written in names:
+                yield token, _as_constant(written)
+        elif token.name in SHORT_CONSTANTS and text[token.position] == token.name:
+            cure = f"put it in quotes, or write {SHORT_CONSTANTS[token.name]} for the constant"
+            yield token, f"{token.name} is read as the name here; {cure}"
+
+
+def _as_constant(word: str) -> str:
+    return f"{word} is read as the constant here; for the name, write '{word}' in quotes"
+
+
+def _infix_doubts(tokens: list[Token], names: Collection[str]) -> Iterator[tuple[Token, str]]:
     groups = [_Group()]
-    for token in tokenize(text, names):
+    for token in tokens:
         group = groups[-1]
         if token.op == "(":
             groups.append(_Group())
@@ -33,16 +58,12 @@ def lint(text: str, names: Collection[str]) -> list[str]:
         elif token.op == ",":
             groups[-1] = _Group()
         elif token.op in CONSTANTS and token.op in names:
-            doubt = f"{token.op} is read as the constant here; for the name, write '{token.op}' in quotes"
-            warnings.setdefault(doubt, point_at(text, token.position, doubt))
+            yield token, _as_constant(token.op)
         elif token.op in PREFIXES:
             group.prefixes += token.op
         elif token.op in BINDING:
-            for doubt in group.doubts(token.op):
-                if doubt not in warnings:
-                    warnings[doubt] = point_at(text, token.position, doubt)
+            yield from ((token, doubt) for doubt in group.doubts(token.op))
             group.advance(token.op)
-    return list(warnings.values())
 
 
 @dataclass

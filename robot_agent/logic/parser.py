@@ -1,7 +1,10 @@
 """Build a task's tree from its tokens, by precedence climbing.
 
-Grouping is Spot's. From tightest to loosest: the prefixes; `U W R`; `&`; `|`; `->` and `<->`. Chains of `&`
-or of `|` become one node, and all other chains group to the right.
+Grouping is Spot's. From tightest to loosest: the prefixes; `U W R M`; `&`; `xor`; `|`; `->` and `<->`.
+Chains of `&` or of `|` become one node, and all other chains group to the right. `a xor b` is short for
+`!(a <-> b)`.
+
+Only a text that is no infix formula is tried as prefix notation, so that no text has two meanings.
 
 Everything downstream recurses on the tree, so its depth is limited here, once.
 """
@@ -12,10 +15,11 @@ from typing import NamedTuple
 from robot_agent.errors import InputError
 from robot_agent.logic.formula import CONSTANTS, PREFIXES, Formula
 from robot_agent.logic.patterns import PATTERNS, expand
+from robot_agent.logic.prefix import NotPrefixError, tokenize_prefix
 from robot_agent.logic.tokens import MAX_DEPTH, Token, error_at, tokenize
 
-BINDING = {"->": 1, "<->": 1, "|": 2, "&": 3, "U": 4, "W": 4, "R": 4}
-_PREFIX_BINDING = 5
+BINDING = {"->": 1, "<->": 1, "|": 2, "xor": 3, "&": 4, "U": 5, "W": 5, "R": 5, "M": 5}
+_PREFIX_BINDING = 6
 _TOO_DEEP = f"the task is nested more than {MAX_DEPTH} levels deep"
 
 
@@ -24,13 +28,31 @@ def parse(text: str, names: Collection[str]) -> Formula:
 
     >>> print(parse("GFa & Xunloaded -> ~Goal", ["a", "unloaded", "Goal"]))
     (G F a & X unloaded) -> !Goal
+    >>> print(parse("G i a F Goal", ["a", "Goal"]))
+    G (a -> F Goal)
     """
+    return read(text, names).formula
+
+
+class Reading(NamedTuple):
+    formula: Formula
+    tokens: list[Token]
+    is_prefix: bool
+
+
+def read(text: str, names: Collection[str]) -> Reading:
+    """As `parse`, for those who also want to know how the task was written."""
     if not text.strip():
         raise InputError("the task is empty; write 'true' for a robot that only has to meet its teams")
-    parser = _Parser(text, tokenize(text, names))
-    tree = parser.expression(binding=0, nesting=0)
-    parser.close(None)
-    return tree.formula
+    try:
+        tokens = tokenize(text, names)
+        return Reading(_Parser(text, tokens).infix_task(), tokens, is_prefix=False)
+    except InputError as as_infix:
+        try:
+            tokens = tokenize_prefix(text, names)
+        except NotPrefixError:
+            raise as_infix from None
+    return Reading(_Parser(text, tokens).prefix_task(), tokens, is_prefix=True)
 
 
 class _Tree(NamedTuple):
@@ -42,6 +64,22 @@ class _Parser:
     def __init__(self, text: str, tokens: list[Token]) -> None:
         self.text = text
         self.ahead = tokens[::-1]
+
+    def infix_task(self) -> Formula:
+        tree = self.expression(binding=0, nesting=0)
+        self.close(None)
+        return tree.formula
+
+    def prefix_task(self) -> Formula:
+        """From the last token to the first, each operator finds its operands on top of a stack."""
+        stack: list[_Tree] = []
+        for token in self.ahead:
+            if token.op in ("atom", *CONSTANTS):
+                stack.append(_Tree(Formula(token.op, name=token.name), 0))
+            else:
+                operands = [stack.pop()] if token.op in PREFIXES else [stack.pop(), stack.pop()]
+                stack.append(self.node(token, operands))
+        return stack.pop().formula
 
     def expression(self, binding: int, nesting: int) -> _Tree:
         """Read on while the operators bind at least as tightly as `binding`."""
@@ -96,6 +134,8 @@ class _Parser:
             raise self.error(token, "this ')' closes nothing")
 
     def node(self, token: Token, operands: list[_Tree]) -> _Tree:
+        if token.op == "xor":
+            return self.node(token._replace(op="!"), [self.node(token._replace(op="<->"), operands)])
         args: list[Formula] = []
         depth = 0
         for formula, below in operands:

@@ -144,6 +144,8 @@ class _Terms:
                 return self.until("W", *yes), self.until("U", no[1], self.join("&", no))
             case "R":
                 return self.until("W", yes[1], self.join("&", yes)), self.until("U", *no)
+            case "M":
+                return self.until("U", yes[1], self.join("&", yes)), self.until("W", *no)
         raise ValueError(f"unknown operator {formula.op!r}")
 
     def make(self, op: str, args: tuple[Term, ...] = (), letters: int = 0) -> Term:

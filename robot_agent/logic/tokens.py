@@ -35,12 +35,12 @@ _SPELLINGS = {
     "F": "<> ◇ ◊",
     "X": "○",
 }
-_SYMBOLS = {symbol: op for op, symbols in _SPELLINGS.items() for symbol in symbols.split()}
-_INFIX_WORDS = {"U": "U", "W": "W", "R": "R", "V": "R"}
+SYMBOLS = {symbol: op for op, symbols in _SPELLINGS.items() for symbol in symbols.split()}
+INFIX_WORDS = {"U": "U", "W": "W", "R": "R", "V": "R", "M": "M", "xor": "xor", "^": "xor", "⊕": "xor"}
 _PIECE, _PIECE_IN_PATTERN = (
     re.compile(
         rf"""(?P<pattern>(?i:{"|".join(PATTERNS).replace("_", "[-_ ]?")}))(?=\s*\()"""
-        rf"""|(?P<symbol>{"|".join(map(re.escape, _SYMBOLS))}{comma})|(?P<word>{word})"""
+        rf"""|(?P<symbol>{"|".join(map(re.escape, SYMBOLS))}{comma})|(?P<word>{word})"""
         r"""|(?P<quoted>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|(?P<stray>\S)""",
         re.DOTALL,
     )
@@ -62,6 +62,7 @@ _MEANT = {
     r"eventually$|finally$|[♢⋄⬦]": "F",
     r"next$|[◯∘]": "X",
     r"until$": "U",
+    r"xor$|.*[\^⊕]": " xor ",
     r"[“”„\u2018\u2019]": '"',
 }
 """What to write for a word that begins like this, and is no name."""
@@ -72,40 +73,30 @@ class UnknownNameError(InputError):
 
 
 class Token(NamedTuple):
-    op: str  # an operator of Formula, a bracket, a comma, "pattern" or "end"
+    op: str  # an operator of Formula, a bracket, a comma, "xor", "pattern" or "end"
     position: int
     name: str = ""
 
 
 def tokenize(text: str, names: Collection[str]) -> list[Token]:
     """Return the tokens of `text`, the last of which is "end"."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the task has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
-    pieces = list(_pieces(text))
-    for piece in pieces:
-        if stray := piece["stray"]:
-            raise error_at(text, piece.start(), _STRAYS.get(stray, f"unexpected {stray!r}"))
-
-    known = _Names(names)
+    pieces, known = split_into_pieces(text), Names(names)
     tokens: list[Token] = []
     for piece, following in zip(pieces, [*pieces[1:], None], strict=False):
         word, start = piece[0], piece.start()
         after_operand = bool(tokens) and tokens[-1].op in ("atom", ")", *CONSTANTS)
         if piece["symbol"]:
-            tokens.append(Token(_SYMBOLS.get(word, word), start))
+            tokens.append(Token(SYMBOLS.get(word, word), start))
         elif piece["pattern"]:
             tokens.append(Token("pattern", start, _PATTERN_NAMES[re.sub("[-_ ]", "", word.casefold())]))
         elif piece["quoted"]:
-            name = re.sub(r"""\\(["'\\])""", r"\1", word[1:-1])
-            if (found := known.find(name)) is None:
-                raise _unknown(text, start, name, known)
-            tokens.append(Token("atom", start, found))
-        elif word in _INFIX_WORDS and (after_operand or word not in known):
-            tokens.append(Token(_INFIX_WORDS[word], start))
+            tokens += read_operand(piece, known)
+        elif word in INFIX_WORDS and (after_operand or word not in known):
+            tokens.append(Token(INFIX_WORDS[word], start))
         elif not word.strip("GFX") and (
             _starts_operand(following, known) or not (word in known or word[-1] in known)
         ):
-            tokens += _operators(word, start)
+            tokens += joined_operators(word, start)
         elif after_operand:
             raise error_at(
                 text,
@@ -117,8 +108,30 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
                 text, start, f"unknown pattern {word[:40]!r}{_respell(word) or suggest(word, PATTERNS)}"
             )
         else:
-            tokens += _split(text, start, word, known)
+            tokens += read_operand(piece, known)
     return [*tokens, Token("end", len(text.rstrip()))]
+
+
+def split_into_pieces(text: str) -> list[re.Match[str]]:
+    """Return the pieces of `text`. Each matches one of the groups pattern, symbol, word and quoted."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the task has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+    pieces = list(_pieces(text))
+    for piece in pieces:
+        if stray := piece["stray"]:
+            raise error_at(text, piece.start(), _STRAYS.get(stray, f"unexpected {stray!r}"))
+    return pieces
+
+
+def read_operand(piece: re.Match[str], known: "Names") -> list[Token]:
+    """Return the name or constant in a word or in quotes, after any operators that are joined to it."""
+    text, start = piece.string, piece.start()
+    if not piece["quoted"]:
+        return _split(text, start, piece[0], known)
+    name = re.sub(r"""\\(["'\\])""", r"\1", piece[0][1:-1])
+    if (found := known.find(name)) is None:
+        raise _unknown(text, start, name, known)
+    return [Token("atom", start, found)]
 
 
 def _pieces(text: str) -> Iterator[re.Match[str]]:
@@ -132,7 +145,7 @@ def _pieces(text: str) -> Iterator[re.Match[str]]:
         position, after_pattern = piece.end(), bool(piece["pattern"])
 
 
-class _Names:
+class Names:
     """Editors differ in whether an accent is a character of its own. An exact match still comes first."""
 
     def __init__(self, names: Collection[str]) -> None:
@@ -152,28 +165,28 @@ class _Names:
         return {unicodedata.normalize("NFC", name): name for name in accented}
 
 
-def _starts_operand(piece: re.Match[str] | None, known: _Names) -> bool:
+def _starts_operand(piece: re.Match[str] | None, known: Names) -> bool:
     if piece is None:
         return False
     if piece["symbol"]:
-        return _SYMBOLS.get(piece[0]) in ("(", *PREFIXES)
-    return piece[0] not in _INFIX_WORDS or piece[0] in known
+        return SYMBOLS.get(piece[0]) in ("(", *PREFIXES)
+    return piece[0] not in INFIX_WORDS or piece[0] in known
 
 
-def _operators(letters: str, start: int) -> Iterator[Token]:
+def joined_operators(letters: str, start: int) -> Iterator[Token]:
     return (Token(letter, start + offset) for offset, letter in enumerate(letters))
 
 
-def _split(text: str, start: int, word: str, known: _Names) -> list[Token]:
+def _split(text: str, start: int, word: str, known: Names) -> list[Token]:
     """Read a word as the fewest operators that leave a name or a constant."""
     most = min(len(word) - len(word.lstrip("GFX")), MAX_DEPTH)
     for cut in range(most + 1):
         rest = word[cut:]
         name = known.find(rest)
         if rest in CONSTANTS or (name is None and rest.lower() in CONSTANTS):
-            return [*_operators(word[:cut], start), Token(rest.lower(), start + cut)]
+            return [*joined_operators(word[:cut], start), Token(rest.lower(), start + cut)]
         if name is not None:
-            return [*_operators(word[:cut], start), Token("atom", start + cut, name)]
+            return [*joined_operators(word[:cut], start), Token("atom", start + cut, name)]
     # Blame the part that most resembles a name: all of `Gaol`, but only the end of `GFdok`.
     cut = max(range(min(most, 3) + 1), key=lambda cut: _likeness(word[cut:], known.all))
     raise _unknown(text, start + cut, word[cut:], known)
@@ -184,7 +197,7 @@ def _likeness(word: str, names: Collection[str]) -> float:
     return 0 if found is None else SequenceMatcher(None, word.casefold(), found.casefold()).ratio()
 
 
-def _unknown(text: str, position: int, name: str, known: _Names) -> InputError:
+def _unknown(text: str, position: int, name: str, known: Names) -> InputError:
     unquoted = [each for each in known.all if len(each) > len(name) and text.startswith(each, position)]
     if unquoted:
         hint = f"; put the name {max(unquoted, key=len)!r} in quotes"

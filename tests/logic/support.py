@@ -12,7 +12,7 @@ each_translator = pytest.mark.parametrize("translator", ["builtin", pytest.param
 
 _SPOT_NAMES = {
     **{"true": "tt", "false": "ff", "!": "Not", "&": "And", "|": "Or", "->": "Implies", "<->": "Equiv"},
-    **{op: op for op in "XFGUWR"},
+    **{op: op for op in "XFGUWRM"},
 }
 
 
@@ -55,8 +55,8 @@ def to_spot(formula):
 def from_spot(formula):
     if formula.kindstr() == "ap":
         return Formula("atom", name=formula.ap_name())
-    if formula.kindstr() in ("M", "Xor"):
-        return from_spot(formula.unabbreviate("M^"))
+    if formula.kindstr() == "Xor":
+        return from_spot(formula.unabbreviate("^"))
     # The strong next differs from X only on finite words.
     op = {name: op for op, name in _SPOT_NAMES.items()}[formula.kindstr().removeprefix("strong_")]
     return Formula(op, tuple(map(from_spot, formula)))
@@ -115,6 +115,7 @@ def holds(formula, prefix, lap):
             "U": lambda: until(*args, weak=False),
             "W": lambda: until(*args, weak=True),
             "R": lambda: until(args[1], list(map(all, both)), weak=True),
+            "M": lambda: until(args[1], list(map(all, both)), weak=False),
         }[node.op]()
 
     return truth(formula)[0]

@@ -84,7 +84,7 @@ def test_printing_reads_back_whatever_the_names():
         ("F bay-3", "did you mean 'bay-2'?", 2),
         ("F 0", "unknown name '0'", 2),
         ("G loc=0", "cannot compare values", 5),
-        ("& a b", "expected an operator", 4),
+        ("a b", "expected an operator", 2),
         ("a and b", "expected an operator such as &, |, -> or U before 'and'", 2),
         ("a G b", "expected an operator", 2),
         ("a & | b", "expected a name or a formula before '|'", 4),

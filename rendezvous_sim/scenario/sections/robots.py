@@ -8,7 +8,7 @@ from rendezvous_sim.scenario.model import RobotSpec
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.site import SAME_PLACE, Site, read_robot_site
 from robot_agent.errors import InputError
-from robot_agent.logic import Formula, lint, parse
+from robot_agent.logic import Formula, lint, parse, start_only_warnings
 from robot_agent.logic.tokens import UnknownNameError
 from robot_agent.planning.vocabulary import Action, Vocabulary
 
@@ -23,7 +23,21 @@ def read_robots(node: Node, shared: Site, warnings: list[str]) -> dict[str, Robo
     return robots
 
 
-def read_formula(node: Node, what: str, site: Site, names: Collection[str], warnings: list[str]) -> Formula:
+def read_formula(
+    node: Node,
+    what: str,
+    site: Site,
+    names: Collection[str],
+    warnings: list[str],
+    true_at_start: Collection[str] = (),
+) -> Formula:
+    """Read a task of any kind: a robot's own, a soft one, or that of an order."""
+    formula = _parse(node, what, site, names, warnings)
+    warnings += (f"{node.where}: in {what}: {each}" for each in start_only_warnings(formula, true_at_start))
+    return formula
+
+
+def _parse(node: Node, what: str, site: Site, names: Collection[str], warnings: list[str]) -> Formula:
     if isinstance(node.value, list | dict):
         node.fail(f"YAML does not read {what} as text; put the whole formula in quotes")
     text = node.text(what)
@@ -47,10 +61,12 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
     actions = _read_actions(fields["actions"], site, modes, states, warnings) if "actions" in fields else {}
     listed = fields["collects"].items("collects", example="[shed]") if "collects" in fields else []
     collects = [item.one_of(places, "location or label") for item in listed]
-    names = states.union(actions)
+    names, start = states.union(actions), site.location(fields["start"], shared)
+    true_at_start = {start, *(values[0] for values in modes.values())}
+    true_at_start.update(label for label, held in site.labels.items() if start in held)
 
     def read_task(node: Node, what: str) -> Formula:
-        formula = read_formula(node, f"{what} of {name}", site, names, warnings)
+        formula = read_formula(node, f"{what} of {name}", site, names, warnings, true_at_start)
         if site is not shared:
             absent = (atom for atom in sorted(formula.atoms()) if site.labels.get(atom) == ())
             warnings.extend(f"{node.where}: {atom!r} is not on the map of {name}" for atom in absent)
@@ -61,7 +77,7 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
     if site is not shared:
         warnings += (f"{fields['map'].where}: {doubt}" for doubt in _moved_places(name, site, shared))
     return RobotSpec(
-        start=site.location(fields["start"], shared),
+        start=start,
         task=task,
         speed=fields["speed"].number("a speed", least=1e-6) if "speed" in fields else 1.0,
         site=site,
@@ -118,10 +134,10 @@ def _read_actions(
         fields = value.fields(f"action {name}", [], ["when", "set", "cost"])
         when = Formula("true")
         if "when" in fields:
-            when = read_formula(fields["when"], f"the 'when' of {name}", site, states, warnings)
-            if _is_temporal(when):
+            when = _parse(fields["when"], f"the 'when' of {name}", site, states, warnings)
+            if when.is_temporal():
                 fields["when"].fail(
-                    f"the 'when' of {name} is about one instant; put X, F, G, U, W and R in the task"
+                    f"the 'when' of {name} is about one instant; put X, F, G, U, W, R and M in the task"
                 )
         changes = {}
         for mode, new in fields["set"].entries(f"what {name} sets") if "set" in fields else []:
@@ -131,7 +147,3 @@ def _read_actions(
             str(when), changes, fields["cost"].number("a cost") if "cost" in fields else 1.0
         )
     return actions
-
-
-def _is_temporal(formula: Formula) -> bool:
-    return formula.op in ("X", "F", "G", "U", "W", "R") or any(map(_is_temporal, formula.args))
