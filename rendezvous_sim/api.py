@@ -130,12 +130,14 @@ def plan_lap(scenario: Scenario | AnyPath, robot: str, points: Sequence[str]) ->
 
 def rehearse_setup(scenario: Scenario) -> History:
     """Let the agents go through set-up and plan their first round, in this process and in no time."""
+    scenario = scenario.all_at_once()
     briefs = all_briefs(scenario, seed=0)
     return _rehearse_setup(scenario, briefs, planners_for(scenario, briefs))
 
 
 def rehearse(scenario: Scenario) -> tuple[History, Prediction]:
     """As `rehearse_setup`, and then on until plans have settled."""
+    scenario = scenario.all_at_once()
     briefs = all_briefs(scenario, seed=0)
     planners = planners_for(scenario, briefs)
     return _rehearse_setup(scenario, briefs, planners), predict(scenario, briefs, planners)

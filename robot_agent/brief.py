@@ -10,6 +10,7 @@ from robot_agent.outline import PlannedOrder as PlannedOrder
 from robot_agent.outline import RecordLimits as RecordLimits
 from robot_agent.outline import StationBrief as StationBrief
 from robot_agent.outline import Team as Team
+from robot_agent.outline import Trust
 from robot_agent.planning.budgets import Speed
 from robot_agent.planning.model import Lattice, Map, Task
 from robot_agent.planning.planner import Planner
@@ -68,6 +69,7 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     """Those of `map.edges` that lead too near the spots of others, or an area that it must keep out of."""
     floor: Floor = Floor()
     objective: Objective = "distance"
+    trust: Trust | None = None
 
     @property
     def name(self) -> str:

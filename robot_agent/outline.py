@@ -1,8 +1,36 @@
 """The parts of a brief that need no map. What only looks into a store reads these, and loads no planner."""
 
 from collections.abc import Collection
+from typing import Annotated
 
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
+
+from robot_agent.parking import linked_parts
+
+PublicKey = Annotated[str, Meta(pattern=r"^[0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40}$")]
+"""Of a link, in Z85."""
+
+
+class Peer(Struct, frozen=True, forbid_unknown_fields=True):
+    address: str
+    key: PublicKey
+
+
+class SignedUpdate(Struct, frozen=True, array_like=True):
+    """See `updates`."""
+
+    body: bytes
+    signature: bytes
+
+
+class Trust(Struct, frozen=True, omit_defaults=True):
+    """Whose signatures count. A mission that an earlier release deployed has none, and runs unsigned."""
+
+    operator: bytes
+    keys: dict[str, bytes]
+    """Of the robots and stations with which the mission began."""
+    updates: tuple[SignedUpdate, ...] = ()
+    """Those that had been made when this brief was written."""
 
 
 class Team(Struct, frozen=True, omit_defaults=True):
@@ -36,13 +64,16 @@ class RobotOutline(Struct, frozen=True):
     teams: dict[str, Team]
     stations: dict[str, str] = field(default_factory=dict)
     records: RecordLimits | None = None
+    trust: Trust | None = None
 
 
-class PlannedOrder(Struct, frozen=True):
+class PlannedOrder(Struct, frozen=True, omit_defaults=True):
+    """`task` and `pause` are as in `gossip.Order`."""
+
     at: float
     robot: str
     task: str | None
-    """None retires the robot."""
+    pause: bool | str | None = None
 
 
 class StationBrief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -60,7 +91,11 @@ class StationBrief(Struct, frozen=True, omit_defaults=True, forbid_unknown_field
     """In order of time."""
     records: RecordLimits | None = None
     teams: tuple[tuple[str, ...], ...] = ()
-    """The members of each, so that it can warn of a retirement that splits the fleet."""
+    """The members of each, so that it can warn of a retirement that splits the fleet..."""
+    points: tuple[tuple[str, ...], ...] = ()
+    """...and the points of each, and where each station stands, so that it can check where a robot parks."""
+    places: tuple[str, ...] = ()
+    trust: Trust | None = None
 
     @property
     def contacts(self) -> list[str]:
@@ -68,11 +103,7 @@ class StationBrief(Struct, frozen=True, omit_defaults=True, forbid_unknown_field
 
     def parts_without(self, gone: Collection[str]) -> list[set[str]]:
         """The other robots, in the groups that teams still link."""
-        parts = [{robot} for robot in self.own_names if robot not in gone]
-        for team in self.teams:
-            if linked := [part for part in parts if not part.isdisjoint(team)]:
-                parts = [part for part in parts if part not in linked] + [set().union(*linked)]
-        return parts
+        return linked_parts(self.teams, (robot for robot in self.own_names if robot not in gone))
 
 
 AnyOutline = RobotOutline | StationBrief

@@ -82,7 +82,7 @@ class Bench:
 
     def _leaves_a_team(self, lost: set[str]) -> bool:
         """No protocol can recover from the loss of robots without which no team can meet."""
-        gone = lost.union(order.robot for order in self.scenario.orders if order.task is None)
+        gone = lost.union(order.robot for order in self.scenario.orders if order.retires)
         return not lost or any(len(set(team.robots) - gone) > 1 for team in self.scenario.teams.values())
 
     def _killed_by(self, faults: list[Fault]) -> set[str]:

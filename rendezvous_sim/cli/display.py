@@ -148,7 +148,7 @@ def show_setup(history: History, prediction: Prediction) -> None:
     for name, robot in scenario.robots.items():
         click.echo(f"  {name} from {robot.start}: {robot.task}")
     for order in scenario.orders:
-        click.echo(f"  {order.robot}, by an order at {order.at:g} s: {order.task or 'retire'}")
+        click.echo(f"  {order.robot}, by an order at {order.at:g} s: {order.text}")
     click.echo()
     readies = {robot: track.ready for robot, track in history.tracks.items() if track.ready}
     table(

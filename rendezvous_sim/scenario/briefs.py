@@ -8,18 +8,15 @@ from msgspec.structs import replace
 
 from rendezvous_sim.scenario.bodies.clearance import closed_edges
 from rendezvous_sim.scenario.bodies.keep_out import keep_out_areas
-from rendezvous_sim.scenario.model import Scenario, team_graph
+from rendezvous_sim.scenario.model import OrderSpec, Scenario, team_graph
 from robot_agent.brief import AnyBrief, Brief, Floor, PlannedOrder, RecordLimits, StationBrief, Team
 from robot_agent.planning.model import Task
 from robot_agent.planning.vocabulary import Vocabulary
 
 
 def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
-    graph = team_graph(scenario.teams)
-    teams = {
-        name: Team(team.robots, team.points, tuple(graph[name]), team.first)
-        for name, team in scenario.teams.items()
-    }
+    teams: dict[float | None, dict[str, dict[str, Team]]] = {None: _teams_of(scenario.founders)}
+    teams |= {time: _teams_of(scenario.as_of(time)) for time in scenario.joining_times}
     fleet = fleet_id(scenario)
     closed = closed_edges(scenario)
     briefs = {
@@ -29,7 +26,7 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
             map=robot.site.map,
             start=robot.start,
             task=task_of(scenario, name),
-            teams={team: teams[team] for team in scenario.teams_of[name]},
+            teams=teams[robot.joins].get(name, {}),
             sequence=scenario.sequence,
             alpha=scenario.alpha,
             seed=seed,
@@ -49,6 +46,16 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
     return {name: _with_station_calls(scenario, brief) for name, brief in briefs.items()}
 
 
+def _teams_of(scenario: Scenario) -> dict[str, dict[str, Team]]:
+    """By robot."""
+    graph = team_graph(scenario.teams)
+    teams = {
+        name: Team(team.robots, team.points, tuple(graph[name]), team.first)
+        for name, team in scenario.teams.items()
+    }
+    return {robot: {team: teams[team] for team in own} for robot, own in scenario.teams_of.items()}
+
+
 def _with_station_calls(scenario: Scenario, brief: Brief) -> Brief:
     if brief.spots.keys().isdisjoint(brief.stations.values()):
         return brief
@@ -63,13 +70,13 @@ def floor_of(scenario: Scenario, name: str, task: Task) -> Floor:
     return Floor(geometry.lattice, geometry.headings, tuple(keep_out_areas(robot, task)))
 
 
-def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:
-    if not scenario.stations:
-        return {}
+def names_for_orders(scenario: Scenario) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
+    """Return the names that an order for any robot may use, and each robot's further ones."""
     common = set(scenario.site.locations).union(scenario.site.labels)
     own_maps = {name: robot for name, robot in scenario.robots.items() if robot.site is not scenario.site}
     for robot in own_maps.values():
-        common &= robot.vocabulary.names(robot.site.locations)
+        if robot.joins is None:  # Stations were told the common names before any robot joined.
+            common &= robot.vocabulary.names(robot.site.locations)
     shared_only = set(scenario.site.locations) - common
     own_names = {
         name: tuple(
@@ -77,24 +84,33 @@ def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:
         )
         for name, robot in scenario.robots.items()
     }
+    return tuple(sorted(common)), own_names
+
+
+def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:
+    if not scenario.stations:
+        return {}
+    founders, (common, own_names) = scenario.founders, names_for_orders(scenario)
     return {
         name: StationBrief(
             fleet=fleet_id(scenario),
             name=name,
             start=station.at,
             stations=tuple(scenario.stations),
-            common_names=tuple(sorted(common)),
-            own_names=own_names,
-            orders=tuple(
-                PlannedOrder(each.at, each.robot, str(each.task) if each.task else None)
-                for each in scenario.orders
-                if each.station == name
-            ),
+            common_names=common,
+            own_names={robot: own_names[robot] for robot in founders.robots},
+            orders=tuple(_planned(order) for order in scenario.orders if order.station == name),
             records=_limits(scenario),
-            teams=tuple(team.robots for team in scenario.teams.values()),
+            teams=tuple(team.robots for team in founders.teams.values()),
+            points=tuple(team.points for team in founders.teams.values()),
+            places=tuple(each.at for each in scenario.stations.values()),
         )
         for name, station in scenario.stations.items()
     }
+
+
+def _planned(order: OrderSpec) -> PlannedOrder:
+    return PlannedOrder(order.at, order.robot, None if order.retires else str(order.task or ""), order.pause)
 
 
 def all_briefs(scenario: Scenario, seed: int) -> dict[str, AnyBrief]:
@@ -120,7 +136,8 @@ def reseed(briefs: Mapping[str, AnyBrief], seed: int) -> dict[str, AnyBrief]:
 
 
 def fleet_id(scenario: Scenario) -> str:
-    """Drawn from parts of a scenario that every release reads alike."""
+    """Drawn from parts of a scenario that every release reads alike, and that no update changes."""
+    scenario = scenario.founders
     parts = (
         scenario.name,
         list(scenario.robots),

@@ -3,7 +3,7 @@
 import math
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct, field
@@ -81,6 +81,9 @@ class Crash(_Fault, frozen=True, kw_only=True):
     start: float = field(name="at")
     restart: float | None = None
     after: int | None = None
+    store: Literal["lost", "restored"] | None = None
+    backup: float | None = None
+    """When the copy is made that is restored."""
 
     @property
     def end(self) -> float:
@@ -124,7 +127,7 @@ def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
         node.fail("this entry has no 'fault'; add one, as in {fault: loss, rate: 0.3}")
     kind = kinds[0].one_of([*_OWN_KEY, "jam", "crash"], "fault")
     if kind == "crash":
-        fields = node.fields("a crash", ["fault", "robot", "at"], ["restart", "after"])
+        fields = node.fields("a crash", ["fault", "robot", "at"], ["restart", "after", "store", "backup"])
     else:
         own = [_OWN_KEY[kind]] if kind in _OWN_KEY else []
         fields = node.fields(f"a {kind} fault", ["fault", *own], ["robots", "from", "until"])
@@ -133,9 +136,19 @@ def _read_fault(node: Node, scenario: Scenario) -> dict[str, Any]:
         fields["restart"].fail(
             f"the restart at {values['restart']:g} is before its crash at {values['at']:g}"
         )
+    _check_store(node, fields, values)
     if values.get("until", math.inf) < values.get("from", 0):
         fields["until"].fail(f"the fault ends at {values['until']:g}, before it begins at {values['from']:g}")
     return values
+
+
+def _check_store(node: Node, fields: dict[str, Node], values: dict[str, Any]) -> None:
+    if "store" in values and "restart" not in values:
+        fields["store"].fail("the store matters only to a robot that comes back; add 'restart'")
+    if ("backup" in values) != (values.get("store") == "restored"):
+        node.fail("'store: restored' goes with the time of its backup, as in {store: restored, backup: 60}")
+    if values.get("backup", 0) > values.get("at", math.inf):
+        fields["backup"].fail(f"the backup at {values['backup']:g} is after its crash at {values['at']:g}")
 
 
 def _read_value(kind: str, key: str, node: Node, scenario: Scenario) -> Any:
@@ -156,6 +169,8 @@ def _read_value(kind: str, key: str, node: Node, scenario: Scenario) -> Any:
             return node.number("the rate", most=1)
         case "factor":
             return node.number("the factor", least=1e-3, most=1000)
+        case "store":
+            return node.one_of(["lost", "restored"], "fate of the store")
         case "after":
             return int(node.one_of([str(count) for count in range(1, 10)], "number of commands"))
         case _:

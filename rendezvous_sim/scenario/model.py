@@ -1,8 +1,9 @@
 """A scenario that has been read and checked."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -16,6 +17,7 @@ from robot_agent.errors import InputError
 from robot_agent.logic import Formula, parse
 from robot_agent.planning.model import Outset, Task
 from robot_agent.planning.vocabulary import Action, Vocabulary, compile_task
+from robot_agent.protocol.data.gossip import describe_order
 
 SCENARIO_VERSION = 1
 
@@ -34,6 +36,8 @@ class RobotSpec:
     actions: dict[str, Action] = field(default_factory=dict)
     soft_tasks: tuple[Formula, ...] = ()
     """What it should also do if it can, the most wanted first."""
+    joins: float | None = None
+    """When it is admitted to the running mission. None for a robot with which the mission begins."""
 
     @property
     def radius(self) -> float:
@@ -73,8 +77,26 @@ class OrderSpec:
     station: str
     robot: str
     task: Formula | None
-    """None retires the robot."""
+    """None if it retires, pauses or resumes the robot."""
     where: str = field(compare=False)
+    pause: bool | str | None = None
+    """True or a place pauses the robot, and False resumes it."""
+
+    @property
+    def retires(self) -> bool:
+        return self.task is None and self.pause is None
+
+    @property
+    def text(self) -> str:
+        return describe_order(str(self.task) if self.task else None, self.pause) or "retire"
+
+    def as_document(self) -> dict[str, Any]:
+        document = {"at": self.at, "station": self.station, "robot": self.robot}
+        if self.task:
+            return document | {"task": str(self.task)}
+        if self.pause is None:
+            return document | {"retire": True}
+        return document | ({"pause": self.pause} if self.pause else {"resume": True})
 
 
 @dataclass(frozen=True)
@@ -152,6 +174,44 @@ class Scenario:
         """The shared one first."""
         return distinct([self.site, *(robot.site for robot in self.robots.values())])
 
+    @property
+    def joining_times(self) -> list[float]:
+        return sorted({robot.joins for robot in self.robots.values() if robot.joins is not None})
+
+    def as_of(self, time: float) -> "Scenario":
+        """Without the robots that join later, and their teams, orders and spots."""
+        robots = robots_by(time, self.robots)
+        if len(robots) == len(self.robots):
+            return self
+        teams = teams_among(robots, self.teams)
+        bodies = self.bodies and replace(self.bodies, spots=self._spots_for(robots, teams))
+        orders = tuple(order for order in self.orders if order.robot in robots)
+        return replace(self, robots=robots, teams=teams, orders=orders, bodies=bodies)
+
+    @cached_property
+    def founders(self) -> "Scenario":
+        """The mission as it begins."""
+        return self.as_of(-math.inf)
+
+    def all_at_once(self) -> "Scenario":
+        """The fleet that it grows into, as if all had been there from the beginning."""
+        if not self.joining_times:
+            return self
+        robots = {name: replace(robot, joins=None) for name, robot in self.robots.items()}
+        return replace(self, robots=robots, sequence=derive_sequence(self.teams))
+
+    def _spots_for(self, robots: Collection[str], teams: dict[str, TeamSpec]) -> dict[str, dict[str, str]]:
+        assert self.bodies is not None
+        callers = {station.at: set(robots) for station in self.stations.values()}
+        for team in teams.values():
+            for point in team.points:
+                callers.setdefault(point, set()).update(team.robots)
+        return {
+            point: {robot: spot for robot, spot in spots.items() if robot in callers[point]}
+            for point, spots in self.bodies.spots.items()
+            if point in callers
+        }
+
     def parts_without(self, gone: Collection[str]) -> list[list[str]]:
         """The groups of robots that teams still link when these are gone."""
         graph: nx.Graph[str] = nx.Graph()
@@ -171,6 +231,7 @@ class Scenario:
             "robots": {
                 name: {"start": robot.start, "task": str(robot.task), "speed": robot.speed}
                 | ({} if robot.site is self.site else {"map": robot.site.as_document()})
+                | ({} if robot.joins is None else {"joins": robot.joins})
                 | _given(
                     soft_task=[str(each) for each in robot.soft_tasks],
                     collects=robot.collects,
@@ -190,11 +251,7 @@ class Scenario:
             **({"tolerance": self.bodies.tolerance, "spots": self.bodies.spots} if self.bodies else {}),
         } | _given(
             stations={name: {"at": station.at} for name, station in self.stations.items()},
-            orders=[
-                {"at": each.at, "station": each.station, "robot": each.robot}
-                | ({"task": str(each.task)} if each.task else {"retire": True})
-                for each in self.orders
-            ],
+            orders=[order.as_document() for order in self.orders],
             records={
                 key: value
                 for key, value in msgspec.structs.asdict(self.records).items()
@@ -205,6 +262,16 @@ class Scenario:
 
 def _given(**keys: object) -> dict[str, object]:
     return {key: value for key, value in keys.items() if value}
+
+
+def robots_by(time: float, robots: dict[str, RobotSpec]) -> dict[str, RobotSpec]:
+    """Those that have joined by then."""
+    return {name: robot for name, robot in robots.items() if robot.joins is None or robot.joins <= time}
+
+
+def teams_among(robots: Collection[str], teams: dict[str, TeamSpec]) -> dict[str, TeamSpec]:
+    """A team begins when its last member joins."""
+    return {name: team for name, team in teams.items() if all(robot in robots for robot in team.robots)}
 
 
 def memberships(teams: dict[str, TeamSpec]) -> dict[str, list[str]]:
@@ -222,3 +289,17 @@ def team_graph(teams: dict[str, TeamSpec]) -> "nx.Graph[str]":
     for shared in memberships(teams).values():
         graph.add_edges_from(combinations(shared, 2))
     return graph
+
+
+def derive_sequence(teams: dict[str, TeamSpec]) -> tuple[str, ...]:
+    """Walk the team graph depth first, from the best-connected team, whose neighbours are hardest to fit."""
+    if not teams:
+        return ()
+    graph = team_graph(teams)
+    first = max(graph, key=lambda team: len(graph[team]))
+    walk, needed = [first], 1
+    for parent, child, direction in nx.dfs_labeled_edges(graph, first):
+        if parent != child and direction != "nontree":
+            walk.append(child if direction == "forward" else parent)
+            needed = len(walk) if direction == "forward" else needed
+    return tuple(walk[:needed])

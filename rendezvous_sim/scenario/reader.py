@@ -1,5 +1,6 @@
 """Read a scenario, and refuse a wrong one with its file, line, cause and a likely fix."""
 
+from dataclasses import replace
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -12,9 +13,10 @@ from rendezvous_sim.scenario.model import (
     Scenario,
 )
 from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.sections.orders import read_orders
 from rendezvous_sim.scenario.sections.radio import radio_fields, read_rate
 from rendezvous_sim.scenario.sections.robots import read_robots
-from rendezvous_sim.scenario.sections.stations import read_limits, read_orders, read_stations
+from rendezvous_sim.scenario.sections.stations import read_limits, read_stations
 from rendezvous_sim.scenario.sections.teams import read_teams
 from rendezvous_sim.scenario.site import read_site
 from robot_agent.brief import Objective, PatienceSetting, RecordLimits
@@ -62,7 +64,6 @@ def read_scenario(root: Node) -> Scenario:
     robots = read_robots(fields["robots"], site, warnings)
     teams, sequence = read_teams(root, fields, robots, site)
     stations = read_stations(fields["stations"], robots, site) if "stations" in fields else {}
-    orders = read_orders(fields["orders"], stations, robots, warnings) if "orders" in fields else ()
 
     edge_seconds = None
     if node := fields.get("travel_time"):
@@ -84,10 +85,12 @@ def read_scenario(root: Node) -> Scenario:
         warnings=tuple(warnings),
         objective=_read_objective(fields["objective"]) if "objective" in fields else "distance",
         stations=stations,
-        orders=orders,
         records=read_limits(fields["records"]) if "records" in fields else RecordLimits(),
         radio_rate=read_rate(radio["rate"]) if "rate" in radio else None,
     )
+    if "orders" in fields:
+        orders = read_orders(fields["orders"], scenario, warnings)
+        scenario = replace(scenario, orders=orders, warnings=tuple(warnings))
     return read_bodies(fields, scenario)
 
 

@@ -15,8 +15,8 @@ def broken_links(scenario: Scenario, planners: Mapping[str, Planner]) -> Iterato
     }
     retired: set[str] = set()
     unvisited: set[str] = set()
-    for order in (None, *scenario.orders):
-        if order and order.task is None:
+    for order in (None, *(order for order in scenario.orders if order.pause is None)):
+        if order and order.retires:
             before = len(scenario.parts_without(retired))
             retired.add(order.robot)
             if len(parts := scenario.parts_without(retired)) > before:

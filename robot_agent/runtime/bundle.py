@@ -19,22 +19,18 @@ from msgspec import Meta, Struct
 
 from robot_agent.errors import InputError
 from robot_agent.outline import AnyOutline, RobotOutline, StationBrief
+from robot_agent.outline import Peer as Peer
+from robot_agent.outline import PublicKey as PublicKey
 from robot_agent.runtime.drivers import DriverSettings
 
 if TYPE_CHECKING:
     from robot_agent.brief import AnyBrief
     from robot_agent.runtime.network.sockets import KeyPair
 
-BUNDLE_VERSION = 3
+BUNDLE_VERSION = 4
 COPY_AGAIN = "copy the folder again from the deployment"
 
 T = TypeVar("T")
-PublicKey = Annotated[str, Meta(pattern=r"^[0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40}$")]
-
-
-class Peer(Struct, frozen=True, forbid_unknown_fields=True):
-    address: str
-    key: PublicKey
 
 
 class LockstepLink(Struct, frozen=True, tag="lockstep", forbid_unknown_fields=True):

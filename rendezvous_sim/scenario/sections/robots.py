@@ -52,7 +52,7 @@ def _parse(node: Node, what: str, site: Site, names: Collection[str], warnings: 
 
 
 def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> RobotSpec:
-    optional = ["soft_task", "speed", "map", "collects", "modes", "actions"]
+    optional = ["soft_task", "speed", "map", "collects", "modes", "actions", "joins"]
     fields = node.fields(f"robot {name}", ["start", "task"], optional)
     site = read_robot_site(fields["map"], shared) if "map" in fields else shared
     places = site.locations.keys() | site.labels.keys()
@@ -86,6 +86,7 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
         modes=modes,
         actions=actions,
         soft_tasks=soft_tasks,
+        joins=fields["joins"].number("the time at which it joins") if "joins" in fields else None,
     )
 
 

@@ -1,12 +1,21 @@
 """Read the teams of a scenario, and the sequence in which they choose their slots."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
 
 from rendezvous_sim.scenario.maps.draft import hint, read_name
-from rendezvous_sim.scenario.model import RobotSpec, TeamSpec, memberships, team_graph
+from rendezvous_sim.scenario.model import (
+    RobotSpec,
+    TeamSpec,
+    derive_sequence,
+    memberships,
+    robots_by,
+    team_graph,
+    teams_among,
+)
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.proposals.proposer import Proposer
 from rendezvous_sim.scenario.site import Site
@@ -30,8 +39,11 @@ def read_teams(
             unnamed = robots[team.robots[0]].site.unnamed
             kept = [*filter(None, [team.first]), *(point for point in team.points if point not in unnamed)]
             teams[name] = replace(team, points=tuple(dict.fromkeys([*kept, *points])))
-    sequence = _read_sequence(fields["sequence"], teams) if "sequence" in fields else _derive_sequence(teams)
-    return teams, sequence
+    _check_joins(fields["robots"], robots, teams)
+    founding = teams_among(robots_by(-math.inf, robots), teams)
+    if "sequence" in fields:
+        return teams, _read_sequence(fields["sequence"], teams, founding)
+    return teams, derive_sequence(founding)
 
 
 def _read_teams(node: Node, robots: dict[str, RobotSpec], shared: Site) -> dict[str, TeamSpec]:
@@ -101,28 +113,36 @@ def _check_membership(robots_node: Node, teams_node: Node, teams: dict[str, Team
         )
 
 
-def _read_sequence(node: Node, teams: dict[str, TeamSpec]) -> tuple[str, ...]:
-    items = node.items("the sequence")
+def _check_joins(node: Node, robots: dict[str, RobotSpec], teams: dict[str, TeamSpec]) -> None:
+    """Teams must link the fleet at every stage of its growth."""
+    keys = {key.text("a robot's name"): key for key, _ in node.entries("the robots")}
+    if not robots_by(-math.inf, robots):
+        node.fail("every robot has 'joins', so there is no mission to join; remove it from at least one")
+    times = sorted({robot.joins for robot in robots.values() if robot.joins is not None})
+    for time in (-math.inf, *times[:-1]) if times else ():
+        present = robots_by(time, robots)
+        graph: nx.Graph[str] = nx.empty_graph(present)
+        for team in teams_among(present, teams).values():
+            nx.add_path(graph, team.robots)
+        first, *others = sorted(present, key=lambda name: present[name].joins is not None)
+        linked = nx.node_connected_component(graph, first)
+        if apart := next((robot for robot in others if robot not in linked), None):
+            when = "at the start" if time == -math.inf else f"at {time:g} s"
+            keys[apart].fail(
+                f"{when} no team links {apart} to {first}, as a team begins only when its last member joins; "
+                "give the robot that joins later a team of its own, and leave the others as they were"
+            )
+
+
+def _read_sequence(node: Node, teams: dict[str, TeamSpec], founding: dict[str, TeamSpec]) -> tuple[str, ...]:
+    """Teams that begin later have no part in set-up, so they may be named or not."""
+    items = [item for item in node.items("the sequence") if item.one_of(teams, "team") in founding]
     sequence = tuple(item.one_of(teams, "team") for item in items)
     for item, (before, after) in zip(items[1:], pairwise(sequence), strict=True):
         if not set(teams[before].robots) & set(teams[after].robots):
             item.fail(
                 f"{after} follows {before} in the sequence but shares no robot with it; put a team between"
             )
-    if missing := [team for team in teams if team not in sequence]:
+    if missing := [team for team in founding if team not in sequence]:
         node.fail(f"the sequence leaves out {', '.join(missing)}; name every team, or remove 'sequence'")
     return sequence
-
-
-def _derive_sequence(teams: dict[str, TeamSpec]) -> tuple[str, ...]:
-    """Walk the team graph depth first, from the best-connected team, whose neighbours are hardest to fit."""
-    if not teams:
-        return ()
-    graph = team_graph(teams)
-    first = max(graph, key=lambda team: len(graph[team]))
-    walk, needed = [first], 1
-    for parent, child, direction in nx.dfs_labeled_edges(graph, first):
-        if parent != child and direction != "nontree":
-            walk.append(child if direction == "forward" else parent)
-            needed = len(walk) if direction == "forward" else needed
-    return tuple(walk[:needed])

@@ -30,6 +30,13 @@ class Timing(Struct, frozen=True, array_like=True):
         return Timing(*map(max, astuple(self), astuple(other)))
 
 
+def describe_order(task: str | None, pause: bool | str | None) -> str | None:
+    """What an order says, for people. None is a retirement."""
+    if isinstance(pause, str):
+        return f"pause at {pause}"
+    return task if pause is None else "pause" if pause else "resume"
+
+
 class Order(Struct, frozen=True, array_like=True):
     id: str
     time: Amount

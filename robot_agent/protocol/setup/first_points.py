@@ -9,6 +9,8 @@ combinations of points. Most robots offer a single set, and then there is nothin
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from robot_agent.outline import Team
+from robot_agent.planning.planner import Option
 from robot_agent.protocol.messages import FeasiblePoints
 
 Offers = Mapping[str, Sequence[FeasiblePoints]]
@@ -20,6 +22,14 @@ class NoPointError(Exception):
     def __init__(self, team: str, robots: list[str], alone: bool) -> None:
         super().__init__(team, robots, alone)
         self.team, self.robots, self.alone = team, robots, alone
+
+
+def feasible_points(teams: Mapping[str, Team], option: Option) -> FeasiblePoints:
+    """One set of an offer. A first point that the scenario names costs nothing, and any other something."""
+    return {
+        name: {point: float(point != team.first) for point in costs} if team.first else costs
+        for (name, team), costs in zip(teams.items(), option.points, strict=True)
+    }
 
 
 def first_points(offers: Offers) -> dict[str, str]:

@@ -27,7 +27,7 @@ from robot_agent.protocol.messages import (
 )
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.setup import schedule, token_route
-from robot_agent.protocol.setup.first_points import NoPointError, first_points
+from robot_agent.protocol.setup.first_points import NoPointError, feasible_points, first_points
 from robot_agent.protocol.timetable import drafting, keeping
 
 FIRST_REPEAT = 0.25
@@ -152,10 +152,7 @@ class Setup:
         offer: list[FeasiblePoints] = []
         offered = []
         for option in options:
-            feasible = dict(zip(brief.teams, option.points, strict=True))
-            for name, team in brief.teams.items():
-                if team.first:  # The scenario's choice costs nothing, and any other point something.
-                    feasible[name] = {point: float(point != team.first) for point in feasible[name]}
+            feasible = feasible_points(brief.teams, option)
             if not any(
                 all(feasible[team].keys() == other[team].keys() for team in feasible) for other in offer
             ):
