@@ -14,6 +14,7 @@ from robot_agent.errors import InputError
 from robot_agent.logic import Automaton, Formula, parse
 from robot_agent.logic.automaton import Budget, TooLargeError
 from robot_agent.logic.translation import Clause, Translator, translate_clauses
+from robot_agent.planning.feasibility import TRY_STEPS, Feasibility
 from robot_agent.planning.fitting import with_automaton
 from robot_agent.planning.model import Condition, Map, Outset, Task
 
@@ -52,7 +53,31 @@ def compile_task(
     outset: Outset,
     translator: Literal["auto", "builtin"] | Automaton = "auto",
 ) -> Task:
-    """Translate the formula, unless given the automaton that an earlier call made of it."""
+    """Translate the formula, unless given the automaton that an earlier call made of it.
+
+    A task that is too large, but has clauses that clash, gets an automaton that accepts nothing.
+    """
+    task, letters = _without_automaton(formula, map_, vocabulary)
+    if isinstance(translator, Automaton):
+        return replace(task, automaton=translator)
+    try:
+        return with_automaton(task, _translated(formula, letters, translator), map_, outset)
+    except TooLargeError:
+        if Feasibility(formula, task, letters, map_, outset).clash() is None:
+            raise
+        return task
+
+
+def feasibility_of(
+    formula: Formula, map_: Map, vocabulary: Vocabulary, outset: Outset, try_steps: int = TRY_STEPS
+) -> Feasibility:
+    return Feasibility(formula, *_without_automaton(formula, map_, vocabulary), map_, outset, try_steps)
+
+
+def _without_automaton(
+    formula: Formula, map_: Map, vocabulary: Vocabulary
+) -> tuple[Task, list[frozenset[str]]]:
+    """Return a task that accepts nothing as yet, and the names that hold in each of its letters."""
     conditions = _conditions(vocabulary, len(map_.locations))
     atoms = formula.atoms()
     true_when = [atoms & {*how.modes, how.action} for how in conditions]
@@ -64,7 +89,7 @@ def compile_task(
     }
     task = Task(
         text=str(formula),
-        automaton=translator if isinstance(translator, Automaton) else Automaton(0, 0, ()),
+        automaton=Automaton(states=1, marks=0, transitions=()),
         letters=tuple(chain.from_iterable(map(letters_of.__getitem__, true_at))),
         may_stay=not formula.uses_next(),
         acts=tuple(_acts(map_, vocabulary, conditions)),
@@ -73,9 +98,7 @@ def compile_task(
     if len(conditions) > 1:
         numbered = tuple(Condition(how.action, conditions[_How(how.modes, None)]) for how in conditions)
         task = replace(task, conditions=numbered)
-    if isinstance(translator, Automaton):
-        return task
-    return with_automaton(task, _translated(formula, list(alphabet), translator), map_, outset)
+    return task, list(alphabet)
 
 
 def _translated(formula: Formula, letters: list[frozenset[str]], translator: Translator) -> list[Clause]:
@@ -120,14 +143,15 @@ def _acts(map_: Map, vocabulary: Vocabulary, conditions: dict[_How, int]) -> Ite
         for how, before in conditions.items():
             modes = tuple(map(action.set.get, vocabulary.modes, how.modes))
             after = conditions[_How(modes, name)]
-            allowed = {here for here in set(true_at) if _is_true(when, here.union(how.modes))}
+            allowed = {here for here in set(true_at) if is_true(when, here.union(how.modes))}
             for location, here in enumerate(true_at):
                 if here in allowed:
                     yield location * width + before, location * width + after, action.cost
 
 
-def _is_true(formula: Formula, atoms: frozenset[str]) -> bool:
-    parts = [_is_true(each, atoms) for each in formula.args]
+def is_true(formula: Formula, atoms: frozenset[str]) -> bool:
+    """Judge a formula without temporal operators, where just these names hold."""
+    parts = [is_true(each, atoms) for each in formula.args]
     match formula.op:
         case "!":
             return not parts[0]

@@ -12,7 +12,7 @@ from rendezvous_sim import InputError, load_scenario, plan_lap
 from rendezvous_sim.analysis.semantics import holds
 from rendezvous_sim.api import rehearse_setup
 from robot_agent.logic.automaton import Budget, TooLargeError
-from robot_agent.planning import fitting, tours, vocabulary
+from robot_agent.planning import feasibility, fitting, tours, vocabulary
 from robot_agent.planning.laps import guided_search, legs
 from robot_agent.planning.ordering import sites
 from robot_agent.planning.places import product as planner_product
@@ -21,7 +21,7 @@ from robot_agent.planning.planner import Planner
 from tests.planning.brute_force import WholeProduct
 from tests.planning.patterns import PATTERNS
 from tests.planning.test_random import RECORDED, loaded, planned
-from tests.support import events, scenario_from, seeds, shared, simulate
+from tests.support import ROOT, events, scenario_from, seeds, shared, simulate
 
 SIDE = 24
 
@@ -219,7 +219,9 @@ def test_a_large_region_is_planned_without_a_search_from_each_cell_of_its_border
 
 @pytest.mark.parametrize("case", ["depot-respond3", "depot-upload4", "depot-visit10", "fair8", "visit12"])
 def test_the_large_tasks_are_planned_exactly(case):
-    history = rehearse_setup(load_scenario(shared(f"cases/large-tasks/{case}.yaml")))
+    file = f"cases/large-tasks/{case}.yaml"
+    path = shared(file) if case.startswith("depot") else ROOT / "tests" / file  # The depot is a public map.
+    history = rehearse_setup(load_scenario(path))
     assert [track.ready["exact"] for track in history.tracks.values()] == [True, True]
 
 
@@ -239,7 +241,8 @@ def test_a_clause_that_is_too_large_is_named():
     )
 
 
-def test_the_clause_that_no_order_satisfies_is_named():
+def test_the_clause_that_no_order_satisfies_is_named_even_if_no_clash_can_be_proved(monkeypatch):
+    monkeypatch.setattr(feasibility.Feasibility, "clash", lambda _: None)
     task = PATTERNS["visit"](round_the_wall(16)) + " & F (c5_5 & X c9_9)"
     what, clause, _ = refusal(mission(task))
     assert ("none was found" in what, clause.strip()) == (True, "F (c5_5 & X c9_9)")
