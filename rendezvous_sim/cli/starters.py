@@ -12,14 +12,24 @@ from robot_agent.startup import loading
 
 
 @click.command()
-@click.argument("map_file", metavar="[MAP]", type=PATH, required=False)
+@click.argument("files", metavar="[MAP | TS [FORMULAS]...]", type=PATH, nargs=-1)
 @click.option("--out", type=PATH, default="scenario.yaml", show_default=True, help="The file to write.")
-def init(map_file: Path | None, out: Path) -> None:
-    """Write a commented scenario to start from, on the map in the file MAP if one is given."""
+def init(files: tuple[Path, ...], out: Path) -> None:
+    """Write a commented scenario to start from, on the map in the file MAP if one is given.
+
+    Or make one from the files of ltl_automaton_core: for each robot, a transition system TS and a file
+    FORMULAS with its hard_task and soft_task.
+    """
     with loading():
+        from rendezvous_sim.scenario.ltl_core_import import import_scenario, is_from_ltl_core
         from rendezvous_sim.scenario.starter import starter
 
-    text = starter(map_file, out.parent)
+    map_file = files[0] if files else None
+    notes: list[str] = []
+    if len(files) > 1 or any(map(is_from_ltl_core, files)):
+        text, notes = import_scenario(files, out)
+    else:
+        text = starter(map_file, out.parent)
     if re.search("[\ud800-\udfff]", text):
         raise InputError(f"{map_file}: a scenario cannot name this path, which is not UTF-8; rename it")
     try:
@@ -29,6 +39,8 @@ def init(map_file: Path | None, out: Path) -> None:
         raise InputError(f"{out} exists already; choose another name with --out") from error
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from error
+    for note in notes:
+        click.echo(f"note: {note}")
     click.echo(f"Wrote {out}. Next: rendezvous run {shlex.quote(str(out))}")
 
 
