@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 import yaml
@@ -18,8 +18,11 @@ from rendezvous_sim.forecast.prediction import Prediction
 from rendezvous_sim.runners.folder import REPORT
 from rendezvous_sim.scenario.maps.draft import spell
 from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.proposals.stages import fresh_team_names
+from rendezvous_sim.scenario.proposals.weak_links import weak_links
 
 MOST_ROWS = 24
+MOST_NAMES = 12
 WORTH_A_HINT = 1.15
 """A round time, over its lower bound."""
 MOST_VIOLATIONS = 10
@@ -136,8 +139,8 @@ def _show_verdict(result: Result) -> None:
         click.echo(f"  ... and {len(result.violations) - MOST_VIOLATIONS} more")
 
 
-def show_setup(history: History, prediction: Prediction) -> None:
-    scenario = history.scenario
+def show_setup(scenario: Scenario, history: History, prediction: Prediction) -> None:
+    """The `history` and the `prediction` are of the whole fleet, as if no robot joined later."""
     sizes = {
         "robot": len(scenario.robots),
         "team": len(scenario.teams),
@@ -150,6 +153,7 @@ def show_setup(history: History, prediction: Prediction) -> None:
     for order in scenario.orders:
         click.echo(f"  {order.robot}, by an order at {order.at:g} s: {order.text}")
     click.echo()
+    _show_joins(scenario)
     readies = {robot: track.ready for robot, track in history.tracks.items() if track.ready}
     table(
         ["robot", "schedule", "first lap"],
@@ -184,12 +188,7 @@ def show_setup(history: History, prediction: Prediction) -> None:
                 name: {"robots": list(team.robots), "points": list(team.points)}
                 | ({"first": team.first} if team.first else {})
             }
-            click.echo(
-                "  "
-                + yaml.safe_dump(
-                    entry, default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 20
-                )[1:-2]
-            )
+            click.echo(f"  {_flow(entry)}")
         click.echo()
     if scenario.teams:
         patience = (
@@ -198,9 +197,42 @@ def show_setup(history: History, prediction: Prediction) -> None:
         click.echo(f"sequence: {' '.join(scenario.sequence)}")
         click.echo(f"patience: {patience if isinstance(patience, str) else f'{patience:.0f} s'}")
     _show_prediction(scenario, prediction)
+    _show_weak_links(scenario)
     for remark in remarks(history):
         click.echo(f"note: {remark}")
     click.secho("ok: the mission is possible", fg="green")
+
+
+def _show_joins(scenario: Scenario) -> None:
+    for time in scenario.joining_times:
+        teams_of = scenario.as_of(time).teams_of
+        for name in (name for name, robot in scenario.robots.items() if robot.joins == time):
+            click.echo(f"{name} joins at {time:g} s, in {' '.join(teams_of[name])}")
+    if scenario.joining_times:
+        click.echo("schedules, laps and times below are those of a fleet that begins with all its robots\n")
+
+
+def _show_weak_links(scenario: Scenario) -> None:
+    links = weak_links(scenario)
+    for robot, parts, until in links:
+        when = "" if until is None else f"before {until:g} s, "
+        click.echo(f"{when}losing {robot} would split the fleet into {' and '.join(map(_some_of, parts))}")
+    if links:
+        one, other = (part[0] for part in links[0].parts[:2])
+        team = _flow({next(fresh_team_names(scenario.teams)): {"robots": [one, other]}})
+        click.echo(f"  to prevent that, add teams that link the parts, such as {team}")
+        click.echo("  or, with no 'teams', `redundant_teams: true` proposes them where the tasks allow")
+
+
+def _some_of(robots: Sequence[str]) -> str:
+    more = f" and {len(robots) - MOST_NAMES} more" if len(robots) > MOST_NAMES else ""
+    return f"[{', '.join(robots[:MOST_NAMES])}{more}]"
+
+
+def _flow(entry: dict[str, Any]) -> str:
+    """One entry of a mapping, as a line of YAML."""
+    text = yaml.safe_dump(entry, default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 20)
+    return text[1:-2]
 
 
 def _show_prediction(scenario: Scenario, prediction: Prediction) -> None:

@@ -92,7 +92,7 @@ def check(source: str, draw: Path | None) -> None:
         raise
     if draw:  # First, since a place in the wrong spot is often why a mission is impossible.
         _draw(scenario, draw)
-    display.show_setup(*rehearse(scenario))
+    display.show_setup(scenario, *rehearse(scenario))
 
 
 def _draw(scenario: "Scenario", file: Path) -> None:

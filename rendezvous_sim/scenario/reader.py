@@ -56,13 +56,13 @@ def read_scenario(root: Node) -> Scenario:
             value.check_version("scenarios", SCENARIO_VERSION)
         elif key.value in ("image", "features", "levels"):
             key.fail(f"{_IS_A_MAP} {root.file}")
-    optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "sequence"]
+    optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "redundant_teams", "sequence"]
     optional += ["stations", "orders", "records", "radio", "tolerance", "spots", "objective"]
     fields = root.fields("the scenario", ["robots", "map"], optional)
     site = read_site(fields["map"])
     warnings: list[str] = []
     robots = read_robots(fields["robots"], site, warnings)
-    teams, sequence = read_teams(root, fields, robots, site)
+    teams, sequence = read_teams(root, fields, robots, site, warnings)
     stations = read_stations(fields["stations"], robots, site) if "stations" in fields else {}
 
     edge_seconds = None

@@ -42,6 +42,7 @@ _SCENARIO = """\
 # `rendezvous check FILE` explains this scenario, and `rendezvous run FILE` runs it.
 version: {version}
 objective: time  # The shortest round. With `distance`, the shortest laps.
+redundant_teams: true  # Proposed teams still link the fleet when any one robot is lost.
 
 robots:
   # A task is in quotes, and speaks of places and labels. Join its parts with &. LTL works too.

@@ -1,8 +1,8 @@
 """Propose the teams and the points that a scenario leaves out, from where the tasks lie.
 
-Teams are pairs that link the fleet as a tree, each robot with one that works near it. One detour map is
-chosen for each robot, and a team's points lie where those of all its members are finite. Any choice among the
-points can therefore be driven.
+Teams are pairs that link the fleet, each robot with one that works near it. One detour map is chosen for each
+robot, and a team's points lie where those of all its members are finite. Any choice among the points can
+therefore be driven.
 """
 
 from collections import Counter
@@ -13,13 +13,12 @@ import numpy as np
 
 from rendezvous_sim.scenario.model import RobotSpec, TeamSpec, memberships
 from rendezvous_sim.scenario.proposals.detour_maps import DetourMap, find_detour_maps
+from rendezvous_sim.scenario.proposals.linking import MAX_TEAMS, Pair, grow_tree, redundant_pairs
 from rendezvous_sim.scenario.site import distinct
 from robot_agent.errors import ImpossibleMissionError, InputError
 from robot_agent.planning.graph import Ints
 from robot_agent.protocol.setup.first_points import NoPointError, first_points
 
-MAX_TEAMS = 3
-"""For each robot, unless the fleet cannot be linked otherwise. Every team adds a meeting to its round."""
 MAX_POINTS = 5
 MAX_LINKED = 2_000
 """Detour maps of a fleet whose teams we propose, as the work grows with the cube of their number."""
@@ -34,8 +33,8 @@ class Proposer:
         self._unnamed[[self._index[name] for site in sites for name in site.unnamed]] = True
         self._detour_maps = find_detour_maps(robots, self._index)
 
-    def teams(self, where: str) -> dict[str, TeamSpec]:
-        """Return connected teams, as yet without points."""
+    def pairs(self, where: str, redundant: bool) -> list[tuple[str, str]]:
+        """Return the members of teams that link all the robots."""
         owners = [robot for robot, detour_maps in self._detour_maps.items() for _ in detour_maps]
         detour_maps = [detour_map for detour_maps in self._detour_maps.values() for detour_map in detour_maps]
         if len(detour_maps) > MAX_LINKED:
@@ -45,29 +44,55 @@ class Proposer:
             [detour_map.argmin() for detour_map in detour_maps], np.unique(self._zones, return_index=True)[1]
         )
         detours = np.array([detour_map[samples] for detour_map in detour_maps])
-        pairs: list[tuple[str, str]] = []
+        tree: list[Pair] = []
         for root in range(owners.count(owners[0])):
-            pairs = max(pairs, _grow_tree(owners, detours, root), key=len)
-            if len(pairs) == len(self._detour_maps) - 1:
-                return {f"t{n}": TeamSpec(pair, (), None, where, True) for n, pair in enumerate(pairs, 1)}
-        linked = {owners[0], *(robot for pair in pairs for robot in pair)}
+            tree = max(tree, grow_tree(owners, detours, root), key=len)
+            if len(tree) == len(self._detour_maps) - 1:
+                pairs = redundant_pairs(tree, detours) if redundant else tree
+                return [(owners[one], owners[other]) for one, other in pairs]
+        linked = {owners[0], *(owners[row] for pair in tree for row in pair)}
         apart = next(robot for robot in self._detour_maps if robot not in linked)
-        raise ImpossibleMissionError(
-            f"{where}: found no teams that link {apart} to {owners[0]}; teammates need a location "
-            "that both may visit again and again, so check their maps, starts and tasks"
-        )
+        raise _never_meet(where, apart, owners[0])
+
+    def pairs_for(
+        self, newcomers: Mapping[str, str], hosts: Sequence[str], teams: dict[str, TeamSpec], each: int
+    ) -> list[tuple[str, str]]:
+        """Pair every newcomer with `each` of the `hosts`, or of the newcomers that have been paired.
+
+        `newcomers` has the file and line of each. The hosts keep to what their `teams` demand of them.
+        """
+        settled = self._settle(teams, self._allowed(teams))
+        chosen = {host: settled.get(host, self._detour_maps[host][0]) for host in hosts}
+        load = Counter(robot for team in teams.values() for robot in team.robots)
+        pairs: list[tuple[str, str]] = []
+        while waiting := [robot for robot in newcomers if robot not in chosen]:
+            options = (
+                (robot, detour_map, _nearest(detour_map, chosen, load)[:each])
+                for robot in waiting
+                for detour_map in self._detour_maps[robot]
+            )
+            robot, detour_map, nearest = max(options, key=lambda option: len(option[2]))
+            if not nearest:
+                raise _never_meet(newcomers[robot], robot, "the fleet")
+            chosen[robot] = detour_map
+            pairs += ((host, robot) for host in nearest)
+            load.update([*nearest, *[robot] * len(nearest)])
+        return pairs
 
     def points(self, teams: dict[str, TeamSpec]) -> dict[str, tuple[str, ...]]:
         """Return a few good points for each `proposed` team, from among its own if it has any."""
-        allowed = {
-            name: np.array([self._index[at] for at in team.points]) if team.points else self._everywhere
-            for name, team in teams.items()
-        }
+        allowed = self._allowed(teams)
         detour_map_of = self._settle(teams, allowed)
         return {
             name: self._choose(allowed[name], [detour_map_of[robot] for robot in team.robots])
             for name, team in teams.items()
             if team.proposed
+        }
+
+    def _allowed(self, teams: dict[str, TeamSpec]) -> dict[str, Ints]:
+        return {
+            name: np.array([self._index[at] for at in team.points]) if team.points else self._everywhere
+            for name, team in teams.items()
         }
 
     @cached_property
@@ -130,23 +155,15 @@ class Proposer:
         return tuple(dict.fromkeys(self._names[allowed[np.lexsort(merit)[0]]] for merit in merits))
 
 
-def _grow_tree(owners: list[str], detours: DetourMap, root: int) -> list[tuple[str, str]]:
-    """Prim's algorithm on detour maps, of which it takes one for each robot. Row i belongs to `owners[i]`."""
-    robots = np.unique(owners, return_inverse=True)[1]
-    gaps = np.full((len(owners), len(owners)), np.inf)  # From each detour map in the tree to each outside it.
-    waiting = np.ones(len(owners), np.bool_)
-    crowded = 2 * float(detours[np.isfinite(detours)].max()) + 1
-    load: Counter[int] = Counter()
-    pairs: list[tuple[str, str]] = []
-    joined = root
-    while True:
-        waiting &= robots != robots[joined]
-        gaps[:, robots == robots[joined]] = np.inf
-        gaps[joined, waiting] = (detours[waiting] + detours[joined]).min(axis=1)
-        host, joined = divmod(int(gaps.argmin()), len(owners))
-        if np.isinf(gaps[host, joined]):
-            return pairs
-        pairs.append((owners[host], owners[joined]))
-        load.update([host, joined])
-        if load[host] >= MAX_TEAMS:
-            gaps[host] += crowded
+def _nearest(detour_map: DetourMap, hosts: Mapping[str, DetourMap], load: Mapping[str, int]) -> list[str]:
+    """The hosts that a robot can meet, the nearest first, but those with many teams last."""
+    gaps = {host: float((detour_map + theirs).min()) for host, theirs in hosts.items()}
+    possible = (host for host in hosts if np.isfinite(gaps[host]))
+    return sorted(possible, key=lambda host: (max(load[host] + 1, MAX_TEAMS), gaps[host]))
+
+
+def _never_meet(where: str, robot: str, other: str) -> ImpossibleMissionError:
+    return ImpossibleMissionError(
+        f"{where}: found no teams that link {robot} to {other}; teammates need a location "
+        "that both may visit again and again, so check their maps, starts and tasks"
+    )

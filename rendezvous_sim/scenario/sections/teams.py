@@ -1,7 +1,6 @@
 """Read the teams of a scenario, and the sequence in which they choose their slots."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
@@ -17,36 +16,45 @@ from rendezvous_sim.scenario.model import (
     teams_among,
 )
 from rendezvous_sim.scenario.node import Node
-from rendezvous_sim.scenario.proposals.proposer import Proposer
+from rendezvous_sim.scenario.proposals.stages import complete_teams
+from rendezvous_sim.scenario.proposals.weak_links import cut_robots
 from rendezvous_sim.scenario.site import Site
 
+REDUNDANT = "redundant_teams"
 MAX_CELLS = 16
 """Each point costs every member a search of its map. Of a label with more cells, we propose a few."""
 
 
 def read_teams(
-    root: Node, fields: dict[str, Node], robots: dict[str, RobotSpec], site: Site
+    root: Node, fields: dict[str, Node], robots: dict[str, RobotSpec], site: Site, warnings: list[str]
 ) -> tuple[dict[str, TeamSpec], tuple[str, ...]]:
     """Return the teams and the sequence. `fields` are those of the whole scenario, `root`."""
-    teams = _read_teams(fields["teams"], robots, site) if "teams" in fields else {}
-    if teams:
-        _check_membership(fields["robots"], fields["teams"], teams)
-    if any(team.proposed for team in teams.values()) or (not teams and len(robots) > 1):
-        proposer = Proposer(robots)
-        teams = teams or proposer.teams(root.where)
-        for name, points in proposer.points(teams).items():
-            team = teams[name]
-            unnamed = robots[team.robots[0]].site.unnamed
-            kept = [*filter(None, [team.first]), *(point for point in team.points if point not in unnamed)]
-            teams[name] = replace(team, points=tuple(dict.fromkeys([*kept, *points])))
+    founders = robots_by(-math.inf, robots)
+    if not founders:
+        fields["robots"].fail(
+            "every robot has 'joins', so there is no mission to join; remove it from at least one"
+        )
+    given = read_given_teams(fields["teams"], robots, site) if "teams" in fields else {}
+    if teams_among(founders, given):
+        _check_membership(fields["robots"], founders, given)
+    redundant = REDUNDANT in fields and fields[REDUNDANT].flag(REDUNDANT)
+    teams = complete_teams(robots, given, redundant, root.where)
+    if given:
+        _check_connected(fields["teams"], teams)
+    if redundant and not given:
+        warnings += (
+            f"{fields[REDUNDANT].where}: found no teams that outlast the loss of {robot}, "
+            "as the tasks and maps leave the others too few places in common"
+            for robot in cut_robots(teams)
+        )
     _check_joins(fields["robots"], robots, teams)
-    founding = teams_among(robots_by(-math.inf, robots), teams)
+    founding = teams_among(founders, teams)
     if "sequence" in fields:
         return teams, _read_sequence(fields["sequence"], teams, founding)
     return teams, derive_sequence(founding)
 
 
-def _read_teams(node: Node, robots: dict[str, RobotSpec], shared: Site) -> dict[str, TeamSpec]:
+def read_given_teams(node: Node, robots: dict[str, RobotSpec], shared: Site) -> dict[str, TeamSpec]:
     teams = {}
     for key, value in node.entries("the teams"):
         name = key.name("a team's name")
@@ -99,11 +107,14 @@ def _read_point(node: Node, sites: dict[str, Site], shared: Site) -> str:
     return name
 
 
-def _check_membership(robots_node: Node, teams_node: Node, teams: dict[str, TeamSpec]) -> None:
-    robots, teams_of = robots_node.entries("the robots"), memberships(teams)
-    for key, _ in robots:
-        if (robot := key.text("a robot's name")) not in teams_of and len(robots) > 1:
+def _check_membership(node: Node, founders: dict[str, RobotSpec], teams: dict[str, TeamSpec]) -> None:
+    teams_of = memberships(teams)
+    for key, _ in node.entries("the robots"):
+        if (robot := key.text("a robot's name")) in founders and robot not in teams_of and len(founders) > 1:
             key.fail(f"robot {robot} is in no team, so it could never talk; add it to one under 'teams'")
+
+
+def _check_connected(teams_node: Node, teams: dict[str, TeamSpec]) -> None:
     parts = [[team for team in teams if team in part] for part in nx.connected_components(team_graph(teams))]
     if len(parts) > 1:
         listed = " and ".join(f"[{', '.join(part)}]" for part in parts)
@@ -116,10 +127,8 @@ def _check_membership(robots_node: Node, teams_node: Node, teams: dict[str, Team
 def _check_joins(node: Node, robots: dict[str, RobotSpec], teams: dict[str, TeamSpec]) -> None:
     """Teams must link the fleet at every stage of its growth."""
     keys = {key.text("a robot's name"): key for key, _ in node.entries("the robots")}
-    if not robots_by(-math.inf, robots):
-        node.fail("every robot has 'joins', so there is no mission to join; remove it from at least one")
     times = sorted({robot.joins for robot in robots.values() if robot.joins is not None})
-    for time in (-math.inf, *times[:-1]) if times else ():
+    for time in (-math.inf, *times) if times else ():
         present = robots_by(time, robots)
         graph: nx.Graph[str] = nx.empty_graph(present)
         for team in teams_among(present, teams).values():
