@@ -107,6 +107,10 @@ class TeamSpec:
     where: str = field(compare=False)
     proposed: bool = field(default=False, compare=False)
     """The scenario left the team or its points for us to choose."""
+    anywhere: bool = field(default=False, compare=False)
+    """It named no location or label for them."""
+    no_room: tuple[str, ...] = field(default=(), compare=False)
+    """The points that were taken off its list, as its robots' bodies do not fit there."""
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,12 @@
 
 Room is scarce on some maps, so every team first gets one point, and only then its others. If a team finds no
 room at all, the work begins again with that team first. A point without room is taken off its team's list.
+The spots for robots that join are placed around those that are there by then.
 """
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, zip_longest
 from typing import NamedTuple
@@ -15,8 +18,9 @@ from rendezvous_sim.scenario.bodies.arrangement import Arranger, Hindrance
 from rendezvous_sim.scenario.bodies.clearance import check_layout, layout_of
 from rendezvous_sim.scenario.bodies.goals import goals_of
 from rendezvous_sim.scenario.bodies.layout import Layout
+from rendezvous_sim.scenario.bodies.newcomers import check_ways_of_newcomers, points_around
 from rendezvous_sim.scenario.bodies.spacing import Spacing
-from rendezvous_sim.scenario.model import Scenario, TeamSpec
+from rendezvous_sim.scenario.model import Scenario
 from robot_agent.errors import InputError
 
 MOST_BEGINNINGS = 8
@@ -33,22 +37,49 @@ class _Group(NamedTuple):
     robots: tuple[str, ...]
     points: tuple[str, ...]
     where: str
+    joins: bool
+    """Whether one of the robots joins the mission later."""
     proposed: bool = False
+    anywhere: bool = False
+
+    def is_placed(self, point: str, given: Mapping[str, Mapping[str, str]]) -> bool:
+        return point in given and (not self.joins or all(robot in given[point] for robot in self.robots))
 
 
 def with_spots(scenario: Scenario) -> Scenario:
-    """Return the scenario with all its spots. At a point that has some already, nothing is added."""
+    """Return the scenario with all its spots. A point that has some gets more only for robots that join."""
+    newcomers = scenario.robots.keys() - scenario.founders.robots.keys()
+    if newcomers and not any(map(scenario.spots_of, newcomers)):
+        with suppress(InputError):  # Then the founders must leave room from the beginning.
+            return _in_stages(scenario)
+    return _all_together(scenario)
+
+
+def _in_stages(scenario: Scenario) -> Scenario:
+    for time in (-math.inf, *scenario.joining_times):
+        stage = _all_together(scenario.as_of(time))
+        assert scenario.bodies is not None
+        assert stage.bodies is not None
+        bodies = replace(scenario.bodies, spots=scenario.bodies.spots | stage.bodies.spots)
+        teams = scenario.teams | stage.teams
+        scenario = replace(scenario, teams=teams, warnings=stage.warnings, bodies=bodies)
+    return scenario
+
+
+def _all_together(scenario: Scenario) -> Scenario:
     assert scenario.bodies is not None
     given = scenario.bodies.spots
-    teams = {name: _team_group(name, team) for name, team in scenario.teams.items()}
+    teams = {name: _team_group(name, scenario) for name in scenario.teams}
     groups = [
-        group for group in (*teams.values(), *_station_groups(scenario)) if set(group.points) - given.keys()
+        group
+        for group in (*teams.values(), *_station_groups(scenario))
+        if not all(group.is_placed(point, given) for point in group.points)
     ]
     if not groups:
         return scenario
     for group in groups:
         _check_range(Spacing(scenario), group)
-    layout, unusable = _Placer(scenario, groups).place()
+    layout, served, unusable = _Placer(scenario, groups).place()
 
     spots = {point: dict(at_point) for point, at_point in given.items()}
     for spot in layout.spots:
@@ -56,8 +87,10 @@ def with_spots(scenario: Scenario) -> Scenario:
     kept, warnings = {}, list(scenario.warnings)
     for name, team in scenario.teams.items():
         dropped = [point for point in team.points if (teams[name], point) in unusable]
-        points = tuple(point for point in team.points if point not in dropped)
-        kept[name] = replace(team, points=points, first=team.first if team.first in points else None)
+        offered = dict.fromkeys([*team.points, *filter(None, [served.get(teams[name])])])
+        points = tuple(point for point in offered if point not in dropped)
+        first = team.first if team.first in points else None
+        kept[name] = replace(team, points=points, first=first, no_room=(*team.no_room, *dropped))
         warnings += (
             f"{_no_room(teams[name], [point])}, so it meets only at its other points"
             for point in dropped
@@ -68,15 +101,19 @@ def with_spots(scenario: Scenario) -> Scenario:
     )
 
 
-def _team_group(name: str, team: TeamSpec) -> _Group:
+def _team_group(name: str, scenario: Scenario) -> _Group:
+    team = scenario.teams[name]
     points = tuple(dict.fromkeys([*filter(None, [team.first]), *team.points]))
-    return _Group(f"team {name}", team.robots, points, team.where, team.proposed)
+    joins = name not in scenario.founders.teams
+    return _Group(f"team {name}", team.robots, points, team.where, joins, team.proposed, team.anywhere)
 
 
 def _station_groups(scenario: Scenario) -> list[_Group]:
     goals = {robot: goals_of(scenario, robot) for robot in scenario.robots} if scenario.stations else {}
     return [
-        _Group(f"station {name}", (robot,), (station.at,), station.where)
+        _Group(
+            f"station {name}", (robot,), (station.at,), station.where, robot not in scenario.founders.robots
+        )
         for name, station in scenario.stations.items()
         for robot in scenario.robots
         if station.at in goals[robot]
@@ -89,10 +126,11 @@ class _Placer:
         self._scenario, self._groups, self._given = scenario, groups, scenario.bodies.spots
         self._start = layout_of(scenario)
         self._arranger = Arranger(scenario, self._start.access)
+        check_ways_of_newcomers(scenario, self._start)
         check_layout(scenario, self._start)
 
-    def place(self) -> tuple[Layout, set[tuple[_Group, str]]]:
-        """Return the layout, and the points at which a group has no room."""
+    def place(self) -> tuple[Layout, dict[_Group, str], set[tuple[_Group, str]]]:
+        """Return the layout, a point at which each group has room, and those at which it has none."""
         layout, served = self._one_point_each()
         unusable = set()
         for turn in zip_longest(*(group.points for group in self._groups)):
@@ -104,7 +142,7 @@ class _Placer:
                     if larger is None:
                         unusable.add((group, point))
                     layout = larger or layout
-        return layout, unusable
+        return layout, served, unusable
 
     def _one_point_each(self) -> tuple[Layout, dict[_Group, str]]:
         order = list(self._groups)
@@ -123,14 +161,16 @@ class _Placer:
         raise InputError(f"{_no_room(group, list(group.points))}; {_advice(layout, group)}")
 
     def _first_with_room(self, layout: Layout, group: _Group) -> tuple[Layout, str] | None:
+        further = group.joins and group.anywhere
+        points = [*group.points, *(points_around(layout, group.points[0], group.robots) if further else ())]
         for allowed in (LITTLE, IN_A_PASSAGE, ANY):
-            for point in group.points:
+            for point in points:
                 if larger := self._arrange(layout, group, point, allowed):
                     return larger, point
         return None
 
     def _arrange(self, layout: Layout, group: _Group, point: str, allowed: Hindrance) -> Layout | None:
-        if point in self._given:
+        if group.is_placed(point, self._given):
             return layout
         return self._arranger.arrange(layout, point, group.robots, allowed)
 

@@ -34,16 +34,16 @@ def read_bodies(fields: dict[str, Node], scenario: Scenario) -> Scenario:
 def _read_spots(node: Node, scenario: Scenario) -> dict[str, dict[str, str]]:
     members: dict[str, list[str]] = {station.at: [] for station in scenario.stations.values()}
     station_places = set(members)
-    for team in scenario.teams.values():
-        for point in team.points:
-            members.setdefault(point, []).extend(team.robots)
+    for name, team in scenario.teams.items():
+        for point in team.points:  # The members of a team that begins later get theirs around these.
+            members.setdefault(point, []).extend(team.robots if name in scenario.founders.teams else ())
     spots: dict[str, dict[str, str]] = {}
     used: set[tuple[str, str]] = set()
     for key, value in node.entries("the spots"):
         point = key.one_of(members, "point or station's place")
         spots[point] = {}
-        for name, location in value.entries(f"the spots at {point}"):
-            robot = name.one_of(scenario.robots, "robot")
+        for who, location in value.entries(f"the spots at {point}"):
+            robot = who.one_of(scenario.robots, "robot")
             spots[point][robot] = spot = scenario.robots[robot].site.location(location)
             if (robot, spot) in used or spot in station_places - {point}:
                 location.fail(f"{spot} is where {robot} stands for another point or station; choose another")

@@ -52,4 +52,4 @@ def _fixed(teams: dict[str, TeamSpec], done: Collection[str]) -> dict[str, TeamS
 def _with_points(team: TeamSpec, points: tuple[str, ...], robots: dict[str, RobotSpec]) -> TeamSpec:
     unnamed = robots[team.robots[0]].site.unnamed
     kept = [*filter(None, [team.first]), *(point for point in team.points if point not in unnamed)]
-    return replace(team, points=tuple(dict.fromkeys([*kept, *points])))
+    return replace(team, points=tuple(dict.fromkeys([*kept, *points])), anywhere=not team.points)
