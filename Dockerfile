@@ -1,14 +1,14 @@
 # One image for every service of a fleet, on amd64 or arm64. It holds no key, brief or state.
-# The base needs Python 3.11 or later with venv. To build offline, put the wheels in wheels/.
+# The base needs Python 3.11 or later with venv. To build offline, put the wheels for that Python in wheels/.
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS libraries
 COPY rendezvous_sim/deploy/files/requirements-*.txt wheel[s] /install/
 # The image does without pip and the libraries' own tests. Importing compiles the modules that a fleet uses.
 RUN python3 -m venv /tmp/pip && python3 -m venv --without-pip /opt/venv \
- && if ls /install/*.whl > /dev/null 2>&1; then export PIP_NO_INDEX=1; fi \
- && /tmp/pip/bin/pip --python /opt/venv/bin/python install --no-cache-dir --no-compile --only-binary :all: \
-      --disable-pip-version-check --find-links /install --requirement /install/requirements-operator.txt \
+ && install="/tmp/pip/bin/pip --python /opt/venv/bin/python install --no-cache-dir --no-compile --only-binary :all: \
+      --disable-pip-version-check --find-links /install --requirement /install/requirements-operator.txt" \
+ && { $install --no-index 2> /dev/null || { echo "wheels/ lacks some for this Python; downloading" && $install; }; } \
  && find /opt/venv -type d -name tests -prune -exec rm -r {} + && rm -r /tmp/pip \
  && /opt/venv/bin/python -c 'import click, msgpack, msgspec, networkx, PIL.Image, rich.progress, yaml' \
  && /opt/venv/bin/python -c 'import scipy.sparse.csgraph, zmq.asyncio, zmq.utils.monitor' \

@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# That of the offline base. A build on another Python downloads the wheels that it lacks.
+WHEELS_PYTHON ?= 3.11
 ROS_BUILDS ?= .ros
 ROS_PICTURES ?= runs/ros
 
@@ -70,7 +72,7 @@ base-image:
 	deploy/base-image.sh
 
 wheels: | $(BIN)/pip
-	$(BIN)/pip download --quiet --disable-pip-version-check --only-binary :all: --python-version 3.11 \
+	$(BIN)/pip download --quiet --disable-pip-version-check --only-binary :all: --python-version $(WHEELS_PYTHON) \
 		--dest wheels --requirement rendezvous_sim/deploy/files/requirements-operator.txt
 
 compose: .venv/.runtime
