@@ -10,8 +10,9 @@ services:
     cap_drop: [ALL]
     cap_add: [CHOWN, DAC_OVERRIDE]
     network_mode: none
-    volumes: ['simulator:/fleet/simulator', 'r1:/fleet/r1', 'r2:/fleet/r2', 'r3:/fleet/r3', 'r4:/fleet/r4', 'r5:/fleet/r5',
-      'r6:/fleet/r6', 'r7:/fleet/r7', 'r8:/fleet/r8', 'r9:/fleet/r9', 'r10:/fleet/r10', 'r11:/fleet/r11', 'r12:/fleet/r12']
+    volumes: ['simulator:/fleet/simulator', 'operator.keys:/fleet/operator.keys', 'r1:/fleet/r1', 'r2:/fleet/r2',
+      'r3:/fleet/r3', 'r4:/fleet/r4', 'r5:/fleet/r5', 'r6:/fleet/r6', 'r7:/fleet/r7', 'r8:/fleet/r8', 'r9:/fleet/r9',
+      'r10:/fleet/r10', 'r11:/fleet/r11', 'r12:/fleet/r12']
   simulator:
     image: ${RENDEZVOUS_IMAGE:-robot-rendezvous:0.1.0}
     command: [rendezvous, simulate, /data, --out, /data/run]
@@ -273,5 +274,5 @@ networks:
     ipam:
       config:
       - {subnet: '${RENDEZVOUS_NET:-10.156}.255.248/29'}
-volumes: {simulator: null, r1: null, r2: null, r3: null, r4: null, r5: null, r6: null, r7: null, r8: null, r9: null,
-  r10: null, r11: null, r12: null}
+volumes: {simulator: null, operator.keys: null, r1: null, r2: null, r3: null, r4: null, r5: null, r6: null, r7: null,
+  r8: null, r9: null, r10: null, r11: null, r12: null}

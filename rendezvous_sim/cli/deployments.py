@@ -1,26 +1,53 @@
 """The commands for fleets that run by the wall clock."""
 
 import logging
+import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from rendezvous_sim.cli.drivers import Decorated, driver_options, driver_settings
 from rendezvous_sim.cli.options import PATH, POSITIVE, load
 from robot_agent.errors import InputError
 from robot_agent.startup import loading
 
+if TYPE_CHECKING:
+    from rendezvous_sim.deploy.mission_file import MissionFile
+    from rendezvous_sim.scenario.model import Scenario
 
-def deployment_options(command: Decorated) -> Decorated:
+
+def mission_options(command: Decorated) -> Decorated:
     for option in (
         click.option(
             "--speed", type=POSITIVE, default=1.0, show_default=True, help="Simulated seconds per real one."
         ),
         click.option("--seed", default=0, show_default=True),
-        click.option("--out", type=PATH, required=True, help="A new or empty folder."),
         click.argument("source", metavar="SCENARIO"),
+    ):
+        command = option(command)
+    return command
+
+
+def folder_options(command: Decorated) -> Decorated:
+    for option in (
+        click.option(
+            "--replace",
+            "replaced",
+            metavar="NAME",
+            multiple=True,
+            help="With --update: give this robot or station a new key, and revoke its old one.",
+        ),
+        click.option(
+            "--update",
+            metavar="DIR",
+            type=PATH,
+            help="The folder of a running mission, to which to add the new robots of SCENARIO.",
+        ),
+        click.option("--out", type=PATH, help="A new or empty folder, for a new mission."),
     ):
         command = option(command)
     return command
@@ -32,35 +59,60 @@ def deploy() -> None:
 
 
 @deploy.command()
-@deployment_options
+@mission_options
+@folder_options
 @click.option(
     "--swarm", is_flag=True, help="Write a Docker Swarm stack, with its keys, in place of a project."
 )
-def compose(source: str, out: Path, seed: int, speed: float, swarm: bool) -> None:
+def compose(
+    source: str,
+    out: Path | None,
+    update: Path | None,
+    replaced: tuple[str, ...],
+    seed: int,
+    speed: float,
+    swarm: bool,
+) -> None:
     """A Compose project, with a container for each robot and one for the simulator."""
     with loading():
         from rendezvous_sim.deploy.compose import deploy_compose
+        from rendezvous_sim.deploy.compose_updates import update_compose
+        from rendezvous_sim.deploy.running import update_mission
+        from rendezvous_sim.scenario.reader import scenario_document
 
-    deploy_compose(load(source), out, seed, speed, swarm)
+    folder = _folder(out, update, replaced)
+
+    def update_project(mission: "MissionFile") -> list[str]:
+        _require_unchanged(seed=(seed, mission.seed), speed=(speed, mission.speed), swarm=(swarm, False))
+        return update_compose(scenario_document(source), folder, mission, replaced)
+
+    if update:
+        click.echo("\n".join(update_mission(folder, True, update_project)))
+        return
+    scenario = load(source)
+    deploy_compose(scenario.founders, folder, seed, speed, swarm)
     start = "docker stack deploy --compose-file stack.yaml fleet, once every node has the image"
-    click.echo(f"written to {out}; there, start it with: {start if swarm else 'docker compose up'}")
+    click.echo(f"written to {folder}; there, start it with: {start if swarm else 'docker compose up'}")
+    _note_later_robots(scenario, None if swarm else ["compose", source, "--update", str(folder)])
 
 
 @deploy.command(hidden=True)
-@deployment_options
-def volumes(source: str, out: Path, seed: int, speed: float) -> None:
+@mission_options
+@click.option("--out", type=PATH, required=True)
+@click.option("--replace", "replacements", type=(int, str), multiple=True, metavar="UPDATE FOLDER")
+def volumes(
+    source: str, out: Path, seed: int, speed: float, replacements: tuple[tuple[int, str], ...]
+) -> None:
     """What a Compose fleet runs first."""
     with loading():
-        from rendezvous_sim.deploy.compose import prepare_volumes
+        from rendezvous_sim.deploy.volumes import prepare_volumes
 
-    fresh = prepare_volumes(load(source), out, seed, speed)
-    click.echo(
-        "made the keys and briefs" if fresh else "the keys and briefs are in place; the mission resumes"
-    )
+    click.echo("\n".join(prepare_volumes(load(source), out, seed, speed, replacements)))
 
 
 @deploy.command()
-@deployment_options
+@mission_options
+@folder_options
 @click.option(
     "--simulator", metavar="HOST[:PORT]", help="Where robots reach the simulator. [default: 127.0.0.1]"
 )
@@ -69,12 +121,14 @@ def volumes(source: str, out: Path, seed: int, speed: float) -> None:
     "robots",
     metavar="NAME=HOST[:PORT]",
     multiple=True,
-    help="For direct links, once a robot or station.",
+    help="For direct links, once a robot or station. With --update, once a new one.",
 )
 @driver_options
 def hosts(
     source: str,
-    out: Path,
+    out: Path | None,
+    update: Path | None,
+    replaced: tuple[str, ...],
     seed: int,
     speed: float,
     simulator: str | None,
@@ -83,33 +137,80 @@ def hosts(
 ) -> None:
     """A folder for each robot's own machine, linked through a simulator or, given addresses, directly."""
     with loading():
-        from rendezvous_sim.deploy import hosts as host_folders
-        from rendezvous_sim.deploy.deployment import SIMULATOR, Deployment
+        from rendezvous_sim.deploy.addresses import parse_address, read_addresses
+        from rendezvous_sim.deploy.deployment import SIMULATOR
+        from rendezvous_sim.deploy.host_updates import HostOptions, update_hosts
+        from rendezvous_sim.deploy.hosts import deploy_direct, deploy_through_simulator
+        from rendezvous_sim.deploy.mission_file import OPERATOR_KEY, DirectLinks, SimulatorLinks
+        from rendezvous_sim.deploy.running import update_mission
+        from rendezvous_sim.scenario.reader import scenario_document
         from robot_agent.runtime.drivers import DriverSettings
 
-    settings = driver_settings(**options)
+    folder, driver = _folder(out, update, replaced), driver_settings(**options)
     if robots and simulator:
         raise InputError("give --robot or --simulator, but not both")
-    if settings != DriverSettings() and not robots:
+    addresses, simulator_at = read_addresses(robots), parse_address(simulator or "127.0.0.1")
+
+    def update_folders(mission: "MissionFile") -> list[str]:
+        address = mission.links.simulator.address if isinstance(mission.links, SimulatorLinks) else None
+        _require_unchanged(
+            seed=(seed, mission.seed), speed=(speed, mission.speed), simulator=(simulator_at.to_call, address)
+        )
+        return update_hosts(
+            scenario_document(source), folder, mission, HostOptions(replaced, addresses, driver)
+        )
+
+    if update:
+        click.echo("\n".join(update_mission(folder, False, update_folders)))
+        return
+    if driver != DriverSettings() and not robots:
         raise InputError(
             "a simulator moves the robots itself; for a driver, give each robot's address with --robot"
         )
-    deployment = Deployment(load(source), seed, speed)
+    scenario = load(source)
+    later = [name for name in scenario.robots if name not in scenario.founders.robots]
+    to_add = ["hosts", source, "--update", str(folder)]
     if robots:
-        if wrong := [each for each in robots if "=" not in each]:
-            raise InputError(f"--robot takes NAME=HOST or NAME=HOST:PORT, not {wrong[0]!r}")
-        addresses = {
-            name: host_folders.parse_address(text) for name, text in (each.rsplit("=", 1) for each in robots)
-        }
-        host_folders.deploy_direct(deployment, out, addresses, settings, speed)
+        to_add += (f"--robot={name}={addresses.pop(name, 'HOST')}" for name in later)
+        deployment = deploy_direct(scenario.founders, folder, seed, speed, DirectLinks(addresses, driver))
     else:
-        host_folders.deploy_through_simulator(
-            deployment, out, host_folders.parse_address(simulator or "127.0.0.1")
-        )
-        click.echo(f"start the simulator with: rendezvous simulate {out / SIMULATOR}")
-    first = out / next(iter(deployment.folders.values()))
+        deployment = deploy_through_simulator(scenario.founders, folder, seed, speed, simulator_at)
+        click.echo(f"start the simulator with: rendezvous simulate {folder / SIMULATOR}")
+    first = folder / next(iter(deployment.mission.folders.values()))
     click.echo(f"copy each robot's folder, such as {first}, to its machine and run there: sudo ./install.sh")
     click.echo(f"or run a robot here with: robot-agent {first}")
+    click.echo(f"keep {folder} to add or replace robots later, and keep its {OPERATOR_KEY} off the robots")
+    _note_later_robots(scenario, to_add)
+
+
+def _folder(out: Path | None, update: Path | None, replaced: Sequence[str]) -> Path:
+    if replaced and not update:
+        raise InputError("--replace is for a running mission; name its folder with --update")
+    if out and update and out.resolve() != update.resolve():
+        raise InputError(f"an update is written into {update}; leave out --out")
+    if not (folder := update or out):
+        raise InputError("name a new folder with --out, or that of a running mission with --update")
+    return folder
+
+
+def _require_unchanged(**options: tuple[object, object]) -> None:
+    """Each option has its value, and that in the running mission."""
+    context = click.get_current_context()
+    for name, (given, running) in options.items():
+        if given != running and context.get_parameter_source(name) != ParameterSource.DEFAULT:
+            raise InputError(f"--{name} is not as the mission was deployed, and cannot change; leave it out")
+
+
+def _note_later_robots(scenario: "Scenario", to_add: Sequence[str] | None) -> None:
+    if not (later := [name for name in scenario.robots if name not in scenario.founders.robots]):
+        return
+    click.echo(f"note: left out for now, because of 'joins': {', '.join(later)}")
+    if to_add:
+        click.echo(f"  when it is time, run: rendezvous deploy {shlex.join(to_add)}")
+    else:
+        click.echo("  a Swarm stack cannot be updated; to have them, remove 'joins' and deploy anew")
+    if to_add and len(scenario.orders) > len(scenario.founders.orders):
+        click.echo("  first take their planned orders out of the scenario, and then give those at a station")
 
 
 @click.command()

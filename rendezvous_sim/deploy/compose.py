@@ -7,9 +7,9 @@ A published port needs a network that is not internal. So the live view is a ser
 its own: robots cannot read it, and the simulator gains no way out.
 """
 
-import os
 import shutil
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,28 +17,36 @@ import yaml
 
 from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.deploy import FILES
+from rendezvous_sim.deploy.addresses import DEFAULT_PORT
 from rendezvous_sim.deploy.deployment import (
-    DEFAULT_PORT,
     SIMULATOR,
-    SIMULATOR_SETTINGS,
     Deployment,
     copy_package,
-    read_simulator_bundle,
+    deploy_with_simulator,
+    folders_of,
+    new_mission_file,
     require_empty,
+    write_scenario,
+    write_simulator_key,
 )
-from rendezvous_sim.runners.folder import PULSE, SCENARIO, folder_names, write_json, writing
+from rendezvous_sim.deploy.mission_file import ComposeProject, write_mission
+from rendezvous_sim.runners.folder import PULSE, SCENARIO, writing
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import EXAMPLES, load_scenario
 from robot_agent import __version__
 from robot_agent.errors import InputError
+from robot_agent.runtime.network.sockets import KeyPair
 
+COMPOSE_FILE = "compose.yaml"
+OPERATOR_VOLUME = "operator.keys"
+UPDATE_LABEL = "robot-rendezvous.update"
 USER = 10001
 """The user in the image."""
 ROLE_LABEL = "robot-rendezvous.role"
 ROBOT_LABEL = "robot-rendezvous.robot"
 RUN_FOLDER = "/data/run"
 VIEW = "live.view"
-"""No robot's service has a dot in its name."""
+"""No robot's service or first volume has a dot in its name."""
 VIEW_PORT = 8700
 MOST_SECRET_BYTES = 500_000
 
@@ -55,35 +63,33 @@ def deploy_compose(scenario: Scenario, out: Path, seed: int, speed: float, swarm
         shutil.copy(FILES / "Dockerfile", out)
         shutil.copy(FILES / "dockerignore", out / ".dockerignore")
         if swarm:
-            _write_bundles(scenario, out / "bundles", seed, speed)
+            deployment, keys = deploy_for_containers(scenario, seed, speed)
+            write_simulator_key(out / "bundles", keys)
+            deployment.write_bundles(out / "bundles")
             (out / "stack.yaml").write_text(stack_file(scenario, out), encoding="utf-8")
         else:
-            if not _is_example(scenario):
-                write_json(out / SCENARIO, scenario.as_document(), indent=None)
-            (out / "compose.yaml").write_text(compose_file(scenario, seed, speed), encoding="utf-8")
+            mission = new_mission_file(scenario, seed, speed, ComposeProject())
+            write_mission(out, mission)
+            write_scenario(out, mission)
+            (out / COMPOSE_FILE).write_text(compose_file(scenario, seed, speed), encoding="utf-8")
 
 
-def prepare_volumes(scenario: Scenario, root: Path, seed: int, speed: float) -> bool:
-    """On a fleet's first start, fill the volumes under `root`. Return False if that was done before."""
-    fresh = not (root / SIMULATOR / SIMULATOR_SETTINGS).exists()
-    if fresh:
-        _write_bundles(scenario, root, seed, speed)
-    else:
-        bundle = read_simulator_bundle(root / SIMULATOR)
-        if (bundle.scenario, bundle.settings.seed, bundle.settings.speed) != (scenario, seed, speed):
-            raise InputError(
-                "the volumes hold a mission with another scenario, seed or speed; "
-                "to drop it and begin anew, run `docker compose down --volumes`"
-            )
-    if os.geteuid() == 0:
-        for path in root.rglob("*"):
-            os.chown(path, USER, USER, follow_symlinks=False)
-    return fresh
+def deploy_for_containers(scenario: Scenario, seed: int, speed: float) -> tuple[Deployment, KeyPair]:
+    address, listen = f"tcp://{SIMULATOR}:{DEFAULT_PORT}", f"tcp://0.0.0.0:{DEFAULT_PORT}"
+    return deploy_with_simulator(scenario, seed, speed, address, listen)
 
 
-def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
-    names = folder_names(scenario.agents)
-    services, volumes = _services(scenario, bundle="/data"), [SIMULATOR, *names.values()]
+def compose_file(scenario: Scenario, seed: int, speed: float, replaced: Sequence[Sequence[str]] = ()) -> str:
+    """`replaced` has an item for every update. A replacement gets a new volume, and the old one is kept."""
+    folders, services = folders_of(scenario), _services(scenario, bundle="/data")
+    volume_of = {name: name for name in (SIMULATOR, OPERATOR_VOLUME, *folders.values())}
+    volumes, replacements = list(volume_of), list[str]()
+    for number, names in enumerate(replaced, start=1):
+        for folder in (folders[name] for name in names):
+            volume_of[folder] = f"{folder}.{number}"
+            volumes.append(volume_of[folder])
+            services[folder]["volumes"] = [f"{volume_of[folder]}:/data"]
+            replacements += "--replace", str(number), folder
     example = _is_example(scenario)
     setup = {
         "image": _IMAGE,
@@ -98,12 +104,13 @@ def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
                 "/fleet",
             ),
             *("--seed", str(seed), "--speed", f"${{RENDEZVOUS_SPEED:-{speed:g}}}"),
+            *replacements,
         ],
         "user": "root",  # New volumes belong to root. It hands them over to the image's user, and ends.
         "cap_drop": ["ALL"],
         "cap_add": ["CHOWN", "DAC_OVERRIDE"],
         "network_mode": "none",
-        "volumes": [f"{name}:/fleet/{name}" for name in volumes]
+        "volumes": [f"{volume}:/fleet/{name}" for name, volume in volume_of.items()]
         + [f"./{SCENARIO}:/{SCENARIO}:ro"] * (not example),
     }
     only_compose = {
@@ -113,6 +120,8 @@ def compose_file(scenario: Scenario, seed: int, speed: float) -> str:
         "depends_on": {"setup": {"condition": "service_completed_successfully"}},
     }
     services[VIEW] = _live_view(scenario)
+    for name in (SIMULATOR, VIEW) if replaced else ():  # A new label makes `up` start them anew.
+        services[name].setdefault("labels", {})[UPDATE_LABEL] = str(len(replaced))
     services = {"setup": setup} | {name: service | only_compose for name, service in services.items()}
     networks = _networks(scenario, {}) | {VIEW: _subnet(scenario, _LAST_SUBNET)}
     return _dump({"services": services, "networks": networks, "volumes": dict.fromkeys(volumes)})
@@ -158,7 +167,7 @@ def _services(scenario: Scenario, bundle: str) -> dict[str, Service]:
             "healthcheck": {"test": fresh_pulse, "interval": "5s", "start_period": "120s"},
         }
 
-    names = folder_names(scenario.agents)
+    names = folders_of(scenario)
     command = ["rendezvous", "simulate", bundle, "--out", RUN_FOLDER]
     simulator = service(
         SIMULATOR, command, list(names.values()), f"{RUN_FOLDER}/{PULSE}", {ROLE_LABEL: SIMULATOR}
@@ -188,7 +197,7 @@ def _live_view(scenario: Scenario) -> Service:
 def _networks(scenario: Scenario, extra: dict[str, str]) -> dict[str, Any]:
     return {
         name: {"internal": True, **_subnet(scenario, number), **extra}
-        for number, name in enumerate(folder_names(scenario.agents).values())
+        for number, name in enumerate(folders_of(scenario).values())
     }
 
 
@@ -200,11 +209,6 @@ def _subnet(scenario: Scenario, number: int) -> dict[str, Any]:
 def _fleet_number(scenario: Scenario) -> int:
     """Fleets whose numbers differ share neither addresses nor a port."""
     return zlib.crc32(scenario.name.encode()) % 100
-
-
-def _write_bundles(scenario: Scenario, out: Path, seed: int, speed: float) -> None:
-    address, listen = f"tcp://{SIMULATOR}:{DEFAULT_PORT}", f"tcp://0.0.0.0:{DEFAULT_PORT}"
-    Deployment(scenario, seed, speed).write_with_simulator(out, address, listen)
 
 
 def _is_example(scenario: Scenario) -> bool:

@@ -42,7 +42,8 @@ def sign_mission(scenario: Scenario, briefs: Mapping[str, AnyBrief]) -> Mission:
     trusted, admissions = dict.fromkeys(founders, trust), []
     for number, time in enumerate(scenario.joining_times, start=1):
         newcomers = tuple(name for name, robot in scenario.robots.items() if robot.joins == time)
-        update = update_for(scenario.as_of(time), briefs, number, {name: keys[name] for name in newcomers})
+        so_far = {name: with_trust(brief, trust) for name, brief in briefs.items()}
+        update = update_for(scenario.as_of(time), so_far, number, {name: keys[name] for name in newcomers})
         trust = replace(trust, updates=(*trust.updates, sign_update(update, operator.secret)))
         trusted |= dict.fromkeys(newcomers, trust)
         members = dict.fromkeys(robot for team in update.teams.values() for robot in team.robots)

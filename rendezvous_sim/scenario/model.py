@@ -197,6 +197,17 @@ class Scenario:
         """The mission as it begins."""
         return self.as_of(-math.inf)
 
+    def grew_from(self, earlier: "Scenario") -> bool:
+        """Whether this is `earlier`, but for robots that join after all of those, with teams and spots."""
+        then = self.as_of(max(earlier.joining_times, default=-math.inf))
+        if self.bodies and earlier.bodies:
+            if any(
+                not earlier.spots_of(name).items() <= self.spots_of(name).items() for name in earlier.robots
+            ):
+                return False
+            then = replace(then, bodies=replace(self.bodies, spots=earlier.bodies.spots))
+        return then == earlier
+
     def all_at_once(self) -> "Scenario":
         """The fleet that it grows into, as if all had been there from the beginning."""
         if not self.joining_times:

@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 from rendezvous_sim import InputError, generate_scenario, load_scenario
-from rendezvous_sim.deploy.compose import VIEW, compose_file, deploy_compose, prepare_volumes, stack_file
+from rendezvous_sim.deploy.compose import VIEW, compose_file, deploy_compose, stack_file
+from rendezvous_sim.deploy.volumes import prepare_volumes
 from tests.report.support import fetch
 from tests.support import ROOT, events, eventually, free_port, rendezvous, trace_in, unavailable
 
@@ -61,9 +62,9 @@ def test_a_stack_hands_each_service_its_own_secrets_only(tmp_path):
 
 
 def test_volumes_are_filled_once_and_never_with_another_mission(tmp_path):
-    assert prepare_volumes(load_scenario("triangle"), tmp_path, seed=0, speed=1)
+    assert "made the keys" in prepare_volumes(load_scenario("triangle"), tmp_path, seed=0, speed=1)[0]
     key = (tmp_path / "r1" / "robot.key").read_text()
-    assert not prepare_volumes(load_scenario("triangle"), tmp_path, seed=0, speed=1)
+    assert "resumes" in prepare_volumes(load_scenario("triangle"), tmp_path, seed=0, speed=1)[0]
     with pytest.raises(InputError, match="down --volumes"):
         prepare_volumes(load_scenario("five-ring"), tmp_path, seed=0, speed=1)
     assert (tmp_path / "r1" / "robot.key").read_text() == key

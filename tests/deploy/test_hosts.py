@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from rendezvous_sim.deploy import FILES
-from rendezvous_sim.deploy.hosts import parse_address
+from rendezvous_sim.deploy.addresses import parse_address
 from robot_agent.errors import InputError
 from robot_agent.runtime.bundle import read_bundle
 from tests.support import ROBOT_AGENT, ROOT, rendezvous
@@ -24,7 +24,7 @@ def deployed(tmp_path_factory):
 
 def test_each_folder_holds_one_secret_of_mode_600_and_loopback_is_the_default(deployed):
     keys = {path.parent.name: path for path in deployed.rglob("*.key")}
-    assert sorted(keys) == ["r1", "r2", "r3", "simulator"]
+    assert keys.keys() == {"r1", "r2", "r3", "simulator", deployed.name}
     for owner, key in keys.items():
         assert key.stat().st_mode & 0o777 == 0o600
         holders = [
@@ -118,7 +118,7 @@ def test_an_earlier_deployment_is_never_overwritten(deployed):
         ("brief.json", None, "cannot be read: No such file"),
         ("robot.key", lambda text: text[:20], "does not hold a key"),
         ("bundle.json", lambda text: text.replace("speed", "sped"), "unknown field `sped`"),
-        ("bundle.json", lambda text: text.replace('"version": 3', '"version": 4'), "version 4; upgrade"),
+        ("bundle.json", lambda text: text.replace('"version": 4', '"version": 5'), "version 5; upgrade"),
     ],
 )
 def test_a_spoilt_bundle_is_named(deployed, tmp_path, file, change, message):
@@ -145,5 +145,5 @@ def test_deployments_pin_the_versions_that_are_tested():
         for line in path.read_text().splitlines()
         if "==" in line
     ]
-    assert len(pins) == 11
+    assert len(pins) == 14
     assert set(pins) <= tested

@@ -253,3 +253,26 @@ def test_the_real_agent_in_a_folder_beside_ros_and_an_upgrade_that_it_refuses(ma
     (machine.folder / "brief.json").write_text("cut short")
     assert "brief.json has been edited" in machine.install(machine.home, status=2)
     assert machine.installed() == before
+
+
+@pytest.mark.parametrize("as_service", [True, False])
+def test_a_replacement_sets_the_old_state_aside_only_when_told(machine, as_service):
+    arguments = [] if as_service else [machine.home]
+    machine.install(*arguments)
+    (machine.home / "bundle/state.sqlite").write_text("the old store")
+    old_key = (machine.folder / "robot.key").read_text()
+    machine.install("--replace", *arguments)
+    assert (machine.home / "bundle/state.sqlite").exists()  # The key is the same, so this is an upgrade.
+
+    (machine.folder / "robot.key").write_text("a new key")
+    before = machine.installed()
+    assert "run this again with --replace first" in machine.install(*arguments, status=2)
+    if not as_service:
+        assert "is running; stop it first" in machine.install("--replace", *arguments, status=2)
+        (machine.root / "status").write_text("r1: stopped")
+    assert machine.installed() == before
+    assert "bundle.replaced-1" in machine.install("--replace", *arguments)
+    assert (machine.home / "bundle/robot.key").read_text() == "a new key"
+    assert not (machine.home / "bundle/state.sqlite").exists()
+    assert (machine.home / "bundle.replaced-1/state.sqlite").read_text() == "the old store"
+    assert (machine.home / "bundle.replaced-1/robot.key").read_text() == old_key

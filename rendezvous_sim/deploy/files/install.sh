@@ -5,6 +5,8 @@
 #   sudo ./install.sh --user USER   the same, run as USER and not as robot-agent
 #   ./install.sh FOLDER             in a folder of your choice, with no service
 #
+# With --replace first, the state of a robot with another key is set aside, and this one begins anew.
+#
 # Needs Python 3.11 or later with venv; PYTHON=/path/to/python chooses one.
 # With no network, put the wheels of requirements.txt in wheels/.
 set -eu
@@ -25,13 +27,17 @@ fail() { note "error: $*"; exit 2; }
 
 read_arguments() {
     here=$(cd "$(dirname "$0")" && pwd)
-    service=yes user="" home=/opt/robot-agent/@NAME@
+    service=yes user="" home=/opt/robot-agent/@NAME@ replace=""
+    if [ "${1:-}" = --replace ]; then
+        replace=yes
+        shift
+    fi
     case $#:${1:-} in
         0:) ;;
         2:--user) user=$2 ;;
-        1:-h | 1:--help) sed -n '2,9s/^# \{0,1\}//p' "$0"; exit 0 ;;
+        1:-h | 1:--help) sed -n '2,11s/^# \{0,1\}//p' "$0"; exit 0 ;;
         1:[!-]*) service="" home=$1 ;;
-        *) fail "usage: sudo ./install.sh [--user USER], or ./install.sh FOLDER" ;;
+        *) fail "usage: sudo ./install.sh [--replace] [--user USER], or ./install.sh [--replace] FOLDER" ;;
     esac
     [ -z "$service" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo, or name a folder to install in"
 }
@@ -50,8 +56,12 @@ prepare_folder() {
     mkdir -p "$home" || fail "cannot make $home; name another folder"
     home=$(cd "$home" && pwd)
     [ "$home" != "$here" ] || fail "name a folder other than the one that holds this script"
-    if [ -e "$home/bundle/state.sqlite" ] && ! cmp -s "$here/robot.key" "$home/bundle/robot.key"; then
-        fail "$home holds the state of another deployment; to begin anew, stop that robot and move the folder away"
+    state=$home/bundle
+    if [ -e "$state/state.sqlite" ] && ! cmp -s "$here/robot.key" "$state/robot.key"; then
+        [ -n "$replace" ] || fail "$home holds the state of another deployment, or of a robot that this one" \
+            "replaces; to set that aside and begin anew, run this again with --replace first"
+        [ -n "$service" ] || require_stopped
+        state=""
     fi
     [ -z "$service" ] || chmod a+rx /opt/robot-agent "$home"
     venv=$home/venv staging=$home/staging
@@ -59,6 +69,12 @@ prepare_folder() {
     mkdir "$staging"
     trap discard_staging EXIT
     trap 'exit 130' HUP INT TERM
+}
+
+require_stopped() {
+    if "$home/robot-agent" --status 2> /dev/null | head -n 1 | grep -q ': running,'; then
+        fail "the robot in $home is running; stop it first"
+    fi
 }
 
 # Whatever ends an installation early, the venv that was there is put back.
@@ -165,7 +181,7 @@ stage_agent() {
     cp -R "$here/code" "$staging/code"
     "$venv/bin/python" -m compileall -q -d "$home/code" "$staging/code"
     chmod -R a+rX "$staging/code"
-    PYTHONPATH="$staging/code" "$venv/bin/python" -P - "$here" "$home/bundle" << 'END' ||
+    PYTHONPATH="$staging/code" "$venv/bin/python" -P - "$here" "${state:-$staging}" << 'END' ||
 import sys
 from pathlib import Path
 
@@ -203,6 +219,13 @@ END
     chmod 755 "$staging/robot-agent"
 }
 
+set_state_aside() {
+    number=1
+    while [ -e "$home/bundle.replaced-$number" ]; do number=$((number + 1)); done
+    mv "$home/bundle" "$home/bundle.replaced-$number"
+    note "the old key, bundle.json and store are now in $home/bundle.replaced-$number"
+}
+
 install_agent() {
     if [ -d "$staging/venv" ]; then
         rm -rf "$home/venv.old"
@@ -211,6 +234,7 @@ install_agent() {
     fi
     [ ! -d "$home/code" ] || mv "$home/code" "$staging/code.old"
     mv "$staging/code" "$staging/robot-agent" "$home"
+    [ -n "$state" ] || set_state_aside
     mkdir -p "$home/bundle"
     if [ -e "$home/bundle/bundle.json" ] && ! cmp -s "$here/bundle.json" "$home/bundle/bundle.json"; then
         cp "$home/bundle/bundle.json" "$home/bundle/bundle.json.old"
