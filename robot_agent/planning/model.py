@@ -15,7 +15,7 @@ class Map:
     """The weighted graph that a robot moves on.
 
     Edges are one way, with locations given by index. There is at most one edge from one location to
-    another, and none from a location to itself.
+    another. One from a location to itself is a stay edge: a step of the task on which the robot stands still.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class Task(Struct, frozen=True, omit_defaults=True, dict=True):
     """A task ready for planning. Node `location * len(conditions) + condition` is where and how a robot is.
 
     Without the next operator a task cannot tell a long stay from a short one, so the robot `may_stay` in
-    one place for ever. With it, every step of the task has to be a move or an action.
+    one place for ever. With it, every step of the task has to be an edge or an action.
     """
 
     text: str

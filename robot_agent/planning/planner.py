@@ -238,6 +238,8 @@ class Planner:
         return tuple(map(self._stop, points))
 
     def _as_plan(self, route: Walk, lap: Walk, collected: int = 0) -> Plan:
+        if not self.task.may_stay and self._only_stays(list(chain(*lap.legs))):
+            route, lap = self._at_rest(route), replace(self._at_rest(lap), length=0.0)
         location, progress = divmod(route.legs[-1][-1], self._width)
         path, actions = split_steps([step for leg in lap.legs for step in self._steps(leg) if step])
         return Plan(
@@ -248,15 +250,39 @@ class Planner:
             collected=collected,
         )
 
+    def _only_stays(self, states: Sequence[int]) -> bool:
+        """Whether the robot neither moves nor acts on its way through these states."""
+        location = states[0] // self._width
+        return all(
+            state // self._width == location and not self.task.conditions[self.condition(state)].action
+            for state in states
+        )
+
+    def _at_rest(self, walk: Walk) -> Walk:
+        """Drop the stays at the end of a walk, so that a robot whose lap is a stay edge stands still.
+
+        Only those go that lead from the last state back to it. The task cannot miss them.
+        """
+        states, last = list(chain(*walk.legs)), walk.legs[-1][-1]
+        end = next(n for n, state in enumerate(states) if state == last and self._only_stays(states[n:]))
+        legs = []
+        for leg in walk.legs:
+            legs.append(leg[: end + 1] if end >= 0 else [last])
+            end -= len(leg)
+        return replace(walk, legs=legs)
+
     def _steps(self, states: Sequence[int]) -> Iterator[Step | None]:
         """What leads from each state to the next: None where only the automaton moves."""
-        width = self._width
+        width, conditions = self._width, self.task.conditions
         for before, after in pairwise(states):
             if before // width != after // width:
                 yield self._names[after // width]
+            elif action := conditions[self.condition(after)].action:
+                yield Act(action)
+            elif self.task.may_stay and not conditions[self.condition(before)].action:
+                yield None
             else:
-                action = self.task.conditions[self.condition(after)].action
-                yield None if action is None else Act(action)
+                yield self._names[after // width]  # A stay edge.
 
 
 def _turning_point(component: Component) -> tuple[int, ...]:

@@ -30,7 +30,8 @@ def steps_to_stop(
         sees_something_new = letter not in (letters[step - 1], blank)
         turns_back = location in passed
         if turns_back or (sees_something_new and letter == letters[0]):
-            return step - 1  # A driver would skip a way that only leads out and back in.
+            # A driver would skip a way that only leads out and back in. A stay edge is a stretch by itself.
+            return max(step - 1, 1)
         if sees_something_new or location in stops:
             return step
         passed.add(location)

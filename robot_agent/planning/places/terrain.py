@@ -126,7 +126,8 @@ def nearest_background(edges: Edges, terrain: Terrain, places: Mask) -> list[int
 def _on_shortest_cycles(edges: Edges, background: Mask) -> list[int]:
     """For a robot that may not stand still: a location on the shortest cycle of each part of the background.
 
-    That is the shortest way there and back, or else it has three edges or more, of which one is short.
+    That is a stay edge or the shortest way there and back. Or else it has three edges or more, of which one
+    is short.
     """
     size = len(background)
     inner = edges.only(background[edges.source] & background[edges.target])
@@ -134,7 +135,8 @@ def _on_shortest_cycles(edges: Edges, background: Mask) -> list[int]:
     inner = inner.only(part[inner.source] == part[inner.target])
     forwards, backwards = inner.source * size + inner.target, inner.target * size + inner.source
     there, back = matching_pairs(forwards, backwards)  # The pairs of opposite edges.
-    origins, round_trips = inner.source[there], inner.length[there] + inner.length[back]
+    origins = inner.source[there]
+    round_trips = inner.length[there] + np.where(there == back, 0, inner.length[back])  # A stay is its own.
     best = first_of_each(part[origins], round_trips)
     shortest = np.full(size, np.inf)  # For each part, its shortest way there and back.
     shortest[part[origins[best]]] = round_trips[best]

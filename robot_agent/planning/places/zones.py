@@ -81,10 +81,10 @@ class Zones:
 
 
 def _edges_between(zone: Ints, edges: Edges) -> Edges:
-    """One of length 1 for each two zones that an edge joins, and a loop on each with several locations."""
+    """One of length 1 for each two zones that an edge joins, and a loop on each with an edge inside it."""
     sizes = np.bincount(zone)  # (zones,)
     source, target = zone[edges.source], zone[edges.target]
     crossings = np.unique((source * len(sizes) + target)[source != target])
+    looped = np.flatnonzero(np.bincount(source[source == target]))
     source, target = np.divmod(crossings, len(sizes))
-    large = np.flatnonzero(sizes > 1)
-    return Edges(np.append(source, large), np.append(target, large), np.ones(len(source) + len(large)))
+    return Edges(np.append(source, looped), np.append(target, looped), np.ones(len(source) + len(looped)))
