@@ -19,7 +19,7 @@ from yaml import (
 )
 from yaml.reader import Reader
 
-from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.node import ROUND_BRACKETS, Node
 from robot_agent.errors import InputError
 
 MAX_BYTES = 64 << 20
@@ -28,6 +28,7 @@ MAX_NODES = 5_000_000
 """Counted with every alias written out."""
 _BLANK = frozenset(["", "~", "null"])
 _QUOTE_IT = 'put the whole formula in quotes, as in task: "[] !wet"'
+_FORMULA_KEYS = ("task", "soft_task", "when", "hard_task")
 _FIXES = {
     r"(task|when): *[^\s\"']": _QUOTE_IT,
     r"""(task|when): *("[^"\\]*"|'[^']*')\s*[^\s,}#]""": (
@@ -162,7 +163,8 @@ def _build(file: str, events: Iterable[Any]) -> Node:
             _at(file, event).fail(f"more than {MAX_NODES:,} values, counting each use of an alias")
         if kind is not AliasEvent:
             if event.tag and event.tag not in _HARMLESS_TAGS:
-                node.fail(_about_tag(event.tag))
+                around = [*(siblings for _, siblings, _ in unclosed), children][-2:]
+                node.fail(_about_tag(event.tag, [nodes[-1] for nodes in around if nodes]))
             if event.anchor:
                 anchors[event.anchor] = node
         if children and not unclosed:
@@ -179,10 +181,29 @@ def _at(file: str, event: Any) -> Node:
     return Node(file, event.start_mark.line + 1, None)
 
 
-def _about_tag(tag: str) -> str:
+def _about_tag(tag: str, before: list[Node]) -> str:
+    """`before` has the node before the tagged one, and that before its parent. One of them is its key."""
     if tag.startswith("tag:yaml.org,2002:python/"):
         return "this is a Python object; convert it to plain numbers and lists, and use yaml.safe_dump"
-    return f"YAML takes a leading '!' for a tag; {_QUOTE_IT}"
+    if any(node.value in _FORMULA_KEYS for node in before):
+        return f"YAML takes a leading '!' for a tag; {_QUOTE_IT}"
+    written = tag.replace("tag:yaml.org,2002:", "!!")[:40]
+    return (
+        f"{written} is a YAML tag, which only the program that wrote it can read; "
+        "remove it, or put the value in quotes if it is text"
+    )
+
+
+def _refuse_round_brackets(entries: dict[str, tuple[Node, Node]], last: str) -> None:
+    """YAML reads `{a: (6, 1.5)}` as the value `(6`, and then a `last` key `1.5)` without a value."""
+    items = [last[:-1]]
+    for name, (_, value) in reversed(entries.items()):
+        if value.value is None:
+            items.insert(0, name)
+        elif name not in _FORMULA_KEYS and re.fullmatch(r"\([^()]*", first := str(value.value)):
+            value.fail(f"{ROUND_BRACKETS}; write {name[:40]}: [{', '.join([first[1:], *items])[:100]}]")
+        else:
+            return
 
 
 def _mapping(children: list[Node]) -> dict[str, tuple[Node, Node]]:
@@ -190,6 +211,8 @@ def _mapping(children: list[Node]) -> dict[str, tuple[Node, Node]]:
     sources: list[Node] = []
     for key, value in zip(children[::2], children[1::2], strict=True):
         name = key.text("a key")
+        if value.value is None and name.endswith(")"):
+            _refuse_round_brackets(entries, name)
         if name == "<<":
             sources += value.value if isinstance(value.value, list) else [value]
         elif name in entries:

@@ -18,6 +18,7 @@ from robot_agent.errors import InputError, suggest
 
 MAX_NAME = 200
 MAX_NUMBER = 1e15
+ROUND_BRACKETS = "a list takes square brackets, not round ones"
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -53,8 +54,9 @@ class Node(Struct, frozen=True, gc=False):
             self.fail(f"{what} must be at most {MAX_NAME} printable characters, not {name[:40]!r}")
         return name
 
-    def one_of(self, known: Collection[str], what: str) -> str:
+    def one_of(self, known: Collection[str], what: str, any_case: bool = False) -> str:
         name = self.text(f"the {what}")
+        name = name.lower() if any_case else name
         if name not in known:
             self.fail(f"unknown {what} {name!r}{suggest(name, known)}")
         return name
@@ -110,6 +112,9 @@ class Node(Struct, frozen=True, gc=False):
     def items(self, what: str, counts: Collection[int] = (), example: str = "[a, b]") -> list["Node"]:
         items = [] if self.value is None else self.value
         if not isinstance(items, list) or (counts and len(items) not in counts):
+            first = items[0].value if isinstance(items, list) and items else items
+            if isinstance(first, str) and first.startswith("("):
+                self.fail(f"{ROUND_BRACKETS}; write {what} as in {example}")
             self._expected(what, f"a list such as {example}")
         return items
 
@@ -152,6 +157,11 @@ class Node(Struct, frozen=True, gc=False):
             if name not in fields:
                 self.fail(f"{what} has no {name!r}; add it")
         return fields
+
+    def with_key(self, name: str, value: "Node") -> "Node":
+        """Return a copy of a mapping, with one key set."""
+        assert isinstance(self.value, dict)
+        return Node(self.file, self.line, self.value | {name: (Node(value.file, value.line, name), value)})
 
     def content(self) -> Hashable:
         """Return what the node says, without where it says it."""

@@ -19,6 +19,7 @@ from rendezvous_sim.scenario.sections.robots import read_robots
 from rendezvous_sim.scenario.sections.stations import read_limits, read_stations
 from rendezvous_sim.scenario.sections.teams import read_teams
 from rendezvous_sim.scenario.site import read_site
+from rendezvous_sim.scenario.unmapped import read_within_mapped_space
 from robot_agent.brief import Objective, PatienceSetting, RecordLimits
 from robot_agent.errors import InputError, suggest
 
@@ -51,6 +52,12 @@ def as_scenario(source: Scenario | str | PathLike[str]) -> Scenario:
 
 
 def read_scenario(root: Node) -> Scenario:
+    scenario = read_within_mapped_space(root, _read_scenario)
+    of_maps = dict.fromkeys(warning for site in scenario.sites for warning in site.warnings)
+    return replace(scenario, warnings=(*of_maps, *scenario.warnings))
+
+
+def _read_scenario(root: Node) -> Scenario:
     for key, value in root.entries("a scenario"):
         if key.value == "version":  # First, as a later version may have keys that this one does not know.
             value.check_version("scenarios", SCENARIO_VERSION)

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from rendezvous_sim.scenario.maps.axes import KEYS as AXES
+from rendezvous_sim.scenario.maps.axes import Axes
 from rendezvous_sim.scenario.maps.draft import (
     DEFAULT_RADIUS,
     Draft,
@@ -24,7 +26,14 @@ from rendezvous_sim.scenario.maps.draft import (
 from rendezvous_sim.scenario.maps.labels import Regions, add_labels
 from rendezvous_sim.scenario.maps.packed import pack
 from rendezvous_sim.scenario.maps.places import Place, offer_nearest
-from rendezvous_sim.scenario.maps.section import KEYS, SIZES, SOURCES, add_edges, add_headings, read_section
+from rendezvous_sim.scenario.maps.section import (
+    KEYS,
+    SETTINGS,
+    SOURCES,
+    add_edges,
+    add_headings,
+    read_section,
+)
 from rendezvous_sim.scenario.node import Node
 from robot_agent.brief import Area
 from robot_agent.planning.graph import Edges
@@ -62,6 +71,10 @@ class Site:
     geometry: Geometry = field(default_factory=Geometry, compare=False, repr=False)
     section: dict[str, Node] = field(default_factory=dict, compare=False, repr=False)
     """What the scenario says of this map, from which a robot's variant of it is made."""
+    axes: Axes = field(default_factory=Axes, compare=False, repr=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    unmapped_note: str | None = field(default=None, compare=False, repr=False)
+    """What to tell the user, if we closed unmapped space that Nav2 would drive in, without being asked."""
     variants: dict[Hashable, "Site"] = field(default_factory=dict, init=False, compare=False, repr=False)
     """Robots whose `map` says the same share one site, as a large one takes tens of megabytes."""
 
@@ -110,20 +123,21 @@ class Site:
 
     @property
     def graph(self) -> Draft:
-        return Draft(self.locations, self.edges)
+        return Draft(self.locations, self.edges, axes=self.axes)
 
     def as_document(self) -> dict[str, Any]:
         """Return a `map` section, needing no other file, that reads back as this site."""
         geometry = self.geometry
-        if self.picture or self.unnamed or geometry.in_levels:
+        if self.picture or self.unnamed or geometry.in_levels or geometry.masks:
             return {"packed": self._packed}
         edges = self.edges
         two_way = {(a, b) for (a, b), length in edges.items() if edges.get((b, a)) == length}
         return {
             "locations": self.locations,
-            "edges": [[a, b, length] for (a, b), length in edges.items() if (a, b) in two_way and a < b],
+            "edges": [[a, b, length] for (a, b), length in edges.items() if (a, b) in two_way and a <= b],
             "one_way": [[a, b, length] for (a, b), length in edges.items() if (a, b) not in two_way],
             "labels": self.labels,
+            **({"coordinates": ["x", "y", "z"]} if self.axes.names else {}),
             **({} if geometry.radius == DEFAULT_RADIUS else {"radius": geometry.radius}),
             **({"headings": geometry.headings} if geometry.headings else {}),
         }
@@ -179,6 +193,9 @@ def _finish(draft: Draft, section: dict[str, Node]) -> Site:
         frozenset(draft.unnamed),
         draft.geometry,
         section,
+        draft.axes,
+        tuple(draft.warnings),
+        draft.unmapped_note,
     )
 
 
@@ -187,7 +204,8 @@ def _places(site: Site) -> list[Place]:
 
 
 def _read_whole(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
-    draft = read_section(node, fields, _places(shared))
+    inherited = {key: value for key, value in shared.section.items() if key == "unmapped"}
+    draft = read_section(node, inherited | fields, _places(shared), shared.axes)
     if "file" in fields:  # Two graphs may each have a node 5.
         stem = Path(fields["file"].text("the map file")).stem
         namesakes = {
@@ -201,14 +219,16 @@ def _read_whole(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
 
 
 def _read_changes(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
-    base = {key: value for key, value in shared.section.items() if key in SOURCES + SIZES}
-    sizes = {key: fields[key] for key in SIZES if key in fields}
-    if sizes and "file" in base:  # The shared places are then only borrowed, as some may not fit.
+    for key in sorted(fields.keys() & AXES):
+        fields[key].fail(f"{key!r} goes with 'locations' or 'file'; move it to the shared map")
+    base = {key: value for key, value in shared.section.items() if key in SOURCES + SETTINGS + AXES}
+    settings = {key: fields[key] for key in SETTINGS if key in fields}
+    if settings and "file" in base:  # The shared places are then only borrowed, as some may not fit.
         base.pop("locations", None)
-        draft = read_section(node, base | sizes, _places(shared))
+        draft = read_section(node, base | settings, _places(shared))
         add_edges(draft, shared.section, where_possible=True)
     else:
-        draft = read_section(node, shared.section | sizes)
+        draft = read_section(node, shared.section | settings)
     add_edges(draft, fields)
     if "labels" in fields:
         add_labels(draft, fields["labels"])
@@ -219,7 +239,7 @@ def _read_changes(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
 def _borrow_labels(draft: Draft, shared: Site) -> None:
     """A region of the shared map also covers those of the robot's locations that the shared map lacks."""
     written = shared.section["labels"].open_fields("the labels") if "labels" in shared.section else {}
-    regions = Regions(draft)
+    regions = Regions(draft, shared.axes)
     for label, held in shared.labels.items():
         if label in draft.labels or label in draft.locations:
             continue
@@ -237,8 +257,8 @@ def _leave_out(draft: Draft, node: Node, named: list[str]) -> None:
         if (name := item.text("a location or label")) not in known:
             item.fail(f"unknown location or label {name!r}{hint(name, known, draft.unnamed)}")
         closed.update(held := draft.labels.get(name, [name]))
-        if outline := geometry.outlines.get(name):
-            geometry.left_out.append(Area(name, outline))
+        if outlines := geometry.outlines_of(name):
+            geometry.left_out += (Area(name, outline) for outline in outlines)
         else:
             present = (draft.locations[each] for each in held if each in draft.locations)
             geometry.left_out += (Area(name, geometry.square_around(at)) for at in present)

@@ -4,8 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from rendezvous_sim.scenario.maps.axes import KEYS as AXES
 from rendezvous_sim.scenario.maps.places import read_places
-from rendezvous_sim.scenario.maps.section import SIZES
+from rendezvous_sim.scenario.maps.section import SETTINGS
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.sections.robots import read_robots
@@ -33,7 +34,7 @@ def _sketch_site(node: Node) -> Site:
     bare = {
         name: (key, value)
         for key, value in node.entries("the map")
-        if (name := key.text("a key")) in ("file", *SIZES)
+        if (name := key.text("a key")) in ("file", *SETTINGS, *AXES)
     }
     site = read_site(Node(node.file, node.line, bare))
     places = read_places(fields["locations"], site.graph) if "locations" in fields else []

@@ -15,7 +15,7 @@ import numpy as np
 from rendezvous_sim.scenario.bodies.placement import with_spots
 from rendezvous_sim.scenario.bodies.section import DEFAULT_TOLERANCE
 from rendezvous_sim.scenario.document import parse_document
-from rendezvous_sim.scenario.maps.draft import Draft, spell
+from rendezvous_sim.scenario.maps.draft import WITHOUT_EDGES, Draft, spell
 from rendezvous_sim.scenario.maps.files import read_map_file
 from rendezvous_sim.scenario.maps.grid import Grid
 from rendezvous_sim.scenario.model import SCENARIO_VERSION, Bodies
@@ -27,6 +27,11 @@ from robot_agent.logic import Formula
 PLACES = "dock", "shelf", "gate", "desk"
 RANGES = 3, 5, 10, 20, 50, 100
 """Metres. Robots on a graph wait at its nodes, which may lie far apart."""
+
+_NO_WAY_BACK = (
+    "the map has no way back: its edges are all one-way and form no cycle, so no robot could drive a lap; "
+    "add the edges that lead back, or make the graph undirected"
+)
 
 _RADIO = """\
 # How far, in metres, robots hear each other. With it they have bodies, and wait side by side.
@@ -57,7 +62,7 @@ robots:
 
 map:
 {map}
-  # A label names a list of places, a rectangle or a polygon:
+  # A label names a list of places, a rectangle, a polygon or the file of a Nav2 keep-out mask:
   # labels:
   #   busy: {{rectangle: [{low}, {high}]}}
 """
@@ -75,12 +80,20 @@ def starter(map_file: Path | None, folder: Path) -> str:
     if isinstance(source, Draft):
         draft = source
     else:
-        grid = Grid(Node(str(map_file), 1, None), source, source.cell, source.radius)
+        mapped = source.mapped_only()
+        grid = Grid(Node(str(map_file), 1, None), mapped, mapped.cell, mapped.radius)
         draft = grid.draft()
         lines.append(f"cell: {grid.cell:g}  # The distance between locations, in the map's units.")
         lines.append(f"radius: {source.radius:g}  # How far a robot's centre keeps from walls.")
+        if source.unmapped_share:
+            lines.append("# Robots keep out of the grey, unmapped space, which Nav2 takes for free by this")
+            lines.append("# map's free_thresh. For Nav2's reading, write unmapped: nav2.")
+            lines.append("unmapped: unknown")
 
-    chosen = _far_apart(draft)
+    main = draft.main_part()
+    if len(main) == 1 < len(draft.locations) and draft is source:
+        raise InputError(f"{map_file}: {_NO_WAY_BACK if draft.edges else WITHOUT_EDGES}")
+    chosen = _far_apart(draft, main)
     fresh = (name for name in _fresh_names() if name not in draft.locations and name not in draft.labels)
     names = {old: next(fresh) if old in draft.unnamed else old for old in chosen}
     lines.append("locations:  # Your places: each is [x, y] on the map, or the name of one of its nodes.")
@@ -111,9 +124,8 @@ def _fresh_names() -> Iterable[str]:
     yield from (f"place{number}" for number in count(1))
 
 
-def _far_apart(draft: Draft) -> list[str]:
-    """Choose a location towards each corner of the map's largest part, with a name if enough have one."""
-    names = draft.main_part()
+def _far_apart(draft: Draft, names: list[str]) -> list[str]:
+    """Choose one of the locations towards each corner, with a name if enough have one."""
     if len(named := [name for name in names if name not in draft.unnamed]) >= len(PLACES):
         names = named
     positions = draft.positions(names)[:, :2]

@@ -33,12 +33,12 @@ def test_edges_have_their_given_or_measured_length():
     }
 
 
-def test_of_parallel_edges_the_shortest_counts_and_loops_are_ignored():
+def test_of_parallel_edges_the_shortest_counts_and_a_loop_is_a_stay():
     edges = scenario_from(
         YARD.replace("[[dock, gate],", "[[dock, gate, 9], [gate, dock, 2], [dock, dock],")
     ).site.edges
     assert edges["dock", "gate"] == 2
-    assert ("dock", "dock") not in edges
+    assert edges["dock", "dock"] == 0
 
 
 @pytest.mark.parametrize(

@@ -90,4 +90,4 @@ def _draw_picture(axes: Axes, picture: Picture) -> None:
     across, down = picture.top_right - corner, picture.bottom_left - corner
     onto_map = Affine2D.from_values(*across, *down, *corner)
     pixels = np.asarray(Image.open(io.BytesIO(picture.png)).convert("RGBA"))
-    axes.imshow(pixels, extent=(0, 1, 1, 0), transform=onto_map + axes.transData, alpha=0.4, zorder=0)
+    axes.imshow(pixels, extent=(0, 1, 1, 0), transform=onto_map + axes.transData, alpha=0.6, zorder=0)

@@ -60,7 +60,7 @@ function drawPicture(pen, viewport, picture, image) {
     y,
   );
   pen.imageSmoothingEnabled = Math.hypot(right[0] - x, right[1] - y) * devicePixelRatio < 2 * width;
-  pen.globalAlpha = 0.4;
+  pen.globalAlpha = 0.6; // Any fainter, and unknown space would pass for free.
   pen.drawImage(image, 0, 0);
   pen.rect(0, 0, width, height);
   pen.restore();

@@ -63,9 +63,7 @@ class Access:
         for area in self.areas:
             named.setdefault(area.name, []).append(area)
         for group in named.values() if len(named) <= MOST_MARGINS else [self.areas]:
-            near = np.zeros(len(ground.names), np.bool_)
-            for area in group:
-                near[ground.locations_near(area, radius)] = True
+            near = ground.near_areas(tuple(group), radius)
             closed = self.margin | near[ground.targets]  # A robot that starts there may still leave.
             if self.allows(closed, self.goals):
                 self.margin = closed

@@ -1,5 +1,7 @@
 """A robot's map as arrays, to find the locations and edges near a place."""
 
+from functools import cache
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -24,6 +26,7 @@ class Ground:
         """(3, edges): the box round each edge."""
         self._x, self._y = self.positions[:, :2].T.copy()
         self._typical_edge = float(np.median(self.lengths)) if len(self.lengths) else 0.0
+        self.near_areas = cache(self._near_areas)  # A mask has thousands, and robots share them.
 
     def distances(self, at: Floats) -> Floats:
         return np.asarray(np.linalg.norm(self.positions - at, axis=1))
@@ -42,11 +45,19 @@ class Ground:
         gaps = distance_to_segment(at, self.positions[self.sources[near]], self.positions[self.targets[near]])
         return np.compress(gaps < reach, near)
 
-    def locations_near(self, area: Area, reach: float) -> Ints:
-        """The locations in an area, or less than `reach` from it."""
+    def _near_areas(self, areas: tuple[Area, ...], reach: float) -> Mask:
+        """For each location, whether it is in one of the areas, or less than `reach` from one."""
+        near = np.zeros(len(self.names), np.bool_)
+        for area in areas:
+            near[self._locations_near(area, reach)] = True
+        return near
+
+    def _locations_near(self, area: Area, reach: float) -> Ints:
         corners = np.array(area.corners)
         (left, bottom), (right, top) = corners.min(axis=0) - reach, corners.max(axis=0) + reach
         near = np.flatnonzero((self._x >= left) & (self._x <= right) & (self._y >= bottom) & (self._y <= top))
+        if not len(near):
+            return near
         points = self.positions[near, :2]
         gaps = distance_to_segment(points[:, None], corners, np.roll(corners, -1, axis=0)).min(axis=1)
         return np.compress((gaps < reach) | in_polygon(points, corners), near)

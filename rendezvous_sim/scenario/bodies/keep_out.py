@@ -15,8 +15,8 @@ def keep_out_areas(robot: RobotSpec, task: Task) -> list[Area]:
     for label in sorted(robot.task.atoms() & site.labels.keys()):
         if (held := site.labels[label]) and forbidden.issuperset(held):
             called |= dict.fromkeys(held, label)
-            if label in geometry.outlines:
-                areas.append(Area(label, geometry.outlines[label], held[0]))
+            if outlines := geometry.outlines_of(label):
+                areas += (Area(label, outline, held[0]) for outline in outlines)
                 covered.update(held)
     height = site.position(robot.start)[2]  # An area has no height, so it must not close another floor.
     for name, at in site.locations.items():

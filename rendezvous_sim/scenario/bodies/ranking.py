@@ -69,7 +69,4 @@ class Ranking:
         """Where a driver's tolerance could leave part of the robot in an area that it must keep out of."""
         access = self._access[robot]
         reach = self._scenario.robots[robot].radius + self._spacing.tolerance
-        near = np.zeros(len(access.ground.names), np.bool_)
-        for area in access.areas:
-            near[access.ground.locations_near(area, reach)] = True
-        return near
+        return access.ground.near_areas(tuple(access.areas), reach)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from rendezvous_sim.scenario.maps.draft import Picture
-from rendezvous_sim.scenario.maps.raster import FREE
+from rendezvous_sim.scenario.maps.raster import is_open
 from robot_agent.planning.graph import Floats
 
 SAMPLES_PER_PIXEL = 4
@@ -18,7 +18,7 @@ CORNER = 0.2
 class Sight:
     def __init__(self, picture: Picture) -> None:
         pixels = np.asarray(Image.open(io.BytesIO(picture.png)))
-        self._free = np.pad(pixels == FREE, 1)
+        self._free = np.pad(is_open(pixels), 1)
         self._corner = np.array(picture.top_left)
         down = (picture.bottom_left - self._corner) / pixels.shape[0]
         across = (picture.top_right - self._corner) / pixels.shape[1]

@@ -8,10 +8,11 @@ from itertools import islice
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from rendezvous_sim.scenario.maps.axes import Axes
 from rendezvous_sim.scenario.node import Node
 from robot_agent.brief import Area
 from robot_agent.errors import suggest
-from robot_agent.planning.graph import Floats, adjacency
+from robot_agent.planning.graph import Floats, Ints, adjacency
 from robot_agent.planning.model import Lattice
 
 MAX_LOCATIONS = 300_000
@@ -21,6 +22,11 @@ MAX_HINTS = 2_000
 
 DEFAULT_RADIUS = 0.2
 """Metres: a TurtleBot."""
+
+WITHOUT_EDGES = (
+    "this file has waypoints but no edges, so it does not say where robots can drive; add edges, or type the "
+    "waypoints under a scenario's 'locations' (for degrees, with the key 'coordinates')"
+)
 
 Point = tuple[float, float]
 Outline = tuple[Point, ...]
@@ -44,13 +50,19 @@ class Geometry:
     lattice: Lattice | None = None
     headings: dict[str, float] = field(default_factory=dict)
     outlines: dict[str, Outline] = field(default_factory=dict)
-    """Of the labels that are regions."""
+    """Of the labels that are rectangles or polygons."""
     left_out: list[Area] = field(default_factory=list)
     """What `without` has taken off a robot's map."""
     in_degrees: bool = False
     """The coordinates are longitude and latitude, so no length follows from them."""
     in_levels: bool = False
     """The third coordinate is the number of a floor."""
+    masks: dict[str, tuple[Outline, ...]] = field(default_factory=dict)
+    """For each label that is a mask, the rectangles that make it up."""
+
+    def outlines_of(self, label: str) -> tuple[Outline, ...]:
+        """Nothing, unless the label is a region."""
+        return (self.outlines[label],) if label in self.outlines else self.masks.get(label, ())
 
     def square_around(self, at: tuple[float, ...]) -> Outline:
         """The ground that a location stands for: its cell on a grid, and else the room that a robot takes."""
@@ -69,6 +81,17 @@ class Draft:
     picture: Picture | None = None
     unnamed: set[str] = field(default_factory=set)
     geometry: Geometry = field(default_factory=Geometry)
+    axes: Axes = field(default_factory=Axes)
+    warnings: list[str] = field(default_factory=list)
+    unmapped_note: str | None = None
+    floors: tuple[str, ...] = ()
+    """The names of an Open-RMF graph's levels."""
+    cell: float = 0.0
+    """The distance between locations, if they were laid over a raster."""
+
+    @property
+    def is_flat(self) -> bool:
+        return not any(any(at[2:]) for at in self.locations.values())
 
     def add(self, node: Node, name: str, at: tuple[float, ...], unnamed: bool) -> None:
         """Add a location of a map file, which `node` describes."""
@@ -81,14 +104,38 @@ class Draft:
             self.unnamed.add(name)
 
     def connect(self, node: Node, source: str, target: str, length: float | None, two_way: bool) -> None:
-        """Add an edge, by default a straight one. The shortest of parallel edges counts, and no loop."""
+        """Add an edge, by default a straight one. The shortest of parallel edges counts."""
         if length is None:
             if self.geometry.in_degrees:
                 node.fail("this edge needs a length, as the map's coordinates are degrees")
             length = distance(self.locations[source], self.locations[target])
         for pair in [(source, target), (target, source)] if two_way else [(source, target)]:
-            if source != target and length < self.edges.setdefault(pair, length):
+            if length < self.edges.setdefault(pair, length):
                 self.edges[pair] = length
+
+    def is_straight(self, edge: tuple[str, str]) -> bool:
+        """Whether the edge has the length that it gets by default."""
+        return self.edges[edge] == distance(self.locations[edge[0]], self.locations[edge[1]])
+
+    def split(self, source: str, target: str, share: float) -> str:
+        """Put a new location on the edges between two, at a share of the way, and return its name."""
+        name = f"{source}~{target}"
+        while name in self.locations or name in self.labels:
+            name += "~"
+        here, there = self.positions([source, target])
+        size = max(len(self.locations[source]), len(self.locations[target]))
+        self.locations[name] = tuple((here + share * (there - here)).round(9).tolist()[:size])
+        self.unnamed.add(name)
+        for start, end, first_part in (source, target, share), (target, source, 1 - share):
+            if (length := self.edges.pop((start, end), None)) is not None:
+                self.edges[start, name] = length * first_part
+                self.edges[name, end] = length * (1 - first_part)
+        return name
+
+    def drop_loops(self) -> None:
+        """In a file, an edge from a node to itself is a slip or a ring road, and not leave to stay there."""
+        for name in self.locations:
+            self.edges.pop((name, name), None)
 
     def location(self, node: Node) -> str:
         return read_location(node, self.locations, self.unnamed)
@@ -114,11 +161,16 @@ class Draft:
         """Return a row of x, y and z for each name."""
         return np.array([(*self.locations[name], 0.0)[:3] for name in names]).reshape(-1, 3)
 
+    def edge_ends(self) -> Ints:
+        """Return a row of source and target for each edge, as positions in `locations`."""
+        index = {name: number for number, name in enumerate(self.locations)}
+        return np.fromiter((index[name] for pair in self.edges for name in pair), np.int64).reshape(-1, 2)
+
     def main_part(self, places: Collection[str] = ()) -> list[str]:
         """Return the largest strongly connected part among those that hold the most of `places`."""
         index = {name: number for number, name in enumerate(self.locations)}
-        ends = np.fromiter((index[name] for pair in self.edges for name in pair), np.int64)
-        matrix = adjacency(len(index), ends[::2], ends[1::2], np.ones(len(self.edges)))
+        sources, targets = self.edge_ends().T
+        matrix = adjacency(len(index), sources, targets, np.ones(len(self.edges)))
         count, part = connected_components(matrix, connection="strong")
         held = np.bincount(part[[index[place] for place in places]], minlength=count)
         main = np.lexsort((np.bincount(part), held))[-1]

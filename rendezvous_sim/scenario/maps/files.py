@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rendezvous_sim.scenario.document import decode, parse_document, read_bytes
-from rendezvous_sim.scenario.maps.draft import Draft
+from rendezvous_sim.scenario.maps.draft import WITHOUT_EDGES, Draft
 from rendezvous_sim.scenario.maps.graphml import as_unicode, read_graphml
 from rendezvous_sim.scenario.maps.movingai import read_movingai
 from rendezvous_sim.scenario.maps.nav2 import read_route_graph
@@ -35,8 +35,10 @@ def read_map_file(path: Path) -> Draft | Raster:
             f"{file}: an image alone has no scale; name the ROS map's YAML file that goes with it"
         )
     found = _read_text(decode(as_unicode(data), file), file)
-    if isinstance(found, Draft) and not found.locations:
-        raise InputError(f"{file}: the graph has no nodes")
+    if isinstance(found, Draft):
+        if not found.locations:
+            raise InputError(f"{file}: the graph has no nodes")
+        found.drop_loops()
     return found
 
 
@@ -53,6 +55,10 @@ def _read_text(text: str, file: str) -> Draft | Raster:
     root = parse_document(text, file)
     keys = root.value.keys() if isinstance(root.value, dict) else set()
     readers = [reader for key, reader in _READER_BY_KEY.items() if key in keys]
+    if not readers and {"robots", "map"} <= keys:
+        root.fail(f"this is a scenario, not a map; try it with: rendezvous check {file}")
+    if not readers and "waypoints" in keys:
+        root.fail(WITHOUT_EDGES)
     if not readers:
         root.fail(f"this is not a map that we know; give {_FORMATS}")
     return readers[0](root)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from rendezvous_sim.scenario.document import MAX_DEPTH
-from rendezvous_sim.scenario.maps.draft import Draft, Geometry
+from rendezvous_sim.scenario.maps.draft import WITHOUT_EDGES, Draft, Geometry
 from rendezvous_sim.scenario.node import MAX_NUMBER, Node
 from robot_agent.errors import InputError
 
@@ -98,6 +98,8 @@ class _Parser:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         element = _Element(name.rpartition(" ")[2], self._here(), attributes)
+        if not self._open and element.tag in ("gpx", "kml"):
+            element.at.fail(WITHOUT_EDGES)
         if not self._open and element.tag != "graphml":
             element.at.fail(f"this XML file is not GraphML: it begins with <{element.tag[:40]}>")
         if len(self._open) >= MAX_DEPTH:

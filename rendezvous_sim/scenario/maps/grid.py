@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from rendezvous_sim.scenario.maps.draft import MAX_LOCATIONS, Draft, Geometry, Point
-from rendezvous_sim.scenario.maps.raster import FREE, WALL, Raster
+from rendezvous_sim.scenario.maps.raster import WALL, Raster, is_open
 from rendezvous_sim.scenario.node import Node
 from robot_agent.planning.model import Lattice
 
@@ -28,6 +28,11 @@ class Grid:
         self._step = step = min(max(round(cell / raster.pixel_size), 1), max(raster.pixels.shape))
         self.cell = step * raster.pixel_size
         self._first = [min(step, side - 1) // 2 for side in raster.pixels.shape]
+        if not is_open(raster.pixels).any():
+            node.fail(
+                "no pixel of the map is free; check its 'free_thresh', 'negate' and 'mode'. If it is a mask "
+                "for a Nav2 filter, name the real map here, and add labels: {no_go: {file: mask.yaml}}"
+            )
         self._clear = raster.clear(radius)
         centres = self._clear[self._first[0] :: step, self._first[1] :: step]
         if (count := np.count_nonzero(centres)) > MAX_LOCATIONS:
@@ -52,6 +57,7 @@ class Grid:
         }
         geometry = Geometry(self._radius, self._lattice())
         draft = Draft(locations, picture=self.raster.picture(), unnamed=set(locations), geometry=geometry)
+        draft.cell = self.cell
         cells, clear = np.array(list(self._names)), self._clear
         for down, across in (0, 1), (1, -1), (1, 0), (1, 1):
             ends = cells + np.array([down, across]) * self._step
@@ -75,7 +81,7 @@ class Grid:
         height, width = self._clear.shape
         if not (0 <= round(row) < height and 0 <= round(column) < width):
             return "is off the map"
-        if (kind := self.raster.pixels[round(row), round(column)]) != FREE:
+        if not is_open(kind := self.raster.pixels[round(row), round(column)]):
             return "is inside a wall" if kind == WALL else "is in unknown space"
         if not self._can_drive(pixel, pixel):
             return f"is too near a wall or unknown space for radius: {self._radius:g}"

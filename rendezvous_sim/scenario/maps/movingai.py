@@ -34,7 +34,7 @@ def read_movingai(text: str, file: str) -> Raster:
     meanings = np.full(128, WALL, np.uint8)
     meanings[list(_LAND.encode())] = FREE
     pixels = meanings[np.frombuffer(b"".join(rows), np.uint8)].reshape(height, width)
-    return Raster(pixels, (-0.5, -0.5), (1.0, 0.0), (0.0, 1.0), cell=1.0, radius=0.0, whole_pixels=True)
+    return Raster(pixels, (-0.5, -0.5), (1.0, 0.0), (0.0, 1.0), least_cell=1.0, radius=0.0, whole_pixels=True)
 
 
 def _read_row(line: Node, width: int) -> bytes:

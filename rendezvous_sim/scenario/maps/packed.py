@@ -39,13 +39,13 @@ class _Columns(msgspec.Struct):
 
 def pack(draft: Draft) -> str:
     index = {name: number for number, name in enumerate(draft.locations)}
-    ends = np.fromiter((index[name] for pair in draft.edges for name in pair), np.int64)
+    sources, targets = draft.edge_ends().T
     columns = _Columns(
         names="\n".join(index),
         coordinates=np.array([(*at, np.nan)[:3] for at in draft.locations.values()], "<f8").T.tobytes(),
         unnamed=_integers([name in draft.unnamed for name in index]),
-        sources=_integers(np.diff(ends[::2], prepend=0)),
-        targets=_integers(ends[1::2] - ends[::2]),
+        sources=_integers(np.diff(sources, prepend=0)),
+        targets=_integers(targets - sources),
         lengths=np.fromiter(draft.edges.values(), "<f8").tobytes(),
         labels={label: _integers([index[at] for at in held]) for label, held in draft.labels.items()},
         picture=draft.picture,
@@ -77,7 +77,7 @@ def _as_draft(columns: _Columns) -> Draft:
     numbers = np.concatenate([coordinates[:2].ravel(), coordinates[2, ~flat], lengths])
     if not (np.abs(numbers) <= MAX_NUMBER).all() or (lengths < 0).any():
         raise ValueError("a number is out of range")
-    if len(set(names)) < len(names) or (names[sources] == names[targets]).any():
+    if len(set(names)) < len(names):
         raise ValueError("a name is repeated")
     positions = zip(names, coordinates.T.tolist(), flat, strict=True)
     pairs = zip(names[sources], names[targets], strict=True)

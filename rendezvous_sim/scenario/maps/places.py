@@ -5,6 +5,7 @@ robot drives to the dock and not to the middle of the dock's cell, and is joined
 """
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,9 @@ from rendezvous_sim.scenario.node import Node
 from robot_agent.planning.graph import Floats
 
 MAX_PLACES = 10_000
+STOREY = 2.0
+"""Metres. A node is on another floor if it is this much higher, and more above than beside another."""
+_NUMBERS = re.compile(r"\(.*|[-+.\d]+([ ,;]+[-+.\d]+)*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,18 @@ def read_places(node: Node, draft: Draft) -> list[Place]:
         node.fail(f"a map from a file can take at most {MAX_PLACES:,} named places")
     places = []
     for key, value in entries:
-        old = draft.location(value) if isinstance(value.value, str) else None
-        at = draft.locations[old] if old else value.coordinates("a location")
+        old = draft.location(value) if _names_a_node(value, draft) else None
+        at = draft.locations[old] if old else draft.axes.position(value)
         places.append(Place(key.name("a location's name"), at, key, old))
     return places
+
+
+def _names_a_node(node: Node, draft: Draft) -> bool:
+    """Text such as `6, 1.5` is coordinates that lack their brackets. On a graph, one number is an id."""
+    if not isinstance(node.value, str):
+        return False
+    text = node.value.strip()
+    return text in draft.locations or not _NUMBERS.fullmatch(text) or (text.isdigit() and not draft.picture)
 
 
 def add_places(draft: Draft, grid: Grid | None, places: list[Place]) -> None:
@@ -55,6 +67,8 @@ def add_places(draft: Draft, grid: Grid | None, places: list[Place]) -> None:
         old = place.renames or (grid.cell_at(place.at) if grid else finder.nearest(place.at)[0])
         if place.node:
             _check_is_new(place.node, place.name, old, draft, renamed)
+            if not grid and not place.renames and (doubt := finder.doubt_of_floor(place)):
+                draft.warnings.append(f"{place.node.where}: {doubt}")
         elif old and (old in renamed or old not in draft.unnamed):
             continue
         if old:
@@ -110,14 +124,49 @@ class _Finder:
         self._draft, self._names = draft, list(names)
 
     def nearest(self, at: tuple[float, ...]) -> tuple[str, float]:
-        offsets = (self._positions[:, : len(at)] - at) * self._scale[: len(at)]
-        if self._draft.geometry.in_levels:
-            offsets[:, 2:] *= 1e6  # However near a node of another floor is, it is not the one meant.
-        distances = np.linalg.norm(offsets, axis=1)
+        distances = self._distances(at)
         return self._names[distances.argmin()], float(distances.min())
 
     def objection(self, at: tuple[float, ...]) -> str | None:
-        return "is off the map" if self.nearest(at)[1] > self._reach else None
+        if self.nearest(at)[1] <= self._reach:
+            return None
+        if self.nearest(at[:2])[1] > self._reach:
+            return "is off the map"
+        meaning = "counts floors from 0" if self._draft.geometry.in_levels else "is a height"
+        return f"is off the map, as its third coordinate {meaning} (a heading goes under 'headings')"
+
+    def doubt_of_floor(self, place: Place) -> str | None:
+        """Say so if a place without a third coordinate would fit about as well on another floor."""
+        if len(place.at) > 2 or self._is_flat:
+            return None
+        draft, distances = self._draft, self._distances(place.at)
+        chosen = distances.argmin()
+        offsets = (self._positions - self._positions[chosen]) * self._scale
+        rise, run = np.abs(offsets[:, 2]), np.hypot(offsets[:, 0], offsets[:, 1])
+        elsewhere = rise > 0 if draft.geometry.in_levels else rise >= np.maximum(run, STOREY)
+        rivals = np.flatnonzero(elsewhere & (distances <= min(self._reach, 2 * distances[chosen] + STOREY)))
+        if not len(rivals):
+            return None
+        here, there = (self._positions.item(each, 2) for each in (chosen, rivals[distances[rivals].argmin()]))
+        floor, other = (
+            f"on floor {draft.floors[round(z)]}" if draft.floors else f"at height {z:g}"
+            for z in (here, there)
+        )
+        return (
+            f"{place.name!r} is taken to be {floor}, but could be {other}; give it a third coordinate, "
+            f"{here:g} or {there:g}, or name its node, as in {place.name}: {self._names[chosen]}"
+        )
+
+    def _distances(self, at: tuple[float, ...]) -> Floats:
+        at = at[:2] if self._is_flat else at
+        offsets = (self._positions[:, : len(at)] - at) * self._scale[: len(at)]
+        if self._draft.geometry.in_levels:
+            offsets[:, 2:] *= 1e6  # However near a node of another floor is, it is not the one meant.
+        return np.asarray(np.linalg.norm(offsets, axis=1))
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        return not self._positions[:, 2].any()
 
     @cached_property
     def _positions(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,20 @@ from PIL import Image
 from rendezvous_sim.scenario.maps.draft import Picture, Point
 from rendezvous_sim.scenario.node import Node
 
-FREE, UNKNOWN, WALL = 255, 205, 0
-"""The kinds of pixel, which are also their greys in the picture."""
+FREE, UNMAPPED, UNKNOWN, WALL = 255, 206, 205, 0
+"""The kinds of pixel, which are also their greys in the picture.
+
+`UNMAPPED` is the grey of a SLAM map where the map's thresholds call it free. Robots may drive on it, and it
+looks like unknown space.
+"""
 MAX_PIXELS = 50_000_000
 MAX_SIDE = 30_000
+CELLS = 50_000
+"""On a large occupancy map the default cell grows, to keep to about this many."""
+
+
+def is_open(pixels: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return pixels >= UNMAPPED
 
 
 def check_size(node: Node, width: int, height: int) -> None:
@@ -34,7 +44,7 @@ class Raster:
     across: Point
     """From a pixel to the next on its right, in the map's coordinates. `down` is as long."""
     down: Point
-    cell: float
+    least_cell: float
     radius: float
     """This and `cell` hold unless the scenario sets them."""
     whole_pixels: bool = False
@@ -43,6 +53,20 @@ class Raster:
     @property
     def pixel_size(self) -> float:
         return math.hypot(*self.across)
+
+    @property
+    def cell(self) -> float:
+        if self.whole_pixels:
+            return self.least_cell
+        cells_of_one_pixel = np.count_nonzero(is_open(self.pixels))
+        return max(self.least_cell, self.pixel_size * math.sqrt(cells_of_one_pixel / CELLS))
+
+    @property
+    def unmapped_share(self) -> float:
+        return np.count_nonzero(self.pixels == UNMAPPED) / self.pixels.size
+
+    def mapped_only(self) -> "Raster":
+        return replace(self, pixels=np.where(self.pixels == UNMAPPED, np.uint8(UNKNOWN), self.pixels))
 
     def to_map(self, row: float, column: float) -> Point:
         (x, y), right, below = self.top_left, column + 0.5, row + 0.5
@@ -60,10 +84,13 @@ class Raster:
         return row, column
 
     def picture(self) -> Picture:
-        """Draw the map without the unknown margin that mapping tools leave, often most of the image."""
+        """Draw the map with only a strip of the unknown margin, which is often most of a SLAM image."""
         known = self.pixels != UNKNOWN
         top, bottom = np.flatnonzero(known.any(axis=1))[[0, -1]].tolist()
         left, right = np.flatnonzero(known.any(axis=0))[[0, -1]].tolist()
+        strip = max(bottom - top, right - left) // 20
+        top, bottom = max(top - strip, 0), min(bottom + strip, known.shape[0] - 1)
+        left, right = max(left - strip, 0), min(right + strip, known.shape[1] - 1)
         png = io.BytesIO()
         Image.fromarray(self.pixels[top : bottom + 1, left : right + 1]).save(png, "PNG")
         corners = (top - 0.5, left - 0.5), (top - 0.5, right + 0.5), (bottom + 0.5, left - 0.5)
@@ -82,7 +109,7 @@ class Raster:
         gaps = np.maximum(np.arange(math.ceil(reach) + 2) - 0.5, 0)
         sideways = np.where(gaps < reach, np.ceil(np.sqrt(np.maximum(reach**2 - gaps**2, 0)) - 0.5), -1)
         sideways[0] = max(sideways[0], 0)
-        rows_away = _spread(np.pad(self.pixels == FREE, 1) * np.int16(len(gaps) - 1))
+        rows_away = _spread(np.pad(is_open(self.pixels), 1) * np.int16(len(gaps) - 1))
         return _spread((-sideways).astype(np.int16)[rows_away].T.copy()).T[1:-1, 1:-1] > 0
 
 

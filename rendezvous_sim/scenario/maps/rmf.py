@@ -27,6 +27,7 @@ def read_navigation_graph(root: Node) -> Draft:
     holders: dict[str, dict[str, list[str]]] = {"name": defaultdict(list), "lift": defaultdict(list)}
     for floor, (key, value) in enumerate(levels):
         level = key.name("a level's name")
+        draft.floors += (level,)
         parts = value.open_fields(f"level {level}", "vertices", "lanes")
         for number, vertex in enumerate(parts["vertices"].items("the vertices")):
             x, y, *more = vertex.items("a vertex", counts=[2, 3], example="[x, y, {name: dock}]")

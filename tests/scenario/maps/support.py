@@ -1,6 +1,7 @@
 """Small map files of our own."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import yaml
@@ -9,6 +10,7 @@ from PIL import Image
 from rendezvous_sim.scenario.document import parse_document
 from rendezvous_sim.scenario.site import read_site
 
+CASES = Path(__file__).parent.parent / "cases"
 ROS = {"resolution": 0.1, "origin": [0, 0, 0], "free_thresh": 0.196, "occupied_thresh": 0.65}
 
 

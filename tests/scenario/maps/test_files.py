@@ -1,20 +1,24 @@
 """The formats that are text, and what holds for every format."""
 
 import base64
+import json
 import math
+import re
+import unicodedata
 import zlib
 from pathlib import Path
 from random import Random
 
 import pytest
+import yaml
 
 from rendezvous_sim import InputError, load_scenario
 from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.scenario.maps import draft, packed
 from rendezvous_sim.scenario.maps.files import read_map_file
 from robot_agent.errors import RendezvousError
-from tests.scenario.maps.support import grid_text, route_graph, saved, site_from, two_rooms
-from tests.support import scenario_from
+from tests.scenario.maps.support import grid_text, ros_map, route_graph, saved, site_from, two_rooms
+from tests.support import ROOT, scenario_from, simulate
 
 GRID = grid_text(".G@.", "S.T.", ".W@.")
 ROUTES = route_graph(
@@ -310,3 +314,63 @@ def test_hints_on_a_large_map_leave_out_the_cells(read, monkeypatch):
     monkeypatch.setattr(draft, "MAX_HINTS", 5)
     with pytest.raises(InputError, match=r"unknown location 'x9y0'; choose from dock$"):
         read(GRID, locations={"dock": [0, 0]}, labels={"wet": ["x9y0"]})
+
+
+WITH_EVERY_KEY = [
+    """\
+robots: {r1: {start: dock, task: "patrol(dock, desk) & avoid(no_go)"}}
+map:
+  file: floor.yaml
+  unmapped: nav2
+  coordinates: [x, y, yaw_deg]
+  locations: {dock: [1, 1, 90], desk: [5, 2]}
+  labels: {no_go: {file: masks/Büro.yaml}}
+""",
+    """\
+robots: {r1: {start: dock, task: "F G (shed & X shed)"}}
+map:
+  coordinates: [lat, lon]
+  datum: [47.25, 8.5]
+  locations: {dock: [47.25, 8.5], shed: [47.251, 8.5]}
+  edges: [[dock, shed], [shed, shed, 1]]
+""",
+]
+SPELLINGS = {
+    "as it is": lambda text: text,
+    "Windows": lambda text: text.replace("\n", "\r\n").replace("masks/", "masks\\"),
+    "macOS": lambda text: unicodedata.normalize("NFD", text),
+    "JSON": lambda text: json.dumps(yaml.safe_load(text), indent="\t"),
+    "block style": lambda text: "---\n" + yaml.safe_dump(yaml.safe_load(text), default_style="'"),
+    "capitals": lambda text: text.replace("nav2", "NAV2").replace("lat, lon", "Latitude, LNG"),
+    "exponents": lambda text: text.replace("8.5", "+85e-1").replace("90", "9E1"),
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("respell", SPELLINGS.values(), ids=SPELLINGS)
+def test_map_keys_and_masks_as_people_save_them(tmp_path, respell, encoding):
+    two_rooms(tmp_path)
+    (tmp_path / "masks").mkdir()
+    mask = Path(ros_map(tmp_path / "masks", [[0]], resolution=0.5, origin=[2, 2, 0])).read_text()
+
+    def read(text, change, encoding):
+        (tmp_path / "masks/Büro.yaml").write_bytes(change(mask).encode(encoding))
+        (tmp_path / "s.yaml").write_bytes(change(text).encode(encoding))
+        scenario = load_scenario(tmp_path / "s.yaml")
+        site = scenario.site
+        return site.locations.items(), site.edges, site.labels, site.geometry, scenario.warnings
+
+    for text in WITH_EVERY_KEY:
+        assert read(text, respell, encoding) == read(text, str, "utf-8")
+
+
+def test_the_examples_on_the_maps_page_run(tmp_path):
+    two_rooms(tmp_path)
+    (tmp_path / "mask").mkdir()
+    mask = Path(ros_map(tmp_path / "mask", [[0]], "../keepout.png", resolution=0.5, origin=[2, 2, 0]))
+    saved(tmp_path, mask.read_text().replace("../", ""), "keepout.yaml")
+    examples = re.findall(r"```yaml\n(robots:.*?)```", (ROOT / "docs/maps.md").read_text(), re.DOTALL)
+    assert len(examples) == 5
+    for example in examples:
+        scenario = load_scenario(saved(tmp_path, example, "s.yaml"))
+        assert (scenario.warnings, simulate(scenario, rounds=2)[0].verdict) == ((), "ok")

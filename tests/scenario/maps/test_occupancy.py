@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from rendezvous_sim import InputError
-from rendezvous_sim.scenario.maps import grid, ros
+from rendezvous_sim.scenario.maps import grid, raster
 from rendezvous_sim.scenario.maps.raster import FREE, WALL, Raster
 from tests.scenario.maps.support import ros_map, site_from, two_rooms
 
@@ -50,9 +50,9 @@ def test_a_robot_on_any_edge_keeps_its_radius_from_walls_and_unknown_space(tmp_p
 @pytest.mark.parametrize("radius", [0, 0.3, 0.5, 0.6, 1, 1.5, 2.2, 3.5, 4, 99])
 def test_no_more_is_ruled_out_than_the_radius_demands(radius):
     blocked = np.random.default_rng(1).random((24, 31)) < 0.01
-    raster = Raster(np.where(blocked, WALL, FREE).astype(np.uint8), (0, 0), (1, 0), (0, 1), 1, 0)
+    image = Raster(np.where(blocked, WALL, FREE).astype(np.uint8), (0, 0), (1, 0), (0, 1), 1, 0)
     expected = gaps(np.argwhere(np.ones_like(blocked)), blocked) >= radius
-    assert raster.clear(radius).ravel().tolist() == expected.tolist()
+    assert image.clear(radius).ravel().tolist() == expected.tolist()
 
 
 def free_columns(folder, row, **keys):
@@ -66,7 +66,8 @@ def free_columns(folder, row, **keys):
         ({}, [4, 5]),
         ({"image": "floor.pgm"}, [4, 5]),
         ({"image": "floor.bmp"}, [4, 5]),
-        ({"free_thresh": 0.25}, [3, 4, 5]),
+        ({"free_thresh": 0.25}, [4, 5]),
+        ({"free_thresh": 0.6}, [2, 4, 5]),
         ({"free_thresh": 0}, [5]),
         ({"negate": 1}, [0, 1]),
         ({"negate": True}, [0, 1]),
@@ -79,9 +80,9 @@ def test_what_greys_mean(tmp_path, keys, free):
     assert free_columns(tmp_path, [[0, 30, 128, 205, 206, 255]], **keys) == free
 
 
-def test_colours_are_averaged_and_what_is_not_opaque_is_unknown(tmp_path):
+def test_colours_count_by_their_luma_and_what_is_not_opaque_is_unknown(tmp_path):
     row = [[255, 255, 255, 255], [255, 255, 255, 254], [255, 255, 0, 255], [255, 120, 255, 255]]
-    assert free_columns(tmp_path, [row]) == [0, 3]
+    assert free_columns(tmp_path, [row]) == [0, 2]
     assert free_columns(tmp_path, [[[255, 0], [255, 255]]]) == [1]
     assert free_columns(tmp_path, Image.fromarray(np.uint8([[0, 255]])).convert("P")) == [1]
 
@@ -134,7 +135,7 @@ def test_a_bad_place_is_refused_and_the_one_offered_instead_is_good(tmp_path, at
 
 
 def test_the_default_cell_grows_with_the_map_and_a_chosen_one_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(ros, "CELLS", 100)
+    monkeypatch.setattr(raster, "CELLS", 100)
     monkeypatch.setattr(grid, "MAX_LOCATIONS", 200)
     file = ros_map(tmp_path, np.full((100, 100), 254))
     assert len(site_from({"file": file}).locations) == 100
@@ -150,7 +151,8 @@ def test_the_default_cell_grows_with_the_map_and_a_chosen_one_has_a_limit(tmp_pa
         ({"mode": "binary"}, "floor.yaml:9: the mode must be trinary, scale or raw"),
         ({"negate": "maybe"}, "floor.yaml:9: negate must be true or false"),
         ({"free_thresh": 0.7}, "floor.yaml:7: free_thresh is above occupied_thresh"),
-        ({"negate": 1}, "a robot fits nowhere"),
+        ({"negate": 1}, "no pixel of the map is free"),
+        ({"resolution": 0.01}, "a robot fits nowhere"),
     ],
 )
 def test_wrong_keys(tmp_path, keys, message):
