@@ -147,6 +147,8 @@ class _Tasks:
             self.notes.append(f"Left out: the settings {listing(settings)}.")
         if "hard_task" in fields:
             self.hard = self._formula(fields["hard_task"], "hard_task")
+        else:
+            self.notes.append("There is no hard_task, so the task is 'true', which asks for nothing.")
         if "soft_task" in fields:
             try:
                 self.soft = self._formula(fields["soft_task"], "soft_task")

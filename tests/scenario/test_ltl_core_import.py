@@ -191,6 +191,7 @@ def test_a_name_in_two_dimensions_holds_in_either(init):
         (changed(state_dim="floor", actions__to_bed__guard="0"), MEALS, "the guards of to_bed"),
         (WARD, {"hard_task": "<> bed && []!roof && XFattic"}, "No state is called roof, attic"),
         (WARD, MEALS | {"soft_task": "[](bed))"}, "Left out: the soft task, which cannot be read"),
+        (WARD, MEALS | {"hard_task": ""}, "There is no hard_task"),
         (WARD, MEALS | {"gamma": 10}, "Left out: the settings gamma"),
         (WARD, {"first": MEALS, "then": {"hard_task": "<> bed"}}, "the further tasks on line 5"),
     ],
@@ -230,6 +231,8 @@ def test_one_system_serves_several_formula_files(init):
         ([changed(actions__lay__weight=-1)], "the weight of lay must not be negative"),
         ([changed(actions__lay__guard="<> bed")], "the guard of lay is about one instant"),
         ([changed(actions__lay__guard="bed &&")], "in the guard of lay: expected a name"),
+        ([f"# café\n{yaml.safe_dump(WARD)}".encode("cp1252")], "file0.yaml:1: the text is not in UTF-8"),
+        ([WARD, b""], "file1.yaml: the file is empty"),
         ([{"state_dim": ["floor"]}], "has no 'state_models'"),
     ],
 )
