@@ -18,6 +18,7 @@ from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.runners.processes import ProcessFleet
 from rendezvous_sim.scenario.briefs import all_briefs
+from rendezvous_sim.scenario.credentials import sign_mission
 from rendezvous_sim.scenario.faults import load_faults
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
@@ -66,7 +67,8 @@ def run(
         until=None if until is None else float(until),
         trace_frames=trace_frames,
     )
-    briefs = all_briefs(scenario, seed)
+    mission = sign_mission(scenario, all_briefs(scenario, seed))
+    briefs = mission.briefs
     with ExitStack() as stack:
         held: list[Entry] = []
         trace: BinaryIO | None = None
@@ -96,12 +98,12 @@ def run(
                 on_event(entry)
 
         fleet = (
-            closing(InProcessFleet(briefs, planners_for(scenario, briefs), station_folder))
+            closing(InProcessFleet(briefs, planners_for(scenario, briefs), station_folder, mission.keys))
             if in_process
-            else ProcessFleet(briefs, station_folder)
+            else ProcessFleet(mission, station_folder)
         )
         with fleet as agents:
-            Lockstep(scenario, conditions, agents, record).run(speed)
+            Lockstep(scenario, conditions, agents, record, mission.admissions).run(speed)
         assert trace is not None
         return conclude(Path(trace.name).parent)
 

@@ -33,6 +33,18 @@ ROBOT_NOTES: dict[str, dict[str, Any]] = {
     "full": {"topic": str},
     "stalled": {"peer": str, "syncs": int},
     "slow": {"factor": float},
+    "join": {"schedule": list[str | None], "points": dict[str, str], "patience": float},
+    "reschedule": {"schedule": list[str | None], "points": dict[str, str], "patience": float},
+    "unable": {"team": str},
+    "anew": {"task": str | None},
+    "pause": {"order": str, "at": str},
+    "park": {"at": str},
+    "unpause": {"order": str},
+    "update": {"number": int, "robots": list[str]},
+    "outdated": {"by": str},
+    "refuse": {"name": str},
+    "rival": {"name": str},
+    "stand_down": {"reason": str},
 }
 """The events that robots report of themselves, with the keys that readers rely on."""
 STATION_NOTES: dict[str, dict[str, Any]] = {
@@ -43,12 +55,17 @@ STATION_NOTES: dict[str, dict[str, Any]] = {
         event: ROBOT_NOTES[event]
         for event in ("dropped", "restart", "publish", "deliver", "expire", "stalled")
     },
+    **{event: ROBOT_NOTES[event] for event in ("update", "outdated", "refuse", "rival", "stand_down")},
 }
 
 _OPTIONAL: dict[str, dict[str, Any]] = {
-    "plan": {"actions": dict[Literal["route", "lap"], list[tuple[int, str]]], "exact": bool},
-    "meet": {"without": list[str], "spot": str},
-    "miss": {"without": list[str], "spot": str},
+    "plan": {"actions": dict[Literal["route", "lap"], list[tuple[int, str]]], "exact": bool, "errand": str},
+    "meet": {"without": list[str], "spot": str, "excused": list[str], "unlogged": list[str]},
+    "miss": {"without": list[str], "spot": str, "excused": list[str]},
+    "ready": {"without": list[str]},
+    "restart": {"schedule": list[str | None] | None, "round": int, "leg": int, "parked": bool},
+    "order": {"pause": bool | str},
+    "replace": {"at": str, "backup": float, "logged": int, "moves": int},
 }
 
 _WORLD_EVENTS: dict[str, dict[str, Any]] = {
@@ -64,10 +81,13 @@ _WORLD_EVENTS: dict[str, dict[str, Any]] = {
     "frame": {"from": str, "to": str},
     "fault": {"spec": Fault},
     "crash": {},
+    "switch_on": {},
+    "replace": {"store": Literal["lost", "restored"]},
+    "redeliver": {"id": str},
     "end": {"reason": str},
 }
 
-_SIGNED = {*ROBOT_NOTES, *STATION_NOTES, "crash", "offline", "online"}
+_SIGNED = {*ROBOT_NOTES, *STATION_NOTES, "crash", "offline", "online", "switch_on", "replace", "redeliver"}
 
 _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder().decode

@@ -10,6 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from rendezvous_sim.analysis.delivery_log import RecordLog
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.scenario.faults import Delay, Throttle
 
@@ -34,7 +35,7 @@ def travel_times(history: History) -> dict[str, list[tuple[float, float]]]:
                 held[name] for name in history.visits if name in held and name != record.publisher
             ]:
                 to_station.append((made, max(min(stations) - made, 0.0)))
-            if everyone <= held.keys():
+            if not _lacking(history, record, everyone):
                 to_everyone.append((made, max(held.values()) - made))
     return {"to_station": to_station, "to_everyone": to_everyone}
 
@@ -46,15 +47,18 @@ def latency(history: History) -> dict[str, dict[str, float] | None]:
 def record_counts(history: History) -> dict[str, int]:
     everyone = set(history.scenario.agents) - history.delivery_log.dismissed
     records = history.delivery_log.records.values()
-    unfinished = [record for record in records if not everyone <= record.held_since.keys()]
+    unfinished = [record for record in records if _lacking(history, record, everyone)]
     expired = sum(record.expired for record in unfinished)
+    lost = sum(
+        not record.expired and not any(map(record.is_held_by, record.held_since)) for record in unfinished
+    )
     return {
         "published": len(records),
         "everywhere": len(records) - len(unfinished),
-        "on_their_way": len(unfinished) - expired,
+        "on_their_way": len(unfinished) - expired - lost,
         "expired": expired,
         "refused": history.delivery_log.refused,
-    }
+    } | ({"lost_with_a_store": lost} if lost else {})
 
 
 def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterator[str]:
@@ -70,7 +74,7 @@ def lost_records(history: History, calm: float, gone: Collection[str]) -> Iterat
         lacking = [
             (each.held_since[holder], id_)
             for id_, each in records.items()
-            if holder in each.held_since and agent not in each.held_since
+            if each.is_held_by(holder) and _lacking(history, each, {agent})
         ]
         if lacking:
             since, id_ = min(lacking)
@@ -122,7 +126,15 @@ def undelivered(history: History, calm: float, gone: Collection[str]) -> list[st
     return [
         id_
         for id_, record in history.delivery_log.records.items()
-        if not record.expired and any(0 < len(part & record.held_since.keys()) < len(part) for part in parts)
+        if not record.expired
+        and any(any(map(record.is_held_by, part)) and _lacking(history, record, part) for part in parts)
+    ]
+
+
+def _lacking(history: History, record: RecordLog, agents: set[str]) -> list[str]:
+    """Those that are owed the record, and have never had it."""
+    return [
+        agent for agent in agents - record.held_since.keys() if history.delivery_log.is_owed(agent, record)
     ]
 
 

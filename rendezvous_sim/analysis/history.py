@@ -10,6 +10,7 @@ from functools import cache, partial
 
 import msgspec
 
+from rendezvous_sim.analysis import membership
 from rendezvous_sim.analysis.bodies import BodyChecks
 from rendezvous_sim.analysis.delivery_log import DeliveryLog
 from rendezvous_sim.analysis.task_monitor import ActionStep, TaskMonitor
@@ -34,6 +35,7 @@ class History:
         }
         self.calls: list[Call] = []
         self.delivery_log = DeliveryLog(scenario.records.lifetime)
+        self.membership = membership.MembershipLog(scenario, self.tracks, self.delivery_log)
         self.visits: dict[str, list[tuple[float, str]]] = {name: [] for name in scenario.stations}
         """For each station, when which robot had the chance to call."""
         self.stations_down: set[str] = set()
@@ -67,7 +69,8 @@ class History:
 
     def healthy_at(self, time: float) -> bool:
         """Whether nothing can have gone wrong yet. By the wall clock, much can that no trace shows."""
-        return self.simulated and all(time < fault.start for fault in self.faults)
+        starts = (self.membership.first_upset, *(fault.start for fault in self.faults))
+        return self.simulated and time < min(starts)
 
     @property
     def simulated(self) -> bool:
@@ -84,7 +87,8 @@ class History:
     def has_stopped(self, track: Track) -> bool:
         """Without faults, a simulated robot stops when it has finished its last round."""
         rounds = self.start["rounds"] if self.start else None
-        return rounds is not None and track.round >= rounds and self.simulated and not self.faults
+        may_stop = self.simulated and not self.faults and not self.scenario.changes_members
+        return rounds is not None and track.round >= rounds and may_stop
 
     def logs_ended(self) -> dict[str, float]:
         """In merged logs, the robots that were lost, and when. Nothing else shows that one has died."""
@@ -139,11 +143,18 @@ class History:
 
     def _agent_event(self, agent: str, entry: Entry) -> None:
         event = entry["event"]
-        if event == "deliver" and self.simulated:
+        if event in ("deliver", "redeliver") and self.simulated:
             self._check_source(agent, entry["id"])
         self._violation(*self.delivery_log.add(agent, entry, self.simulated))
-        if event in ("crash", "offline", "restart", "online"):
-            self._upset(agent, down=event in ("crash", "offline"))
+        if event in membership.EVENTS and agent in self.tracks:
+            self._violation(*self.membership.add(agent, entry, self.merged))
+            self.patience = max(self.patience, entry.get("patience", 0.0))
+        if event in ("crash", "offline", "stand_down"):
+            self._upset(agent, down=True)
+        elif event in ("restart", "online") or (event == "replace" and entry["store"] == "lost"):
+            self._upset(agent, down=False)
+        elif event in membership.UPSETS:
+            self.last_upset = self.now
         elif event == "dropped":
             self.dropped.update(entry["frames"])
         elif agent in self.tracks:
@@ -206,14 +217,18 @@ class History:
                 self._call(robot, track, entry)
             case "round":
                 self._end_round(robot, track, entry["round"])
+            case "plan" if "errand" in entry:
+                track.round, track.calls_this_round, track.stranded = entry["round"], 0, None
+                track.task_monitor.plan(entry)
             case "plan":
-                track.plans.append(entry)
+                track.plans.append(
+                    entry | {"round": track.first_round} if entry["round"] < track.first_round else entry
+                )
                 track.task_monitor.plan(entry)
             case "retask":
                 self._retask(robot, track, entry)
-            case "ready":
-                track.ready, track.teams = entry, [team for team in entry["schedule"] if team is not None]
-                self.patience = max(self.patience, entry["patience"])
+            case "pause":
+                self.membership.excusable.add(robot)
             case "stranded":
                 track.stranded = entry
             case "slow":
@@ -234,6 +249,8 @@ class History:
             self._violation(
                 f"{robot} moves {'after it has retired' if track.retired else 'before set-up is over'}"
             )
+        if track.paused:
+            self._violation(f"{robot} moves while it is paused")
         if source != track.standing_at:
             self._violation(f"{robot} jumps to {source}: it departs from there without having arrived")
         if (source, target) not in self.scenario.robots[robot].site.edges:
@@ -314,10 +331,14 @@ class History:
         without = entry.get("without", ())
         if without and self.simulated and not self.delivery_log.dismissed.issuperset(without):
             self._violation(f"{robot} leaves a member out of team {name} that no order has retired")
-        complete = {robot, *met, *without} >= set(team.robots)
+        excused = tuple(entry.get("excused", ()))
+        if excused and self.simulated and not self.membership.excusable.issuperset(excused):
+            self._violation(f"{robot} does not wait for a member of team {name} that has no excuse")
+        complete = {robot, *met, *without, *excused} >= set(team.robots)
+        is_sure = self.membership.note_call(track, name, met)
         track.stranded = None
         self._in_step &= complete
-        for other in met:
+        for other in (each for each in met if not (self.merged and each in entry.get("unlogged", ()))):
             spot = self.scenario.spot(other, place)
             if other == robot or other not in team.robots or not self._was_at(other, spot, track.arrived):
                 self._violation(
@@ -330,7 +351,9 @@ class History:
             round_,
             entry.get("value", track.value),
         )
-        return self.calls.append(Call(self.now, robot, name, round_, place, met, complete, entry["next"]))
+        return self.calls.append(
+            Call(self.now, robot, name, round_, place, met, complete, entry["next"], excused, is_sure)
+        )
 
     def _was_near(self, agent: str, point: str) -> bool:
         return any(

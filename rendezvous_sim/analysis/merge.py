@@ -3,8 +3,12 @@
 Each log gives its own order and how long each step took. Meetings tie the logs together: if one robot heard
 another, neither can have left before the other came. A delivery follows its record, and an answer its order.
 Every entry gets the earliest time that allows.
+
+A log that was lost or restored with its store lacks some meetings. Those of others then say that it is
+`unlogged`.
 """
 
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -32,12 +36,14 @@ def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[E
         else [signed(note, name, is_station=True) for note in log]
         for name, log in logs.items()
     }
+    _mark_unlogged(entries)
     left_out = _trim(scenario, entries)
     follows = _ties(entries)
     yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
     done = {}
     for robot, log in entries.items():
-        done[robot] = [entry["event"] for entry in log].index("ready") + 1 if robot in scenario.robots else 0
+        events = [entry["event"] for entry in log]
+        done[robot] = events.index("ready") + 1 if "ready" in events else 0
         yield from (_at(0.0, entry) for entry in log[: done[robot]])
     yield {"t": 0.0, "event": "deployed"}
 
@@ -77,6 +83,42 @@ def _with_departures(robot: str, at: str, log: list[Note]) -> Iterator[Entry]:
         yield signed(note, robot, is_station=False)
 
 
+def _mark_unlogged(entries: Mapping[str, list[Entry]]) -> None:
+    gaps = {robot: _gaps(log) for robot, log in entries.items()}
+    for entry in (entry for log in entries.values() for entry in log if entry["event"] == "meet"):
+        team, round_ = entry["team"], entry["round"]
+        unlogged = [
+            other
+            for other in entry["with"]
+            if any(
+                before.get(team, -1) < round_ < after.get(team, math.inf)
+                for before, after in gaps.get(other, ())
+            )
+        ]
+        if unlogged:
+            entry["unlogged"] = unlogged
+
+
+def _gaps(log: list[Entry]) -> list[tuple[dict[str, int], dict[str, int]]]:
+    """For each start that may follow a lost part, the rounds of its meetings just before and after it."""
+    gaps: list[tuple[dict[str, int], dict[str, int]]] = []
+    if not any(entry["event"] == "ready" for entry in log):
+        gaps.append(({}, {}))
+    last: dict[str, int] = {}
+    for entry in log:
+        if entry["event"] == "restart":
+            gaps.append((dict(last), {}))
+        elif entry["event"] == "meet" and entry["with"]:
+            last[entry["team"]] = entry["round"]
+            for _, after in gaps:
+                after.setdefault(entry["team"], entry["round"])
+    return gaps
+
+
+def _logged_partners(entry: Entry) -> list[str]:
+    return [other for other in entry.get("with", ()) if other not in entry.get("unlogged", ())]
+
+
 def _trim(scenario: Scenario, entries: Mapping[str, list[Entry]]) -> int:
     """Cut each log at its first meeting that a partner's log does not reach, and count what that removes.
 
@@ -93,7 +135,7 @@ def _trim(scenario: Scenario, entries: Mapping[str, list[Entry]]) -> int:
                     reached[robot, entry["team"]] = entry["round"]
         for log in entries.values():
             for index, entry in enumerate(log):
-                others = entry.get("with", ())
+                others = _logged_partners(entry)
                 if any(
                     reached[each, entry["team"]] < entry["round"]
                     and last_place.get(each) != scenario.spot(each, entry["at"])
@@ -118,16 +160,20 @@ def _ties(entries: Mapping[str, list[Entry]]) -> dict[Position, list[Position]]:
     follows: dict[Position, list[Position]] = defaultdict(list)
     places = [((name, index), entry) for name, log in entries.items() for index, entry in enumerate(log)]
     origins = {entry["id"]: position for position, entry in places if entry["event"] in ("publish", "order")}
-    decisions = {
-        entry["order"]: position for position, entry in places if entry["event"] in ("retask", "decline")
+    deciding = "retask", "decline", "pause", "unpause"
+    renewed = {name for (name, _), entry in places if entry["event"] in ("join", "outdated")}
+    decisions = {  # An answer may be that of a robot's earlier store.
+        entry["order"]: position
+        for position, entry in places
+        if entry["event"] in deciding and position[0] not in renewed
     }
+    causes = {"deliver": origins, "answer": decisions} | dict.fromkeys(deciding, origins)
     for position, entry in places:
-        causes = {"deliver": origins, "retask": origins, "decline": origins, "answer": decisions}
         if cause := causes.get(entry["event"], {}).get(entry.get("order", entry.get("id", ""))):
             follows[position].append(cause)
     for (robot, team), own_stops in list(stops.items()):
         for stop in own_stops:
-            for other in entries[robot][stop.left].get("with", ()):
+            for other in _logged_partners(entries[robot][stop.left]):
                 # The other may have gone on to adopt a later round, or have been stopped before it left.
                 theirs = stops[other, team]
                 match = bisect_left(theirs, stop.round, key=lambda each: each.round)

@@ -12,7 +12,13 @@ from itertools import pairwise
 
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.track import Call
-from rendezvous_sim.analysis.verifier import PATIENCES_TO_RECOVER, gone_robots, is_mild, who_waits_in_setup
+from rendezvous_sim.analysis.verifier import (
+    PATIENCES_TO_RECOVER,
+    gone_robots,
+    is_mild,
+    who_waits_in_setup,
+    working_members,
+)
 from rendezvous_sim.scenario.faults import Block, Crash, Jam
 
 TOO_SHORT = "too short to tell"
@@ -58,20 +64,26 @@ def progress_of(history: History) -> Progress:
     if not history.deployed:
         text = f"set-up has not ended after {history.now:g} s: {who_waits_in_setup(history)}"
         return Progress(doubts=[text]) if history.now < SETUP_SECONDS else Progress(failures=[text])
-    retired = history.delivery_log.dismissed
-    if any(len(set(team.robots) - retired) > 1 for team in history.scenario.teams.values()):
+    if any(len(set(team.robots) - _off_duty(history)) > 1 for team in history.scenario.teams.values()):
         return _progress_of_teams(history)
     return _progress_without_teams(history)
+
+
+def _off_duty(history: History) -> set[str]:
+    """The robots that the operator has retired, paused or not yet added."""
+    away = (robot for robot, track in history.tracks.items() if track.paused or not track.has_come)
+    return history.delivery_log.dismissed.union(away)
 
 
 def _progress_of_teams(history: History) -> Progress:
     idle = {*gone_robots(history), *(robot for robot, track in history.tracks.items() if track.stranded)}
     calls: dict[tuple[str, str], list[Call]] = defaultdict(list)
     for call in history.calls:
-        calls[call.team, call.robot].append(call)
+        if idle.issuperset(call.excused):
+            calls[call.team, call.robot].append(call)
     judged: list[_Lapse | None] = []
-    for name, team in history.scenario.teams.items():
-        working = {robot: calls[name, robot] for robot in team.robots if robot not in idle}
+    for name in history.scenario.teams:
+        working = {robot: calls[name, robot] for robot in working_members(history, name, idle)}
         if len(working) > 1:
             judged.append(_lapse_of(history, name, working))
     if not judged:
@@ -144,12 +156,11 @@ def _progress_with_no_team_left(history: History, idle: set[str]) -> Progress:
 
 def _progress_without_teams(history: History) -> Progress:
     """Judge a lone robot, or a fleet whose teams the operator has ended by retiring their members."""
-    had_teams = any(len(team.robots) > 1 for team in history.scenario.teams.values())
+    had_teams = any(len(team.robots) > 1 for team in history.scenario.founders.teams.values())
     if had_teams and not any(call.met for call in history.calls):
         return Progress(failures=["no team ever met before its members were retired"])
-    left = {
-        robot: track for robot, track in history.tracks.items() if robot not in history.delivery_log.dismissed
-    }
+    off_duty = _off_duty(history)
+    left = {robot: track for robot, track in history.tracks.items() if robot not in off_duty}
     working = {robot: track for robot, track in left.items() if track.active and not track.stranded}
     if left and not working:
         return Progress(failures=[f"no robot is working: {', '.join(left)} cannot go on"])

@@ -34,11 +34,23 @@ def remarks(history: History) -> list[str]:
         found.append(
             f"driving took up to {max(slow.values()):.0f} times as long as stated: {', '.join(slow)}"
         )
+    for robot, track in history.tracks.items():
+        if track.active and history.deployed and track.schedule is None:
+            found.append(f"{robot} is still looking for its teams")
+        if track.task_monitor.is_blind:
+            found.append(f"{robot} has gone on from an old store, so its task cannot be judged since")
     found += _on_records_and_orders(history)
     if gone := gone_robots(history):
         retired, running = history.delivery_log.dismissed, _still_running(history)
+        paused = [robot for robot, track in history.tracks.items() if track.paused and robot not in retired]
+        to_come = [robot for robot, track in history.tracks.items() if not track.has_come]
         for what, names in (
-            ("out of action at the end", [each for each in gone if each not in retired]),
+            (
+                "out of action at the end",
+                [each for each in gone if each not in (*retired, *paused, *to_come)],
+            ),
+            ("paused at the end", paused),
+            ("the run ended before these joined", to_come),
             ("retired", sorted(retired - running)),
             ("ordered to retire, but still running", sorted(running)),
         ):

@@ -1,6 +1,5 @@
 """What came of a run, as `summary.json` holds it."""
 
-from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -63,10 +62,11 @@ class Result(Struct, frozen=True, kw_only=True):
 def summarise(history: History, folder: Path) -> Result:
     tracks, teams = history.tracks, history.scenario.teams
     readies = {robot: track.ready for robot, track in tracks.items() if track.ready}
-    first = {team: point for ready in readies.values() for team, point in ready["points"].items()}
+    guessers_first = sorted(readies, key=lambda robot: readies[robot]["event"] == "ready")
+    first = {team: point for robot in guessers_first for team, point in tracks[robot].first_points.items()}
     first = {team: first[team] for team in teams if team in first}
     planned = {robot: track for robot, track in tracks.items() if track.plans}
-    live_rounds = [track.round for track in tracks.values() if track.active and not track.stranded]
+    live_rounds = [track.round for track in tracks.values() if track.is_working]
     rounds = min(live_rounds, default=0)
     if history.start and history.start["rounds"]:
         rounds = min(rounds, history.start["rounds"])
@@ -79,7 +79,9 @@ def summarise(history: History, folder: Path) -> Result:
         verdict=broken[0] if broken else "ok",
         violations=broken,
         remarks=progress.remarks + remarks(history),
-        schedules={robot: list(ready["schedule"]) for robot, ready in readies.items()},
+        schedules={
+            robot: list(tracks[robot].schedule or ready["schedule"]) for robot, ready in readies.items()
+        },
         first_points=first,
         points=first | {call.team: call.at for call in history.calls if call.met or call.complete},
         laps={robot: _lap(track.plans[-1]) for robot, track in planned.items()},
@@ -96,10 +98,7 @@ def summarise(history: History, folder: Path) -> Result:
         latency=latency(history),
         waiting={robot: round(track.waited_by(history.now), 6) for robot, track in tracks.items()},
         records=record_counts(history),
-        orders=[
-            {key: value for key, value in asdict(order).items() if key != "rank"}
-            for order in history.delivery_log.orders.values()
-        ],
+        orders=[order.as_document() for order in history.delivery_log.orders.values()],
         folder=folder,
     )
 
@@ -122,7 +121,8 @@ def _lap(plan: Entry) -> Lap:
 
 
 def _cost_in(track: Track, round_: int) -> float:
-    if track.retired and round_ > track.round:
+    joins_later = track.ready and track.ready["event"] == "join" and round_ < track.plans[0]["round"]
+    if joins_later or ((track.retired or track.paused) and round_ > track.round):
         return 0.0
     return float(
         next((plan for plan in reversed(track.plans) if plan["round"] <= round_), track.plans[0])["cost"]

@@ -38,12 +38,14 @@ class TaskMonitor:
         self._route: list[Step] = []
         self._done: list[Step] = []
         """What the robot has done since it set out on `_route`."""
+        self.is_blind = False
+        """The robot has gone back to an old store, so its modes and its place in its task are unknown."""
 
     def move(self, to: str) -> None:
         self._take(to)
 
     def act(self, step: ActionStep) -> Iterator[str]:
-        if self._may(step, self._word[-1]):
+        if self.is_blind or self._may(step, self._word[-1]):
             self._take(step)
         else:
             yield f"{self._name} does {step.action} at {self._word[-1].at}, where and when it cannot"
@@ -60,6 +62,8 @@ class TaskMonitor:
     def violations(self, teams: Sequence[str], round_: int) -> Iterator[str]:
         """The task must hold on the walk so far, the rest of the round in hand, and then the lap for ever."""
         robot, plan = self._name, self._plan
+        if self.is_blind:
+            return
         if plan is None:
             if len(self._word) > 1:
                 yield f"{robot} drives without a plan"
@@ -76,7 +80,9 @@ class TaskMonitor:
         if not math.isclose(length, plan["cost"], rel_tol=1e-6):
             yield f"the final lap of {robot} is not as long as it claims"
         remaining = iter(plan["lap"])
-        points = [point for point, _ in groupby(plan["points"].get(team) for team in teams)]
+        points = [
+            point for point, _ in groupby(plan["points"].get(team) for team in teams if "errand" not in plan)
+        ]
         if not all(self._spots.get(point, point) in remaining for point in points):
             yield f"the final lap of {robot} does not pass its meeting points in schedule order"
         word, loop = self._word + ahead[1:], lap[1:] or [lap[0]._replace(action=None)]

@@ -18,9 +18,13 @@ class Call(NamedTuple):
     at: str
     met: tuple[str, ...]
     complete: bool
-    """Whether it met every other member that has not retired."""
+    """Whether it met every other member that has not retired and is not excused."""
     next: str | None
     """Where it then took the team's point to be; None if it did not know."""
+    excused: tuple[str, ...] = ()
+    """The members that were paused, or had yet to join."""
+    is_sure: bool = True
+    """False from the loss of its store until a member that had kept its own has told it the point."""
 
 
 @dataclass(slots=True)
@@ -42,6 +46,18 @@ class Track:
     down: bool = False
     retired: bool = False
     retasked: bool = False
+    paused: bool = False
+    has_come: bool = True
+    """False for a robot that the mission has begun without, until it is switched on."""
+    schedule: list[str | None] | None = None
+    """None while it has none."""
+    first_points: dict[str, str] = field(default_factory=dict)
+    unsure_of: set[str] = field(default_factory=set)
+    """The teams whose points it may have forgotten."""
+    is_restored: bool = False
+    """It has an old store, and has yet to say how far that has got."""
+    first_round: int = 0
+    """The fleet's round when its present store joined."""
     stranded: Entry | None = None
     """Its last report that it has no way left, unless it has got anywhere since."""
     slowness: float = 0.0
@@ -64,7 +80,14 @@ class Track:
 
     @property
     def active(self) -> bool:
-        return not self.down and not self.retired
+        return self.has_come and not (self.down or self.retired or self.paused)
+
+    @property
+    def is_working(self) -> bool:
+        return self.active and not self.stranded and self.schedule is not None
+
+    def take_schedule(self, schedule: list[str | None] | None) -> None:
+        self.schedule, self.teams = schedule, [team for team in schedule or () if team is not None]
 
     def waited_by(self, now: float) -> float:
         """Seconds for which it stood still between set-up and its last round, while it was up."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from rendezvous_sim.analysis.deliveries import ignored_orders, lost_records
 from rendezvous_sim.analysis.history import History
@@ -42,6 +42,8 @@ def who_waits(history: History) -> Iterator[str]:
     for robot, track in tracks.items():
         if robot not in gone and track.stranded:
             yield why_stranded(robot, track.stranded)
+        elif robot not in gone and track.schedule is None:
+            yield f"{robot} has not found its teams"
         elif robot not in gone and track.standing_at and track.calls_this_round < len(track.teams):
             team, place = track.teams[track.calls_this_round], history.point_of(robot)
             others = [other for other in history.scenario.teams[team].robots if other != robot]
@@ -90,7 +92,7 @@ def is_mild(fault: Fault) -> bool:
 
 
 def gone_robots(history: History) -> list[str]:
-    """The robots and stations that are down, jammed or retired at the end."""
+    """The robots and stations that are down, jammed, retired, paused or yet to come at the end."""
     jams = [each for each in history.faults if isinstance(each, Jam) and each.start <= history.now < each.end]
     lost = history.logs_ended()
     return [
@@ -104,12 +106,20 @@ def gone_robots(history: History) -> list[str]:
     ]
 
 
+def working_members(history: History, team: str, idle: Collection[str]) -> list[str]:
+    """Word of a new team must reach all its members, unless some who might have carried it are idle."""
+    members = [robot for robot in history.scenario.teams[team].robots if robot not in idle]
+    if not idle or team in history.scenario.founders.teams:
+        return members
+    old = (history.tracks[robot] for robot in members if history.scenario.robots[robot].joins is None)
+    informed = [robot for robot in members if team in history.tracks[robot].teams]
+    return members if all(team in track.teams for track in old) else informed
+
+
 def _schedule_violations(history: History) -> Iterator[str]:
     slots = defaultdict(set)
-    for robot, track in history.tracks.items():
-        if track.ready:
-            if sorted(track.teams) != sorted(history.scenario.teams_of[robot]):
-                yield f"the schedule of {robot} does not hold each of its teams once"
+    for track in history.tracks.values():
+        if track.ready and track.ready["event"] == "ready":
             for slot, team in enumerate(track.ready["schedule"]):
                 slots[team].add(slot)
     for team in history.scenario.teams:
@@ -120,7 +130,7 @@ def _schedule_violations(history: History) -> Iterator[str]:
 def _disagreements(history: History) -> Iterator[str]:
     decided: dict[tuple[str, int], tuple[str, str]] = {}
     for call in history.calls:
-        if call.next is not None and call.robot not in history.delivery_log.dismissed:
+        if call.next is not None and call.is_sure and call.robot not in history.delivery_log.dismissed:
             robot, point = decided.setdefault((call.team, call.round), (call.robot, call.next))
             if point != call.next:
                 yield (
@@ -133,12 +143,16 @@ def _moves_without_all(history: History) -> Iterator[str]:
     """Whenever a robot takes a point to have moved, the whole team must have met since it last knew it."""
     full: dict[str, set[int]] = defaultdict(set)
     for call in history.calls:
-        if call.complete:
+        if call.complete and not call.excused:
             full[call.team].add(call.round)
-    known: dict[tuple[str, str], tuple[int, str]] = {}
+    known: dict[tuple[str, str], tuple[int, str | None]] = {}
     for call in history.calls:
-        if call.next is not None and (ready := history.tracks[call.robot].ready):
-            since, point = known.get((call.robot, call.team), (-1, ready["points"].get(call.team)))
+        if not call.is_sure:  # Whatever it learns next, the team has decided without it knowing.
+            known[call.robot, call.team] = -1, None
+        elif call.next is not None:
+            first = history.tracks[call.robot].first_points.get(call.team)
+            since, point = known.get((call.robot, call.team), (-1, first))
+            point = point or call.next
             if call.next != point and not any(since < round_ <= call.round for round_ in full[call.team]):
                 yield f"at {call.time:g} s, {call.robot} moves team {call.team} with a member absent"
             known[call.robot, call.team] = call.round, call.next
@@ -158,7 +172,7 @@ def _teams_not_meeting(history: History) -> Iterator[str]:
             yield f"at {call.time:g} s, {call.robot} leaves team {call.team} without meeting {absent}{hint}"
     if history.start and history.ending == "rounds":
         for robot, track in history.tracks.items():
-            if track.active and not track.stranded and track.round < (history.start["rounds"] or 0):
+            if track.is_working and track.round < (history.start["rounds"] or 0):
                 yield f"{robot} finishes only {track.round} of {history.start['rounds']} rounds"
     if history.ending != "stuck" and not history.merged and not history.healthy_at(history.now):
         for what in _long_apart(history):
@@ -173,6 +187,6 @@ def _long_apart(history: History) -> Iterator[str]:
         if all(robot in (call.robot, *call.met, *gone) for robot in teams[call.team].robots):
             last_met[call.team] = max(last_met[call.team], call.time)
     for team, time in last_met.items():
-        live = [robot for robot in teams[team].robots if robot not in gone]
+        live = working_members(history, team, gone)
         if len(live) > 1 and history.now - time > PATIENCES_TO_RECOVER * patience:
             yield f"team {team} has not met in full since {time:g} s"

@@ -25,7 +25,7 @@ class BlockTargets:
     def can_do_without(self, point: str) -> bool:
         """Whether, with the point cut off, each team has another that all its members can reach."""
         scenario, blocked = self._scenario, frozenset(self.edges_at(point))
-        if scenario.orders:
+        if scenario.orders or scenario.joining_times:
             return False
         shared = {name: set(team.points) for name, team in scenario.teams.items()}
         for robot, track in self._history.tracks.items():

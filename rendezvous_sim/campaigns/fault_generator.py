@@ -26,14 +26,38 @@ RATES = (9600, 9600, 19_200, 57_600, 100_000, 1_000_000)
 
 
 def random_faults(robots: list[str], round_time: float, seed: int) -> list[Fault]:
-    """One to five faults that end; in one seed of eight, a robot is also lost for good."""
+    """One to five faults that end, and perhaps lost stores. In one seed of eight, a robot dies for good."""
     random = Random(f"{seed}/faults")
     faults = [_random_fault(robots, round_time, random) for _ in range(random.randint(1, 5))]
+    faults += _random_store_losses(robots, round_time, seed)
     if random.random() < 1 / 8 and len(robots) > 1:
         # After the others have ended, so that set-up, which needs every robot, is not what it stops.
         at = max(fault.end for fault in faults) + random.uniform(1, 3) * round_time
         faults.append(Crash(robot=random.choice(robots), start=round(at, 2)))
     return faults
+
+
+def _random_store_losses(robots: list[str], round_time: float, seed: int) -> list[Fault]:
+    """In one seed of three, one or two come back with a blank store or a backup. Some robot keeps its own."""
+    random = Random(f"{seed}/stores")
+    if random.random() >= 1 / 3:
+        return []
+    losses: list[Fault] = []
+    for _ in range(min(random.choice([1, 1, 2]), len(robots) // 2)):
+        start = round(
+            random.choice([0, random.uniform(0, 2), random.uniform(0, 15), random.uniform(0, 15)])
+            * round_time,
+            2,
+        )
+        restart = round(start + random.choice([0.02, random.uniform(0, 5)]) * round_time, 2)
+        crash = Crash(
+            robot=random.choice(robots), start=start, restart=restart, after=random.choice([None, None, 1, 2])
+        )
+        if random.random() < 1 / 2:
+            losses.append(replace(crash, store="lost"))
+        else:
+            losses.append(replace(crash, store="restored", backup=round(random.random() * start, 2)))
+    return losses
 
 
 def random_blocks(targets: BlockTargets, round_time: float, seed: int) -> list[Fault]:

@@ -19,6 +19,7 @@ from rendezvous_sim.campaigns.restart_check import RestartCheckedFleet
 from rendezvous_sim.runners.in_process import planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import all_briefs, reseed
+from rendezvous_sim.scenario.credentials import sign_mission
 from rendezvous_sim.scenario.faults import Block, Crash, Fault, Jam
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry, Log
@@ -60,14 +61,17 @@ class Bench:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._briefs = all_briefs(scenario, seed=0)
-        self._planners = planners_for(scenario, self._briefs)
+        self._mission = sign_mission(scenario, all_briefs(scenario, seed=0))
+        self._planners = planners_for(scenario, self._mission.briefs)
 
     def healthy_round_time(self) -> float:
         """Seconds per round of the slowest robot once plans have settled, with no faults."""
         ends = self._healthy[1]
         last = max(ends)
         return (ends[last] - ends.get(last // 2, 0.0)) / (last - last // 2)
+
+    def healthy_laps(self) -> dict[str, list[str]]:
+        return {robot: track.plans[-1]["lap"] for robot, track in self._healthy[0].tracks.items()}
 
     def block_targets(self) -> BlockTargets:
         return BlockTargets(self._healthy[0], self._planners)
@@ -123,8 +127,9 @@ class Bench:
 
     def simulate(self, conditions: Conditions, record: Log) -> list[str]:
         """Run, and return how restarted robots contradicted themselves."""
-        fleet = RestartCheckedFleet(reseed(self._briefs, conditions.seed), self._planners)
-        Lockstep(self.scenario, conditions, fleet, record).run()
+        mission = self._mission
+        fleet = RestartCheckedFleet(reseed(mission.briefs, conditions.seed), self._planners, mission.keys)
+        Lockstep(self.scenario, conditions, fleet, record, mission.admissions).run()
         return fleet.contradictions
 
     def trial(self, faults: list[Fault], seed: int, round_time: float) -> tuple[Trial, Conditions, History]:
@@ -132,7 +137,9 @@ class Bench:
         for_good = any(fault.end == math.inf and isinstance(fault, Crash | Jam | Block) for fault in faults)
         window = DEAD_PACE_WINDOW if for_good else PACE_WINDOW
         upsets = [fault.start if fault.end == math.inf else fault.end for fault in faults]
-        last = max([0.0, *upsets, *(order.at for order in self.scenario.orders)])
+        last = max(
+            [0.0, *upsets, *(order.at for order in self.scenario.orders), *self.scenario.joining_times]
+        )
         for span in (window[1] + 2, 2 * window[1], RECOVERY_LIMIT):
             conditions = Conditions(
                 seed, faults, until=last + span * round_time, collect_until=last + COLLECTING * round_time
@@ -172,7 +179,7 @@ def _not_yet(history: History, trial: Trial, span: float, round_time: float) -> 
         return f"{len(late)} records have not reached everyone, such as {late[0]}"
     # Only a robot's latest answer travels, so an earlier one may be overtaken.
     newest = {
-        each.robot: each for each in sorted(history.delivery_log.orders.values(), key=lambda each: each.rank)
+        each.key: each for each in sorted(history.delivery_log.orders.values(), key=lambda each: each.rank)
     }
     in_doubt = (each for each in newest.values() if each.acknowledged is None)
     called_on = all(visits and visits[-1][0] > lately for visits in history.visits.values())

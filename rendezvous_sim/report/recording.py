@@ -77,11 +77,13 @@ class Recording:
                 self._last_round = entry["rounds"] - 1 if entry["rounds"] else None
             case "fault" if entry["spec"]["fault"] != "crash":
                 self.faults.append(timed_fault_of(entry["spec"]))
-            case "ready":
+            case "ready" | "reschedule":
                 for team, point in entry["points"].items():
                     if not self.choices.get(team):
                         self._choose(time, team, point)
-            case "crash" | "offline" | "restart" | "online" if entry.get("station") in self.station_states:
+            case "crash" | "offline" | "restart" | "online" | "replace" if (
+                entry.get("station") in self.station_states
+            ):
                 down = event in ("crash", "offline")
                 self.station_states[entry["station"]].append(State(time, "down" if down else "idle"))
             case "deliver" if entry["to"] in self.receipts:

@@ -4,6 +4,7 @@ import fcntl
 import itertools
 import json
 import logging
+import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from typing import Any, BinaryIO
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.scenario.reader import load_scenario
 from robot_agent.errors import InputError
-from robot_agent.runtime.mail.mailbox import CLOCK_FILE
+from robot_agent.runtime.mail.access import CLOCK_FILE
 from robot_agent.runtime.storage.store import try_lock
 
 TRACE = "trace.jsonl"
@@ -83,7 +84,8 @@ def is_claimed(folder: Path) -> bool:
 
 
 def _prepare_to_resume(folder: Path, scenario: Scenario) -> None:
-    if load_scenario(folder / SCENARIO) != scenario:
+    earlier = load_scenario(folder / SCENARIO)
+    if earlier != scenario.as_of(max(earlier.joining_times, default=-math.inf)):  # An update may add robots.
         raise InputError(f"{folder} holds a run of another scenario; choose another folder")
     (folder / SUMMARY).unlink(missing_ok=True)
     with (folder / TRACE).open(

@@ -2,10 +2,11 @@
 
 import sqlite3
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from weakref import finalize
 
+from rendezvous_sim.runners.backups import back_up_store
 from rendezvous_sim.scenario.model import Scenario
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.planning.planner import Planner
@@ -44,6 +45,12 @@ class MemoryDisk:
     def chunk(self, stream: str, start: int) -> Chunk | None:
         return record_tables.SqlChunkStore(self.db, self._owner, 0).chunk(stream, start)
 
+    def copy(self) -> "MemoryDisk":
+        copy = MemoryDisk(self._owner)
+        copy.state, copy.ledger = self.state, self.ledger
+        self.db.backup(copy.db)
+        return copy
+
     def save(self, save: Save) -> None:
         self.state = save.state
         if save.ledger_update:
@@ -56,6 +63,7 @@ class InProcessFleet:
     """A planner holds nothing but results, so it can serve across crashes and across runs.
 
     Given `station_folder`, each station has a bundle and a store there, which the user can look into.
+    Briefs that have `trust` need their `keys`.
     """
 
     def __init__(
@@ -63,7 +71,10 @@ class InProcessFleet:
         briefs: Mapping[str, AnyBrief],
         planners: dict[str, Planner],
         station_folder: Callable[[str], Path] | None = None,
+        keys: Mapping[str, KeyPair] | None = None,
     ) -> None:
+        self._keys = keys or {}
+        self._folders: dict[str, Path] = {}
         self._briefs, self._planners, self._station_folder = briefs, planners, station_folder
         self._agents: dict[str, BaseAgent] = {}
         self._hosts: dict[str, Host] = {}
@@ -71,12 +82,14 @@ class InProcessFleet:
 
     def start(self, robot: str) -> None:
         brief, disk = self._briefs[robot], self.disks[robot]
+        secret = self._keys[robot].secret if self._keys else ""
         if isinstance(brief, Brief):
-            self._agents[robot] = Agent(brief, self._planners[robot], disk.state, disk)
+            self._agents[robot] = Agent(brief, self._planners[robot], disk.state, disk, secret)
         elif self._station_folder is None:
-            self._agents[robot] = Station(brief, disk.state, disk)
+            self._agents[robot] = Station(brief, disk.state, disk, secret)
         else:
-            folder, keys = self._station_folder(robot), KeyPair.generate()
+            folder = self._folders[robot] = self._station_folder(robot)
+            keys = self._keys.get(robot) or KeyPair.generate()
             if not folder.exists():
                 write_bundle(folder, brief, LockstepLink(Peer("", keys.public)), keys)
             self._hosts[robot] = Host(read_bundle(folder), folder)
@@ -86,6 +99,11 @@ class InProcessFleet:
             self._hosts.pop(robot).close()
         else:
             del self._agents[robot]
+
+    def back_up(self, robot: str) -> Callable[[], None]:
+        if self._station_folder and not isinstance(self._briefs[robot], Brief):
+            return back_up_store(partial(self._folders.get, robot))
+        return partial(self.disks.__setitem__, robot, self.disks[robot].copy())
 
     def step(self, robot: str, now: float, event: Event) -> list[Command]:
         agent = self._agents.get(robot)

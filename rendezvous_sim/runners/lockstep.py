@@ -7,14 +7,17 @@ wherever the agents run.
 import math
 import time
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from rendezvous_sim.scenario.credentials import Admission
 from rendezvous_sim.scenario.faults import Crash
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Log
 from rendezvous_sim.world.world import Conditions, World
 from robot_agent.protocol.events import (
+    Admitted,
     Arrived,
     Command,
     Deployed,
@@ -40,6 +43,9 @@ class Fleet(Protocol):
 
     def kill(self, robot: str) -> None: ...
 
+    def back_up(self, robot: str) -> Callable[[], None]:
+        """Return what puts this copy of the store in place of a later one, while the agent is down."""
+
     def step(self, robot: str, now: float, event: Event) -> list[Command]: ...
 
     def obeyed(self, robot: str, command: Command) -> None:
@@ -59,7 +65,15 @@ class _Life:
 
 
 class Lockstep:
-    def __init__(self, scenario: Scenario, conditions: Conditions, fleet: Fleet, record: Log) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        conditions: Conditions,
+        fleet: Fleet,
+        record: Log,
+        admissions: Sequence[Admission] = (),
+    ) -> None:
+        self._admissions = admissions
         self._scenario, self._conditions, self._fleet = scenario, conditions, fleet
         self.world = World(scenario, conditions, record, self._tell)
         self._clock = self.world.clock
@@ -67,7 +81,14 @@ class Lockstep:
         self._outages: Counter[str] = Counter()
         self._doomed: dict[str, Crash] = {}
         self._stall = STALL
-        self._active_at = max((fault.end for fault in conditions.faults if fault.end < math.inf), default=0.0)
+        ends = (fault.end for fault in conditions.faults if fault.end < math.inf)
+        resumes = (order.at for order in scenario.orders if order.pause is False)
+        self._active_at = max([0.0, *ends, *resumes, *scenario.joining_times])
+        self._boots: Counter[str] = Counter()
+        self._backups: dict[Crash, Callable[[], None]] = {}
+        """What puts each in place, and the robot where it had been."""
+        self._admitted: list[Admission] = []
+        self._waiting_to_join = set(scenario.robots) - set(scenario.founders.robots)
         self._refused = False
 
     def run(self, speed: float | None = None) -> None:
@@ -76,8 +97,15 @@ class Lockstep:
         self.world.begin("simulated")
         reason = "interrupted"
         try:
+            for crash in (each for each in conditions.faults if isinstance(each, Crash) and each.store):
+                if crash.backup:
+                    clock.at(crash.backup, self._back_up, crash)
+                else:
+                    self._back_up(crash)
             for robot in self._scenario.robots:
                 self._boot(robot)
+            for admission in self._admissions:
+                clock.at(admission.at, self._admit, admission)
             for fault in conditions.faults:
                 if isinstance(fault, Crash):
                     # On a clear radio set-up takes no time, so a robot lost "at 0" can still take its turn.
@@ -131,17 +159,52 @@ class Lockstep:
         return not any(self._clock.now <= each.end < math.inf for each in crashes)
 
     def _boot(self, robot: str) -> None:
-        """Stations have no part in set-up, and start when it is over."""
-        if robot in self._scenario.stations and not self.world.deployed:
+        """Stations and later robots have no part in set-up, and start when it is over."""
+        takes_part = robot in self._scenario.founders.robots
+        if robot in self._waiting_to_join or not (takes_part or self.world.deployed):
             return
+        if not takes_part:
+            self.world.switch_on(robot)
         self._fleet.start(robot)
         self._lives[robot] = _Life(robot, self._clock.now)
         # Under faults, robots that stopped at their last round would look dead to those still on their way.
         conditions = self._conditions
-        rounds = None if conditions.faults else conditions.rounds
-        self._tell(robot, Started(rounds, clock=self._clock.now, collect_until=conditions.collect_until))
+        rounds = None if conditions.faults or self._scenario.changes_members else conditions.rounds
+        started = Started(
+            rounds, clock=self._clock.now, collect_until=conditions.collect_until, nonce=self._boots[robot]
+        )
+        self._boots[robot] += 1
+        self._tell(robot, started)
         if self.world.deployed:
             self._tell(robot, Deployed())
+        for admission in self._admitted:
+            if robot in admission.handed_to:
+                self._tell(robot, Admitted(admission.updates))
+
+    def _admit(self, admission: Admission) -> None:
+        self._clock.pause()
+        self._admitted.append(admission)
+        self._waiting_to_join.difference_update(admission.robots)
+        for agent in admission.handed_to:
+            self._tell(agent, Admitted(admission.updates))
+        for robot in admission.robots:
+            if robot not in self.world.down:
+                self._boot(robot)
+
+    def _back_up(self, crash: Crash) -> None:
+        """A lost store is a backup from before the first start."""
+        agent, motion = crash.robot, self.world.motion
+        put_store_back, body = self._fleet.back_up(agent), motion.bodies.get(agent)
+        position = body and (body.at, body.moves, body.blocked)
+        details = {"store": "restored", "backup": crash.backup} if self._boots[agent] else {"store": "lost"}
+
+        def restore() -> None:
+            put_store_back()
+            if position:
+                motion.put_back(agent, *position)
+            self.world.replace_store(agent, **details)
+
+        self._backups[crash] = restore
 
     def _tell(self, robot: str, event: Event) -> None:
         if type(event) is Arrived:
@@ -188,9 +251,9 @@ class Lockstep:
             world.take_note(robot, note)
             self._stall = max(self._stall, STALL_PATIENCES * note.get("patience", 0.0))
         if world.deployed and not deployed:
-            for station in self._scenario.stations:
-                if station not in world.down:
-                    self._boot(station)
+            for agent in self._scenario.agents:
+                if agent not in world.down and agent not in self._lives:
+                    self._boot(agent)
 
     def _stir(self, robot: str) -> None:
         """Count a sign of life, if it comes from a robot that the run is waiting for."""
@@ -222,10 +285,13 @@ class Lockstep:
                 life.is_over = True
                 self._fleet.kill(robot)
         if crash.restart is not None:
-            self._clock.at(crash.restart, self._restart, robot)
+            self._clock.at(crash.restart, self._restart, crash)
 
-    def _restart(self, robot: str) -> None:
+    def _restart(self, crash: Crash) -> None:
+        robot = crash.robot
         self._clock.pause()
+        if crash.store and self._boots[robot]:
+            self._backups[crash]()
         self._outages[robot] -= 1
         if not self._outages[robot]:
             self.world.down.remove(robot)

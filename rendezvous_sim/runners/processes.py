@@ -1,14 +1,17 @@
 """Each agent in an OS process of its own, with its own bundle, store and ZeroMQ socket."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
 from rendezvous_sim.runners.affinity import on_one_core, share_cores_with
+from rendezvous_sim.runners.backups import back_up_store
 from rendezvous_sim.runners.forks import Forks
-from robot_agent.brief import AnyBrief, Brief
+from rendezvous_sim.scenario.credentials import Mission
+from robot_agent.brief import Brief
 from robot_agent.protocol.events import Command, Event
 from robot_agent.runtime.bundle import LockstepLink, Peer, write_bundle
 from robot_agent.runtime.network.sockets import KeyPair, Listener, wait_for
@@ -20,8 +23,9 @@ WATCH_SECONDS = 0.2
 class ProcessFleet:
     """A context manager: on leaving it, however that happens, nothing remains but the stations' folders."""
 
-    def __init__(self, briefs: Mapping[str, AnyBrief], station_folder: Callable[[str], Path]) -> None:
-        self._briefs, self._station_folder = briefs, station_folder
+    def __init__(self, mission: Mission, station_folder: Callable[[str], Path]) -> None:
+        self._briefs, self._keys, self._station_folder = mission.briefs, mission.keys, station_folder
+        self._folders: dict[str, Path] = {}
         self._answers: dict[str, list[Command]] = {}
         self._starting: dict[str, int] = {}
         """The process id of each robot that has yet to say that it is up."""
@@ -31,13 +35,14 @@ class ProcessFleet:
             root = Path(stack.enter_context(TemporaryDirectory(prefix="rendezvous-")))
             self._forks = stack.enter_context(closing(Forks(root)))  # Unpinned: robots start side by side.
             stack.enter_context(on_one_core())  # Before the listener starts its thread.
-            own, keys = KeyPair.generate(), {robot: KeyPair.generate() for robot in self._briefs}
+            own, keys = KeyPair.generate(), self._keys
             listener = Listener(
                 "tcp://127.0.0.1:*", own, {robot: pair.public for robot, pair in keys.items()}
             )
             self._listener = stack.enter_context(closing(listener))
-            self._link, self._keys = LockstepLink(Peer(listener.address, own.public)), keys
-            self._folders = {robot: root / str(number) for number, robot in enumerate(self._briefs)}
+            self._link = LockstepLink(Peer(listener.address, own.public))
+            robots = (name for name, brief in self._briefs.items() if isinstance(brief, Brief))
+            self._folders = {robot: root / str(number) for number, robot in enumerate(robots)}
             self._cleanup = stack.pop_all()
         return self
 
@@ -46,7 +51,9 @@ class ProcessFleet:
 
     def start(self, robot: str) -> None:
         brief = self._briefs[robot]
-        folder = self._folders[robot] if isinstance(brief, Brief) else self._station_folder(robot)
+        if robot not in self._folders:
+            self._folders[robot] = self._station_folder(robot)
+        folder = self._folders[robot]
         if not folder.exists():
             write_bundle(folder, brief, self._link, self._keys[robot])
         self._starting[robot] = self._forks.start(robot, folder)
@@ -54,6 +61,10 @@ class ProcessFleet:
     def kill(self, robot: str) -> None:
         self._await_greeting(robot)  # Or it could arrive later, and pass for that of the next process.
         self._forks.kill(robot)
+
+    def back_up(self, robot: str) -> Callable[[], None]:
+        self._await_greeting(robot)
+        return back_up_store(partial(self._folders.get, robot))
 
     def step(self, robot: str, now: float, event: Event) -> list[Command]:
         self._await_greeting(robot)

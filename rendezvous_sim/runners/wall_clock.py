@@ -32,7 +32,7 @@ from rendezvous_sim.trace import (
 from rendezvous_sim.world.world import Conditions, World
 from robot_agent.protocol.events import Event, Note, Received, Send
 from robot_agent.runtime.network.sockets import Listener, wait_for
-from robot_agent.runtime.network.wire import Refusal, Report, Status, from_robot, pack
+from robot_agent.runtime.network.wire import Outset, Refusal, Report, Status, from_robot, pack
 
 CHORE_SECONDS = 0.5
 OFFLINE_SECONDS = 5.0
@@ -88,6 +88,11 @@ class Server:
                     world.down.add(agent)
                 case "online":
                     world.down.discard(agent)
+                case "switch_on":
+                    world.count(agent, entry)
+                case "replace":
+                    self._rewind(agent, Outset(entry["logged"], entry.get("at", ""), entry["moves"]))
+                    world.count(agent, entry)
                 case event if event in ROBOT_NOTES or event in STATION_NOTES:
                     self._traced[agent] += 1
                     world.count(agent, entry)
@@ -125,6 +130,8 @@ class Server:
         if robot in self._world.down:
             self._world.down.remove(robot)
             self._world.log_about(robot, "online")
+        if self._world.deployed:
+            self._world.switch_on(robot)
         match from_robot(data):
             case Send() as send:
                 self._world.send(robot, send)
@@ -142,6 +149,15 @@ class Server:
                     )
 
     def _take_report(self, robot: str, report: Report) -> str | None:
+        if (outset := report.outset) and report.logged < self._traced[robot]:
+            if (
+                robot in self._scenario.robots
+                and outset.at not in self._scenario.robots[robot].site.locations
+            ):
+                return OTHER_RUN
+            self._rewind(robot, outset)
+            store = "restored" if outset.logged else "lost"
+            self._world.replace_store(robot, store=store, logged=outset.logged, moves=outset.moves)
         earliest = report.notes[0][0] if report.notes else report.logged + 1
         if not earliest - 1 <= self._traced[robot] <= report.logged:
             return OTHER_RUN
@@ -157,6 +173,12 @@ class Server:
         if move and not (mobile and self._world.motion.drive(robot, move)):
             return f"it asks for a move to {move.to!r} that it cannot make from where it is"
         return None
+
+    def _rewind(self, agent: str, outset: Outset) -> None:
+        """Its store is blank or an old copy. An operator would put the robot where that has it."""
+        self._traced[agent] = outset.logged
+        if agent in self._scenario.robots:
+            self._world.motion.put_back(agent, outset.at, outset.moves)
 
     def _do_chores(self, folder: Path) -> None:
         world = self._world
@@ -197,6 +219,11 @@ class Server:
                 )
             case "offline" | "online" as event:
                 log.info("%.1f s: %s is %s", entry["t"], author(entry), event)
+            case "replace":
+                log.warning(
+                    "%.1f s: the store of %s is %s, and it rejoins; to begin anew, move the trace away",
+                    *(entry["t"], author(entry), "blank" if entry["store"] == "lost" else "an old copy"),
+                )
             case "fault":
                 log.info("%.1f s: fault %s", entry["t"], msgspec.json.encode(entry["spec"]).decode())
             case "round":

@@ -182,6 +182,11 @@ class Scenario:
     def joining_times(self) -> list[float]:
         return sorted({robot.joins for robot in self.robots.values() if robot.joins is not None})
 
+    @property
+    def changes_members(self) -> bool:
+        """Robots join or pause, so some are out of step with the others."""
+        return bool(self.joining_times) or any(order.pause for order in self.orders)
+
     def as_of(self, time: float) -> "Scenario":
         """Without the robots that join later, and their teams, orders and spots."""
         robots = robots_by(time, self.robots)

@@ -99,6 +99,11 @@ class Motion:
         body = self.bodies[robot]
         body.moves, body.blocked = body.moves + 1, True
 
+    def put_back(self, robot: str, at: str, moves: int, blocked: bool = False) -> None:
+        """Carry a robot to where its new store has it, with the count of moves that it has."""
+        body = self.bodies[robot]
+        self.bodies[robot] = Body(at, body.random, moves=moves, blocked=blocked, trip=body.trip + 1)
+
     def halt(self, robot: str) -> None:
         """Stop a robot where it is, even half-way along an edge."""
         body, now = self.bodies[robot], self._clock.now

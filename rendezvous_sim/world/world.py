@@ -1,12 +1,13 @@
 """The world that robots act on, whichever clock drives it and wherever the agents run."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import msgspec
 
-from rendezvous_sim.scenario.faults import Block, Fault
+from rendezvous_sim.scenario.faults import Block, Crash, Fault
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import TRACE_VERSION, Entry, signed
@@ -15,6 +16,9 @@ from rendezvous_sim.world.clock import Clock
 from rendezvous_sim.world.motion import Motion
 from rendezvous_sim.world.radio import Radio
 from robot_agent.protocol.events import Deployed, Event, Move, Note, Received, Send
+
+MOST_SEARCHES = 40
+"""A run waits for a robot that looks for its teams until it has tried this many points."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,18 @@ class World:
         self.motion = Motion(scenario, faults, seed, self.clock, self.log, tell)
         self.radio = Radio(scenario, faults, seed, self.clock, self.motion, self._deliver)
         self.down: set[str] = set()
-        self.unready = set(scenario.robots)
+        self.unready = set(scenario.founders.robots)
+        self._yet_to_come = set(scenario.robots) - self.unready
         self.unfinished = set(scenario.robots)
         """The robots that have not finished `conditions.rounds` rounds."""
         self.shut_in: set[str] = set()
         """The robots that blocks without an end have left no way."""
         self._parked: set[str] = set()
+        self._searches: Counter[str] = Counter()
+        self._delivered: dict[str, set[str]] = {
+            fault.robot: set() for fault in conditions.faults if isinstance(fault, Crash) and fault.store
+        }
+        """For each that will lose its store. The trace calls only the first time a delivery."""
 
     @property
     def deployed(self) -> bool:
@@ -64,8 +74,9 @@ class World:
         return self.unfinished <= idle and self.deployed and len(self.unfinished) < len(self._scenario.robots)
 
     def idle(self) -> set[str]:
-        """The robots for which a run does not wait: down, retired, or shut in by blocks that never end."""
-        return self.down | self._parked | self.shut_in if self.shut_in or self._parked else self.down
+        """The robots for which a run does not wait: down, parked, shut in for good, or not in the fleet."""
+        others = self._parked, self.shut_in, self._yet_to_come
+        return self.down.union(*others) if any(others) else self.down
 
     def begin(self, clock: str) -> None:
         """Write the head of the trace."""
@@ -85,12 +96,28 @@ class World:
     def take_note(self, robot: str, note: Note) -> None:
         if note["event"] == "impossible":
             raise explain(self._scenario, robot, note)
+        if note["event"] == "deliver" and robot in self._delivered:
+            if note["id"] in self._delivered[robot]:
+                note = {"event": "redeliver", "id": note["id"]}
+            self._delivered[robot].add(note["id"])
         self.log(signed(note, robot, robot in self._scenario.stations))
         self.count(robot, note)
         self.deploy_if_ready()
 
-    def log_about(self, agent: str, event: str) -> None:
-        self.log(signed({"event": event}, agent, agent in self._scenario.stations))
+    def switch_on(self, robot: str) -> None:
+        """For a robot that the mission has begun without."""
+        if robot in self._yet_to_come:
+            self.log_about(robot, "switch_on")
+            self.count(robot, {"event": "switch_on"})
+
+    def replace_store(self, agent: str, **details: object) -> None:
+        """Its body must have been put back."""
+        where = {"at": self.motion.bodies[agent].at} if agent in self.motion.bodies else {}
+        self.log_about(agent, "replace", **where, **details)
+        self.count(agent, {"event": "replace"})
+
+    def log_about(self, agent: str, event: str, **details: object) -> None:
+        self.log(signed({"event": event, **details}, agent, agent in self._scenario.stations))
 
     def deploy_if_ready(self) -> None:
         if not self.unready and not self.deployed:
@@ -102,8 +129,24 @@ class World:
     def count(self, robot: str, note: Note) -> None:
         """Keep track of how far the fleet has got."""
         rounds = self._conditions.rounds
-        if note["event"] == "ready":
-            self.unready.discard(robot)
+        if note["event"] in ("ready", "join"):
+            self._yet_to_come.update(self.unready.intersection(note.get("without", ())))
+            self._yet_to_come.discard(robot)
+            self.unready -= {robot, *self._yet_to_come}
+            del self._searches[robot]
+        elif note["event"] == "switch_on":
+            self._yet_to_come.discard(robot)
+        elif note["event"] == "plan" and note.get("errand") == "search":
+            self._searches[robot] += 1
+            if self._searches[robot] > MOST_SEARCHES:
+                self._yet_to_come.add(robot)
+        elif note["event"] == "replace":
+            self._parked.discard(robot)
+            self.shut_in.discard(robot)
+            if robot in self._scenario.robots:
+                self.unfinished.add(robot)
+        elif note["event"] == "unpause":
+            self._parked.discard(robot)
         elif note["event"] == "stranded":
             lasting = [
                 set(each.edge)
@@ -112,7 +155,7 @@ class World:
             ]
             if all(set(edge) in lasting for edge in note["edges"]):
                 self.shut_in.add(robot)
-        elif note["event"] == "retire":
+        elif note["event"] in ("retire", "park") or (note["event"] == "restart" and note.get("parked")):
             self._parked.add(robot)
         elif note["event"] == "round" and rounds is not None and note["round"] + 1 >= rounds:
             self.unfinished.discard(robot)

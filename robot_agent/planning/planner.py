@@ -101,6 +101,15 @@ class Planner:
     def reaches(self, point: str, anchor: Anchor, blocked: Edges = frozenset()) -> bool:
         return self._open_part(anchor, blocked).reaches(self._stop(point))
 
+    def can_pass(self, points: Sequence[str]) -> bool:
+        """Whether some lap passes them all."""
+        return any(self._choices(points))
+
+    @property
+    def all_marks(self) -> int:
+        """A round that has collected these need not pass any goal."""
+        return (1 << self._runs.mark_count) - 1
+
     def _must_visit(self, location: str) -> bool:
         """Whether every way of doing the task on this map passes the location again and again."""
         if location not in self._index:
@@ -108,7 +117,7 @@ class Planner:
         apart, zones = self._index[location], Zones(self.task, self._runs, self._start, self._condition)
         product, _ = zones.product(self.map.edges, apart)
         elsewhere = product.graph.with_edges(product.locations_of(product.graph.target) != apart)
-        return not elsewhere.accepts((1 << self._runs.mark_count) - 1)
+        return not elsewhere.accepts(self.all_marks)
 
     def position(self, plan: Plan, leg: int, step: int) -> Position:
         """Where `step` steps of `leg` have led. The leg after the last stands for the end of the round."""

@@ -7,5 +7,6 @@ state.py                what it saves, in parts that each have one owner
 setup/                  before anyone drives. Algorithm 1 is `schedule.py`
 meeting/                at a meeting point. Algorithm 2 is `point_choice.py`
 round/                  between meetings. Algorithm 3 is `execution.py`
+membership/             robots that join, come back, pause, or are refused
 data/                   records, orders and gossip
 """

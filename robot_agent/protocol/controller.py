@@ -6,11 +6,14 @@ from robot_agent.protocol.meeting import retirement
 from robot_agent.protocol.meeting.exchange import Meeting
 from robot_agent.protocol.meeting.pace import Stopwatch
 from robot_agent.protocol.meeting.patience import Patience
+from robot_agent.protocol.membership import joining, pausing
+from robot_agent.protocol.membership.search import Search
 from robot_agent.protocol.messages import Hello, Sync
 from robot_agent.protocol.phases import MOVING, OUT_OF_TOUCH, Phase, change_phase
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
 from robot_agent.protocol.round.routes import Routes
+from robot_agent.protocol.state import Errand
 
 SHORTEST_ROUND = 1.0
 """Seconds. Without it, robots that never have to move would hold endless meetings in no time."""
@@ -23,6 +26,7 @@ class Controller:
         self._patience, self._routes = Patience(robot), Routes(robot)
         self._stopwatch = Stopwatch(robot)
         self._carrier = Carrier(robot, started.collect_until)
+        self._search = Search(robot)
         self._meeting: Meeting | None = None
         self._rounds_to_do = started.rounds
         self._next_round_at = robot.now
@@ -76,6 +80,8 @@ class Controller:
                 self._carrier.hear(sender, message)
         elif self._meeting is not None:
             self._meeting.hear(sender, message)
+        elif self._state.pausing.has_parked and message.at == self._robot.point:
+            self._carrier.call([sender])
         elif self._state.route.rerouting and message.at == self._robot.point:
             self._carrier.sync_with([sender])  # It may bring an order that frees a stranded robot.
 
@@ -91,6 +97,8 @@ class Controller:
             elif self._state.retirement.parked:
                 self._enter(Phase.PARKED)
                 goes_on = False
+            elif self._state.pausing.has_parked:
+                goes_on = self._stay_parked(synced)
             else:
                 self._enter(Phase.SYNCING)
                 goes_on = synced and self._begin_next_phase()
@@ -102,7 +110,13 @@ class Controller:
         if retirement.may_park(self._robot):
             retirement.park(self._robot)
             return True
+        if self._robot.gossip.orders:
+            pausing.heed_order(self._robot)
         due = execution.next_phase(self._state)
+        if errand := self._errand_due(due):
+            self._enter(Phase.PLANNING)
+            self._routes.plan_errand(errand, errand.purpose == "search" and self._search.is_between_sweeps)
+            return True
         if due is Phase.PLANNING:
             return self._plan_round()
         if self._routes.has_gossip_to_heed:
@@ -112,8 +126,57 @@ class Controller:
             self._enter(Phase.REROUTING)
             return self._routes.find_way()
         if due is Phase.MEETING:
-            return self._begin_meeting()
+            return self._end_errand(errand) if (errand := self._state.route.errand) else self._begin_meeting()
         return self._begin_move(due)
+
+    def _errand_due(self, due: Phase) -> Errand | None:
+        """One begins only between two legs."""
+        state = self._state
+        if state.setup.schedule is None:
+            return Errand("search", self._search.next_points()) if due is Phase.PLANNING else None
+        if not (state.pausing.parks_at or state.membership.must_begin_anew):
+            return None
+        plan, is_busy = state.route.plan, state.route.errand or state.progress.step or state.meeting.bids
+        if plan is None or not plan.trail or (is_busy and due is not Phase.PLANNING):
+            return None
+        fallbacks = state.route.places or (plan.anchor.location,)
+        if place := pausing.place_to_park(state):
+            return Errand("park", (place, *(agreed.point for agreed in state.points.values()), *fallbacks))
+        if state.membership.must_begin_anew:
+            return Errand("restart", (self._robot.brief.start, *fallbacks))
+        return None
+
+    def _end_errand(self, errand: Errand) -> bool:
+        robot, state = self._robot, self._state
+        if errand.purpose == "search" and state.setup.schedule is None:
+            self._enter(Phase.SEARCHING)
+            if not self._search.listen():
+                return False
+        execution.finish_errand(state)
+        if errand.purpose == "park" and errand.places[0] == state.pausing.parks_at:
+            pausing.park(robot)
+        elif errand.purpose == "restart":
+            joining.note_begun_anew(state)
+            self._routes.begin_task_anew()
+        self._start_afresh()
+        return True
+
+    def _stay_parked(self, synced: bool) -> bool:
+        robot = self._robot
+        self._enter(Phase.PARKED)
+        if pausing.heed_order(robot):
+            self._start_afresh()
+            return True
+        if synced and retirement.may_park(robot):
+            retirement.park(robot)
+            return True
+        self._carrier.call_station()
+        return False
+
+    def _start_afresh(self) -> None:
+        """The time away counts neither as work nor as waiting."""
+        self._stopwatch.end_wait()
+        self._patience.start_afresh()
 
     def _plan_round(self) -> bool:
         robot = self._robot

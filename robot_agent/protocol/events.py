@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from robot_agent.outline import SignedUpdate
 from robot_agent.protocol.data.ledger import LedgerUpdate
 
 Note = dict[str, Any]
@@ -27,10 +28,18 @@ class Started(Struct, frozen=True, tag=True):
     """Make no records after this time, so that a campaign can see the last one arrive."""
     exact_since: float = 0.0
     """From this reading on, `clock` has counted all the time that passed, as the machine has stayed on."""
+    nonce: int = 0
+    """Differs from that of every other start under this name. Only a simulated first start has 0."""
 
 
 class Deployed(Struct, frozen=True, tag=True):
-    """Set-up is over and the robot may drive. Repeats are harmless."""
+    """Set-up is over and the robot may drive. If it lacks the result, it looks for its teams."""
+
+
+class StartWithout(Struct, frozen=True, tag=True):
+    """The operator says that set-up is not to wait for these robots. Repeats are harmless."""
+
+    robots: tuple[str, ...]
 
 
 class Arrived(Struct, frozen=True, tag=True):
@@ -60,6 +69,8 @@ class Published(Struct, frozen=True, tag=True):
     priority: int
     name: str | None
     data: bytes
+    nonce: int = 0
+    """Part of the id, since a blank or restored store gives its tickets out again."""
 
 
 class Ordered(Struct, frozen=True, tag=True):
@@ -68,10 +79,31 @@ class Ordered(Struct, frozen=True, tag=True):
     task: str | None
     time: float
     """When it was handed in, by the station's own clock. Earlier releases wrote Unix time."""
+    pause: bool | str | None = None
+    """With `task`, as in `gossip.Order`."""
+    stolen: bool = False
+    """Of a retirement: revoke the key without waiting for the robot to hand over its records."""
+    nonce: int = 0
 
 
-Mail = Published | Ordered
-Event = Started | Deployed | Arrived | Blocked | Received | TimerFired | Mail
+class Admitted(Struct, frozen=True, tag=True):
+    """The operator hands in every update so far. A simulator gives no ticket."""
+
+    updates: tuple[SignedUpdate, ...]
+    ticket: int | None = None
+
+
+Mail = Published | Ordered | Admitted
+Event = Started | Deployed | StartWithout | Arrived | Blocked | Received | TimerFired | Mail
+
+
+def make_id(agent: str, serial: object, nonce: int) -> str:
+    """Of a record or an order.
+
+    >>> make_id("scout", 7, 0xBEEF), make_id("scout", "visit-7", 0)
+    ('scout/7-beef', 'scout/visit-7')
+    """
+    return f"{agent}/{serial}-{nonce:x}" if nonce else f"{agent}/{serial}"
 
 
 class Save(Struct, frozen=True, tag=True):
@@ -85,6 +117,8 @@ class Save(Struct, frozen=True, tag=True):
 class Send(Struct, frozen=True, tag=True):
     to: tuple[str, ...]
     frame: bytes
+    is_reply: bool = False
+    """It is for the machine that spoke last under that name, which may not be the one at its address."""
 
 
 class Move(Struct, frozen=True, tag=True):

@@ -6,14 +6,15 @@ A frame is one byte of format version, a CRC-32 of the rest, and an envelope in 
 
 import struct
 import zlib
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgpack
 import msgspec
 from msgspec import Meta, Struct, field
 from msgspec.structs import astuple
 
-from robot_agent.protocol.data.gossip import Amount, Count, Gossip, Number, Timing
+from robot_agent.outline import SignedUpdate
+from robot_agent.protocol.data.gossip import Amount, Count, Gossip, Number, Order, Timing
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk
 
 FRAME_VERSION = 1
@@ -60,6 +61,10 @@ class Token(Struct, frozen=True, tag="token", array_like=True):
     timing: Timing
     legs: dict[str, bytes] = field(default_factory=dict)
     """Under `objective: time`, each robot's `LegOffer`, packed too."""
+    without: tuple[str, ...] = ()
+    """The robots for which set-up does not wait."""
+    way_back: tuple[str, ...] | None = None
+    """If set-up was begun anew, the token goes depth first. These are the robots through which it came."""
 
 
 class Timetable(Struct, frozen=True, array_like=True):
@@ -89,6 +94,7 @@ class Outcome(Struct, frozen=True, tag="outcome", array_like=True):
     timing: Timing
     robots: tuple[str, ...] = ()
     timetable: Timetable | None = None
+    without: tuple[str, ...] = ()
 
 
 class Ack(Struct, frozen=True, tag="ack", array_like=True):
@@ -129,6 +135,32 @@ class PaceReport(Struct, frozen=True, array_like=True):
     """The round time that holds until the survey is over."""
 
 
+class Appointment(Struct, frozen=True, array_like=True):
+    """When and where one team meets, as far as a robot knows."""
+
+    slot: Slot | None
+    point: Count
+    """A position in the team's list."""
+    version: Count
+
+
+class Standing(Struct, frozen=True, array_like=True):
+    """What a member says in case another has lost its store, or it has itself. See `agreement`."""
+
+    slot: Slot | None
+    point: Count | None
+    """The team's, as a position in its list. None if the robot only guesses."""
+    new_point: Count | None
+    """That of a pending move..."""
+    is_second_hand: bool
+    """...which it knows of only from another member."""
+    vouches_from: Count | None
+    itinerary: tuple[Appointment, ...]
+    """Of all its teams. The others keep this for it."""
+    pausing: bool = False
+    """It is about to park, and is not to be awaited."""
+
+
 class Hello(Struct, frozen=True, tag="hello", array_like=True):
     """All that a robot knows of the meeting it stands in. Each one supersedes those before it."""
 
@@ -156,6 +188,7 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     pace: PaceReport | None = None
     jump: Count | None = None
     """The mark of its last jump to a later round."""
+    standing: Standing | None = None
 
 
 class Slice(Struct, frozen=True, array_like=True):
@@ -208,7 +241,52 @@ class Sync(Struct, frozen=True, tag="trade", array_like=True):
     transfer: Transfer | None = None
 
 
-Message = Token | Outcome | Ack | Hello | Sync
+class Query(Struct, frozen=True, tag="query", array_like=True):
+    """From a robot that lacks the result of set-up."""
+
+    hop: Annotated[int, Meta(ge=-1)]
+
+
+class Welcome(Struct, frozen=True, array_like=True):
+    """What a teammate can tell such a robot. See `membership.joining`."""
+
+    founding_slots: Slot
+    """The length of the schedule that set-up agreed."""
+    founders: tuple[str, ...]
+    """Empty in a signed mission, as the brief names them."""
+    timing: Timing
+    shared: dict[str, Appointment]
+    """The teams that both are in."""
+    itinerary: tuple[Appointment, ...]
+    """The last that the robot itself sent."""
+    timetable: Timetable | None
+
+
+class Life(Struct, frozen=True, array_like=True):
+    """One start of one machine. See `membership.lives`."""
+
+    boot: Count
+    nonce: Count = 0
+    origin: Count = 0
+    """The boot at which its store joined the mission. A newer store has a greater one."""
+    code: bytes = b""
+    """Shows that it holds the name's secret key."""
+
+
+class Notice(Struct, frozen=True, tag="notice", array_like=True):
+    """The reply to a query, or to a frame that was refused. Without further fields, it tells the edition."""
+
+    nonce: Count
+    """Of the life that it is for."""
+    latest: Life | None = None
+    """The latest life that was heard of under that name."""
+    verdict: Literal["outdated", "rival"] | None = None
+    """The receiver's store is older than that life's, or that life is running too."""
+    welcome: Welcome | None = None
+    retirement: Order | None = None
+
+
+Message = Token | Outcome | Ack | Hello | Sync | Query | Notice
 
 
 class Echo(Struct, frozen=True, array_like=True):
@@ -217,6 +295,17 @@ class Echo(Struct, frozen=True, array_like=True):
     serial: Count
     held: Count
     """Microseconds from hearing that frame to sending this one."""
+
+
+class Credentials(Struct, frozen=True, array_like=True):
+    """The first three are those of the sender's `Life`."""
+
+    nonce: Count = 0
+    origin: Count = 0
+    code: bytes = b""
+    edition: Count = 0
+    updates: tuple[SignedUpdate, ...] = ()
+    """Those that the receiver is not known to have."""
 
 
 class Envelope(Struct, frozen=True, array_like=True):
@@ -231,12 +320,13 @@ class Envelope(Struct, frozen=True, array_like=True):
     """By receiver. None until the sender measures its links."""
     largest_team: Slot = 0
     """The most members that it knows a team of the fleet to have, for the time that meetings may take."""
+    credentials: Credentials | None = None
 
 
 class _LaterEnvelope(Envelope, frozen=True):
     """As a robot reads it that has the result of set-up."""
 
-    message: Token | KnownOutcome | Ack | Hello | Sync  # type: ignore[assignment]
+    message: Token | KnownOutcome | Ack | Hello | Sync | Query | Notice  # type: ignore[assignment]
 
 
 class BadFrameError(Exception):
@@ -281,8 +371,10 @@ def encode(envelope: Envelope) -> bytes:
     if type(message) is Sync and message.transfer is None:
         message = ("trade", *astuple(message)[:-1])
     fields: list[object] = [envelope.fleet, envelope.sender, envelope.boot, envelope.serial, message]
-    if envelope.echoes is not None:
+    if envelope.echoes is not None or envelope.credentials:
         fields += [envelope.echoes, envelope.largest_team]
+    if envelope.credentials:
+        fields.append(envelope.credentials)
     body = _encode_fields(fields)
     return _HEADER.pack(FRAME_VERSION, zlib.crc32(body)) + body
 

@@ -21,8 +21,10 @@ class Phase(Enum):
     """From the arrival at the point, so it includes the wait for the team."""
     REROUTING = "rerouting"
     """A robot with no way left stays in this phase, and is said to be stranded."""
+    SEARCHING = "searching"
+    """It has no schedule, and listens for its teams at one of their points."""
     PARKED = "parked"
-    """For good. It still answers those who come to sync."""
+    """Paused, or retired for good. It still answers those who come to sync."""
 
     __hash__ = object.__hash__  # That of `Enum` is written in Python, and phases change at every edge.
 
@@ -38,12 +40,15 @@ TRANSITIONS = {
     (Phase.SYNCING, Phase.ACTING): "next is an action",
     (Phase.SYNCING, Phase.MEETING): "at a team's point",
     (Phase.SYNCING, Phase.REROUTING): "an edge was blocked",
-    (Phase.SYNCING, Phase.PARKED): "retired",
+    (Phase.SYNCING, Phase.SEARCHING): "at a point, with no schedule",
+    (Phase.SYNCING, Phase.PARKED): "paused, or retired",
     (Phase.PLANNING, Phase.SYNCING): "planned",
     (Phase.DRIVING, Phase.SYNCING): "arrived, or blocked",
     (Phase.ACTING, Phase.SYNCING): "done",
     (Phase.MEETING, Phase.SYNCING): "met, or gave up",
     (Phase.REROUTING, Phase.SYNCING): "found a way, or tries again",
+    (Phase.SEARCHING, Phase.SYNCING): "welcomed, or tries elsewhere",
+    (Phase.PARKED, Phase.SYNCING): "resumed",
 }
 """Each with its cause. A robot that waits in PLANNING or REROUTING also syncs with anyone who comes."""
 

@@ -8,16 +8,29 @@ from robot_agent.protocol.context import Context
 from robot_agent.protocol.data.ledger import ChunkStore
 from robot_agent.protocol.messages import Laps, TimeBid
 from robot_agent.protocol.state import State
+from robot_agent.updates import updated_brief
 
 
 class Robot(Context):
-    def __init__(self, brief: Brief, planner: Planner, state: State, chunk_store: ChunkStore | None) -> None:
-        super().__init__(brief, state, chunk_store)
-        self.brief, self.planner = brief, planner
-        self._point_at = {spot: point for point, spot in brief.spots.items()}
-        self.links.largest_team = max((len(team.robots) for team in brief.teams.values()), default=0)
+    def __init__(
+        self, brief: Brief, planner: Planner, state: State, chunk_store: ChunkStore | None, secret: str = ""
+    ) -> None:
+        super().__init__(brief, state, chunk_store, secret)
+        self.first_brief, self.planner = brief, planner
+        """As it was written. `brief` has the updates that the schedule allows for."""
+        self.update_brief()
+        self.open_points: dict[str, list[str]] = {}
+        """By team, those that everyone at its last meeting could reach."""
         self.last_bids: dict[str, tuple[object, tuple[Laps, TimeBid | None]]] = {}
         """By team, each after all that it was worked out from."""
+
+    def update_brief(self) -> None:
+        self.brief = brief = updated_brief(
+            self.first_brief, self.ledger.updates[: self.state.membership.edition]
+        )
+        self._point_at = {spot: point for point, spot in brief.spots.items()}
+        sizes = (len(team.robots) for team in brief.teams.values())
+        self.links.largest_team = max([self.links.largest_team, *sizes])
 
     @property
     def point(self) -> str:
@@ -35,9 +48,9 @@ class Robot(Context):
     def is_alone(self) -> bool:
         """None of its teammates came last time."""
         state = self.state
-        for name, team in self.brief.teams.items():
+        for name in state.points:
             gone = {*state.attendance.absent_from(name), *state.retirement.left_out_of(name)}
-            if set(team.robots) - gone - {self.name}:
+            if set(self.brief.teams[name].robots) - gone - {self.name, *state.attendance.excused_from(name)}:
                 return False
         return True
 

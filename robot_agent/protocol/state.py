@@ -9,12 +9,12 @@ clock reading, as a restarted robot's clock may read anything.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
 from robot_agent.planning.plan import Plan
-from robot_agent.protocol.messages import Bid, Outcome, Timetable, Token
+from robot_agent.protocol.messages import Appointment, Bid, Life, Outcome, Timetable, Token
 
 
 class SetupState(Struct):
@@ -26,6 +26,10 @@ class SetupState(Struct):
     schedule: tuple[str | None, ...] | None = None
     """The team of each slot. None until set-up has a result."""
     deployed: bool = False
+    started_without: tuple[str, ...] = ()
+    """The robots for which the operator has told set-up not to wait."""
+    teammate_hops: dict[str, int] = field(default_factory=dict)
+    """The latest hop that each is known to have dealt with."""
 
 
 class Progress(Struct):
@@ -43,6 +47,13 @@ class Progress(Struct):
     """How many `Move` commands it has finished in all, or found blocked."""
 
 
+class Errand(NamedTuple):
+    """A drive to the first of `places` that can be reached, in place of a round."""
+
+    purpose: Literal["search", "park", "restart"]
+    places: tuple[str, ...]
+
+
 class Route(Struct):
     """Owner: `round.routes`."""
 
@@ -52,6 +63,9 @@ class Route(Struct):
     rerouting: bool = False
     found_blocked: list[tuple[str, str]] = field(default_factory=list)
     """The edges that the robot itself has found blocked, in this round and since it last had to wait."""
+    errand: Errand | None = None
+    extra_stops: tuple[str, ...] = ()
+    """Locations other than its teams' points at which a plan may end."""
 
 
 class MeetingState(Struct):
@@ -72,6 +86,8 @@ class PendingMove(Struct):
     """The members that are known to hold it."""
     without: tuple[str, ...] = ()
     """The members that need not hold it."""
+    is_second_hand: bool = False
+    """The robot does not remember the decision, and has it from another member."""
 
 
 class AgreedPoint(Struct):
@@ -81,6 +97,10 @@ class AgreedPoint(Struct):
     version: int = 0
     """How many times it is known to have moved."""
     pending_move: PendingMove | None = None
+    vouches_from: int | None = 0
+    """The first round whose decision the robot cannot have forgotten. None until it meets after a restart."""
+    is_guess: bool = False
+    """The robot has lost its store, and no member has told it the point since."""
 
     @property
     def candidates(self) -> list[str]:
@@ -143,6 +163,11 @@ class Attendance(Struct):
     """For each team, and each member that was missing last time, from how many meetings in a row."""
     alive: dict[str, int] = field(default_factory=dict)
     """Robots that have lately missed someone, and so are alive, with the round in which they last did."""
+    excused: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each team, the members that are paused or have yet to join. Nobody waits for them."""
+
+    def excused_from(self, team: str) -> tuple[str, ...]:
+        return self.excused.get(team, ())
 
     def absent_from(self, team: str) -> Mapping[str, int]:
         return self.absences.get(team, {})
@@ -193,11 +218,47 @@ class OwnTimes(Struct):
     """For the robot's own teams, in schedule order. None under `objective: distance`."""
 
 
+class Lives(Struct, omit_defaults=True):
+    """Owner: `membership.lives`."""
+
+    origin: int = 0
+    has_lost_a_store: bool = False
+    latest_lives: dict[str, Life] = field(default_factory=dict)
+    last_rounds: dict[str, int] = field(default_factory=dict)
+    """Both are by peer."""
+    stood_down: str | None = None
+    """Why this machine no longer takes part."""
+
+
+class Membership(Struct, omit_defaults=True):
+    """Owner: `membership.joining`."""
+
+    edition: int = 0
+    """How many updates the schedule allows for."""
+    slots: dict[str, int] | None = None
+    """Those that the robot knows of its founding teams. None while its schedule is that of set-up."""
+    founding_slots: int = 0
+    itineraries: dict[str, tuple[Appointment, ...]] = field(default_factory=dict)
+    """The last of each teammate."""
+    points_tried: int = 0
+    """In the search for its teams."""
+    must_begin_anew: bool = False
+
+
+class Pausing(Struct, omit_defaults=True):
+    """Owner: `membership.pausing`."""
+
+    parks_at: str | None = None
+    """None unless it has accepted an order to pause."""
+    teams_told: tuple[str, ...] = ()
+    has_parked: bool = False
+
+
 class State(Struct):
     progress: Progress
     meeting: MeetingState = field(default_factory=MeetingState)
     boots: int = 0
-    """How often the agent has started. `agent` counts them."""
+    """Rises with each start. `membership.lives` counts them."""
     setup: SetupState = field(default_factory=SetupState)
     route: Route = field(default_factory=Route)
     points: dict[str, AgreedPoint] = field(default_factory=dict)
@@ -210,6 +271,9 @@ class State(Struct):
     searches: Searches = field(default_factory=Searches)
     retirement: Retirement = field(default_factory=Retirement)
     times: OwnTimes = field(default_factory=OwnTimes)
+    lives: Lives = field(default_factory=Lives)
+    membership: Membership = field(default_factory=Membership)
+    pausing: Pausing = field(default_factory=Pausing)
 
     @property
     def teams(self) -> list[str]:

@@ -15,9 +15,13 @@ from robot_agent.protocol.state import (
     AgreedPoint,
     Attendance,
     CatchUp,
+    Errand,
+    Lives,
     MeetingState,
+    Membership,
     OwnTimes,
     Pace,
+    Pausing,
     PendingMove,
     Progress,
     Retirement,
@@ -38,6 +42,9 @@ class _StoredTeam(Struct, gc=False):
     absences: dict[str, int] = field(default_factory=dict)
     without: tuple[str, ...] = ()
     search: Search | None = None
+    vouches_from: int | None = 0
+    is_guess: bool = False
+    excused: tuple[str, ...] = ()
 
 
 class _StoredPosition(Struct, gc=False, kw_only=True):
@@ -76,6 +83,13 @@ class _StoredState(_StoredPosition, gc=False, kw_only=True):
     timetable: Timetable | None = None
     pace: Pace = field(default_factory=Pace)
     survey: Survey = field(default_factory=Survey)
+    started_without: tuple[str, ...] = ()
+    teammate_hops: dict[str, int] = field(default_factory=dict)
+    errand: Errand | None = None
+    extra_stops: tuple[str, ...] = ()
+    lives: Lives = field(default_factory=Lives)
+    membership: Membership = field(default_factory=Membership)
+    pausing: Pausing = field(default_factory=Pausing)
 
 
 _encode = msgspec.json.Encoder().encode
@@ -133,6 +147,9 @@ def _flatten(state: State, plan: Plan | None, unacknowledged: dict[str, Token | 
             absences=state.attendance.absences.get(team, {}),
             without=retirement.left_out.get(team, ()),
             search=state.searches.planned.get(team),
+            vouches_from=agreed.vouches_from,
+            is_guess=agreed.is_guess,
+            excused=state.attendance.excused.get(team, ()),
         )
         for team, agreed in state.points.items()
     }
@@ -166,6 +183,13 @@ def _flatten(state: State, plan: Plan | None, unacknowledged: dict[str, Token | 
         jump=state.catch_up.jump,
         pace=state.pace,
         survey=state.survey,
+        started_without=setup.started_without,
+        teammate_hops=setup.teammate_hops,
+        errand=route.errand,
+        extra_stops=route.extra_stops,
+        lives=state.lives,
+        membership=state.membership,
+        pausing=state.pausing,
     )
 
 
@@ -177,13 +201,32 @@ def decode_state(data: bytes) -> State:
         progress=Progress(stored.at, stored.round, stored.laps, stored.leg, stored.step, stored.moves),
         meeting=MeetingState(stored.value, stored.bids),
         boots=stored.boots,
-        setup=SetupState(stored.hop, stored.unacknowledged, stored.schedule, stored.deployed),
-        route=Route(stored.plan, stored.places, stored.rerouting, stored.bumped),
-        points={name: AgreedPoint(team.point, team.moves, team.doubt) for name, team in teams},
+        setup=SetupState(
+            stored.hop,
+            stored.unacknowledged,
+            stored.schedule,
+            stored.deployed,
+            stored.started_without,
+            stored.teammate_hops,
+        ),
+        route=Route(
+            stored.plan, stored.places, stored.rerouting, stored.bumped, stored.errand, stored.extra_stops
+        ),
+        points={
+            name: AgreedPoint(team.point, team.moves, team.doubt, team.vouches_from, team.is_guess)
+            for name, team in teams
+        },
         limits=TimeLimits(stored.patience, stored.round_time),
         pace=stored.pace,
         survey=stored.survey,
-        attendance=Attendance({name: team.absences for name, team in teams}, stored.alive),
+        attendance=Attendance(
+            {name: team.absences for name, team in teams},
+            stored.alive,
+            {name: team.excused for name, team in teams if team.excused},
+        ),
+        lives=stored.lives,
+        membership=stored.membership,
+        pausing=stored.pausing,
         catch_up=CatchUp(stored.catching_up_with, stored.jump),
         searches=Searches({name: team.search for name, team in teams if team.search}),
         retirement=Retirement(

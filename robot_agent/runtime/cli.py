@@ -14,7 +14,6 @@ from robot_agent import __version__
 from robot_agent.errors import RendezvousError
 from robot_agent.runtime.bundle import LockstepLink, read_bundle, read_outline
 from robot_agent.runtime.mail import commands
-from robot_agent.runtime.mail.mailbox import Mailbox
 from robot_agent.runtime.status.describe import describe_last_stop, describe_status
 from robot_agent.runtime.status.last_stop import Signalled, recording_stop
 from robot_agent.runtime.storage.store import look_into
@@ -57,7 +56,7 @@ def main(context: click.Context, folder: Path, state: Path | None, status: bool)
     """
     state = state or folder
     if context.invoked_subcommand:
-        context.obj = lambda: Mailbox(folder, state)
+        context.obj = folder, state
         return
     signal.signal(signal.SIGTERM, _interrupt)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.

@@ -9,14 +9,15 @@ import logging
 import time
 
 from robot_agent.brief import AnyBrief, Brief
-from robot_agent.errors import InputError
 from robot_agent.protocol.agent import Agent
-from robot_agent.protocol.events import Arrived, Blocked, Event, Move, Note, Received, Save, Send, Started
-from robot_agent.runtime.bundle import COPY_AGAIN, DirectLink
+from robot_agent.protocol.events import Arrived, Blocked, Event, Move, Note, Save, Send, Started
+from robot_agent.runtime.bundle import DirectLink
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.motion.navigator import Navigator
-from robot_agent.runtime.network.sockets import Caller, KeyPair, Listener, wait_for
-from robot_agent.runtime.wall_clock import describe, moves_on
+from robot_agent.runtime.network.peers import Peers
+from robot_agent.runtime.network.sockets import KeyPair, wait_for
+from robot_agent.runtime.status.log_lines import describe
+from robot_agent.runtime.wall_clock import moves_on
 
 log = logging.getLogger(__name__)
 
@@ -25,19 +26,13 @@ class DirectEnvironment:
     started = Started(unattended=True)
 
     def __init__(self, brief: AnyBrief, link: DirectLink, keys: KeyPair, host: Host) -> None:
-        if missing := [name for name in brief.contacts if name not in link.teammates]:
-            raise InputError(f"bundle.json has no address for {', '.join(missing)}; {COPY_AGAIN}")
-        self._store, self._speed = host.store, link.speed
+        self._agent, self._store, self._speed = host.agent, host.store, link.speed
         self._navigator: Navigator | None = None
         if isinstance(brief, Brief) and isinstance(host.agent, Agent):
             restarted = bool(host.store.state)
             self._navigator = Navigator(brief, host.agent.lookahead, link.driver, link.speed, restarted)
-        self._listener = Listener(
-            link.listen, keys, {name: peer.key for name, peer in link.teammates.items()}
-        )
-        self._callers = {
-            name: Caller(name, peer.address, keys, peer.key) for name, peer in link.teammates.items()
-        }
+        self._peers = Peers(brief, link, keys)
+        self._peers.follow(host.agent.updates)
         self._move_note: Note = {}
         """For the navigator's latest event."""
         self._unsaved: list[Note] = []
@@ -60,8 +55,7 @@ class DirectEnvironment:
         self._unsaved = []
 
     def send(self, send: Send) -> None:
-        for teammate in send.to:
-            self._callers[teammate].send(send.frame)
+        self._peers.send(send)
 
     def move(self, move: Move) -> None:
         assert self._navigator is not None
@@ -69,15 +63,14 @@ class DirectEnvironment:
 
     def wait(self, seconds: float) -> list[Event]:
         navigator = self._navigator
-        sockets = [socket for caller in self._callers.values() for socket in caller.sockets]
+        self._peers.follow(self._agent.updates)
+        sockets = self._peers.sockets
         if navigator:
             navigator.keep_moving()
             sockets.append(navigator.descriptor)
             seconds = 0 if navigator.has_outcome else seconds
-        wait_for([*self._listener.sockets, *sockets], seconds)
-        events: list[Event] = [Received(sender, frame) for sender, frame in self._listener.receive()]
-        for caller in self._callers.values():
-            list(caller.receive())  # Nothing comes back this way, but that is how it learns of refusals.
+        wait_for(sockets, seconds)
+        events: list[Event] = [*self._peers.receive()]
         if navigator:
             events += self._take_motion(navigator)
         return events
@@ -85,9 +78,7 @@ class DirectEnvironment:
     def close(self) -> None:
         if self._navigator:
             self._navigator.close()
-        self._listener.close()
-        for caller in self._callers.values():
-            caller.close()
+        self._peers.close()
 
     def _take_motion(self, navigator: Navigator) -> list[Event]:
         for note in navigator.poll():

@@ -12,7 +12,7 @@ from robot_agent.runtime.host import Host
 from robot_agent.runtime.lockstep import run_in_lockstep
 from robot_agent.runtime.network.sockets import Caller
 from robot_agent.runtime.simulated import SimulatedEnvironment
-from robot_agent.runtime.status.describe import PULSE_FILE, LastWarning
+from robot_agent.runtime.status.describe import PULSE_FILE, UNSIGNED, LastWarning
 from robot_agent.runtime.wall_clock import Environment, run_by_wall_clock
 
 
@@ -31,7 +31,9 @@ def run_agent(bundle: Bundle, state_folder: Path) -> None:
             simulator = Caller("the simulator", link.simulator.address, bundle.keys, link.simulator.key)
             if isinstance(link, LockstepLink):
                 return run_in_lockstep(host, simulator)
-            environment = SimulatedEnvironment(simulator, host.store, state_folder / PULSE_FILE)
+            environment = SimulatedEnvironment(simulator, host.store, state_folder / PULSE_FILE, brief.start)
         with closing(environment):
             logging.info("%s is up", brief.name)
+            if brief.trust is None:
+                logging.info(UNSIGNED)
             return run_by_wall_clock(host, environment, link.speed)

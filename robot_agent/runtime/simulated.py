@@ -10,8 +10,10 @@ from pathlib import Path
 
 from robot_agent.errors import InputError
 from robot_agent.protocol.events import Arrived, Blocked, Deployed, Event, Move, Received, Save, Send, Started
+from robot_agent.protocol.state import Progress
+from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.network.sockets import Caller, wait_for
-from robot_agent.runtime.network.wire import Refusal, Report, Status, from_simulator, pack
+from robot_agent.runtime.network.wire import Outset, Refusal, Report, Status, from_simulator, pack
 from robot_agent.runtime.status.describe import PULSE_SECONDS
 from robot_agent.runtime.storage.moments import write_dated
 from robot_agent.runtime.storage.store import Store
@@ -27,7 +29,9 @@ class SimulatedEnvironment:
 
     started = Started()
 
-    def __init__(self, simulator: Caller, store: Store, pulse: Path) -> None:
+    def __init__(self, simulator: Caller, store: Store, pulse: Path, start: str) -> None:
+        progress = decode_state(store.state).progress if store.state else Progress(start)
+        self._outset = Outset(store.logged, progress.at, progress.moves_done)
         self._simulator, self._store, self._pulse = simulator, store, pulse
         self._move: Move | None = None
         self._traced = self._reported = 0
@@ -68,7 +72,7 @@ class SimulatedEnvironment:
     def _report(self) -> None:
         notes = self._store.notes(after=self._traced, most=NOTES_AT_ONCE)
         self._reported = self._traced + len(notes)
-        self._simulator.send(pack(Report(notes, self._store.logged, self._move)))
+        self._simulator.send(pack(Report(notes, self._store.logged, self._move, self._outset)))
         self._report_at = time.monotonic() + (REPORT_SECONDS if self._answered else HURRIED_REPORT_SECONDS)
 
     def _take_status(self, status: Status) -> list[Event]:

@@ -6,17 +6,18 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from robot_agent.errors import ImpossibleMissionError
+from robot_agent.errors import ImpossibleMissionError, InputError
 from robot_agent.protocol.data.ledger import decode_ledger
-from robot_agent.protocol.events import Arrived, Event, Move, Note, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.protocol.events import Arrived, Event, Move, Save, Send, SetTimer, Started, TimerFired
 from robot_agent.runtime.host import Host
+from robot_agent.runtime.nonces import new_nonce
+from robot_agent.runtime.status.log_lines import WARNINGS, describe
 from robot_agent.runtime.status.setup_log import SetupLog
 from robot_agent.runtime.storage.mission_clock import RECORD_SECONDS, record_clock
 from robot_agent.runtime.storage.moments import steady_seconds
 
 MAIL_SECONDS = 0.5
 """How often the outbox is looked at."""
-_WARNINGS = "left_behind", "full", "stranded", "decline", "stalled", "slow"
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ def run_by_wall_clock(host: Host, environment: Environment, speed: float) -> Non
     store.clock = lambda: start.now + now()
     if store.since > start.now:  # It is Unix time, or a power cut has set the clock back.
         store.save(store.state, [], moved_on=True)
-    started = replace(environment.started, clock=start.now, exact_since=start.exact_since)
+    started = replace(environment.started, clock=start.now, exact_since=start.exact_since, nonce=new_nonce())
     try:
         _obey_agent(host, environment, started, now, speed)
     finally:
@@ -77,13 +78,18 @@ def _obey_agent(
                     environment.save(command, event)
                     for note in notes:
                         if line := describe(note):
-                            log.log(logging.WARNING if note["event"] in _WARNINGS else logging.INFO, line)
+                            log.log(logging.WARNING if note["event"] in WARNINGS else logging.INFO, line)
                 case Send():
                     environment.send(command)
                 case Move():
                     environment.move(command)
                 case SetTimer(at):
                     timer = at
+        if reason := host.agent.stood_down:
+            raise InputError(
+                f"this machine has stood down, as {reason}; leave it off, or replace that other machine "
+                "with a new folder from `rendezvous deploy hosts --update --replace`"
+            )
         setup_log.update(host.agent.awaited_in_setup(), steady_seconds())
         events = environment.wait(
             MAIL_SECONDS if timer is None else min((timer - now()) / speed, MAIL_SECONDS)
@@ -95,56 +101,5 @@ def _obey_agent(
 
 def moves_on(save: Save, cause: Event) -> bool:
     """Whether the robot has begun something else, for `--status`."""
-    milestones = "ready", "plan", "meet", "miss", "round", "retire"
+    milestones = "ready", "plan", "meet", "miss", "round", "retire", "join", "park"
     return isinstance(cause, Arrived) or any(note["event"] in milestones for note in save.notes)
-
-
-def describe(note: Note) -> str | None:
-    """A note as a line for people, if it is worth one."""
-    match note["event"]:
-        case "ready":
-            return f"set-up done; schedule: {' '.join(team or '-' for team in note['schedule'])}"
-        case "plan":
-            return f"round {note['round']}: new plan, with a lap of {note['cost']:.2f}"
-        case "meet":
-            moved = f"; next time at {note['next']}" if note["next"] not in (None, note["at"]) else ""
-            others = ", ".join(note["with"]) or "nobody else"
-            return f"round {note['round']}: team {note['team']} met at {note['at']}, with {others}{moved}"
-        case "miss":
-            return f"round {note['round']}: found nobody of team {note['team']} at {note['at']}"
-        case "left_behind":
-            return (
-                f"{note['by']} is holding meetings while this robot is still in set-up; "
-                "if its store was lost, put it back, or move away all the robots' stores to begin anew"
-            )
-        case "stranded":
-            edges = ", ".join(" - ".join(edge) for edge in note["edges"])
-            return f"waiting at {note['at']}: with {edges} blocked, the task or a team is out of reach"
-        case "trespass":
-            return f"the driver has taken the robot into {note['area']}, at ({note['x']}, {note['y']})"
-        case "full":
-            return f"refused a record on {note['topic']}: undelivered records have used up the quota"
-        case "stalled":
-            return (
-                f"the link to {note['peer']} has carried nothing in {note['syncs']} syncs in a row, "
-                "although records are waiting; check the radios and their rate"
-            )
-        case "slow":
-            return f"driving takes {note['factor']:g} times as long as the scenario states; check its speed"
-        case "expire":
-            return f"gave up the record {note['id']}, which is past its lifetime"
-        case "order":
-            return f"order {note['id']} for {note['robot']}: {note['task'] or 'retire'}"
-        case "answer":
-            return f"{note['robot']} answers order {note['order']}: {note['reason'] or 'accepted'}"
-        case "retask":
-            return f"took up the task {note['task']}"
-        case "decline":
-            return f"refused order {note['order']}: {note['reason']}"
-        case "retire":
-            return "retired, and parked for good"
-        case "restart":
-            return "restarted from the saved state"
-        case "dropped":
-            return "dropped frames: " + ", ".join(f"{count} {why}" for why, count in note["frames"].items())
-    return None

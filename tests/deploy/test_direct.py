@@ -136,7 +136,7 @@ def test_logs_copied_at_different_times_are_judged_as_far_as_they_overlap():
 
 
 @pytest.mark.system
-def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
+def test_status_shows_a_failing_drive_and_a_lost_store_rejoins(tmp_path):
     (tmp_path / "pair.yaml").write_text(PAIR)
     fleet, addresses = tmp_path / "fleet", [f"--robot=r{n}=127.0.0.1:{free_port()}" for n in (1, 2)]
     options = ["--speed", 100, "--drive-command", "test {to} != far -o {from} = {nowhere}"]
@@ -158,8 +158,4 @@ def test_status_shows_a_failing_drive_and_a_lost_store(tmp_path):
         group.kill("r2")
         (fleet / "r2" / FILE_NAME).unlink()
         group.start("r2", *ROBOT_AGENT, fleet / "r2")
-        eventually(lambda: "r1 is holding meetings while this robot is still in set-up" in status("r2"))
-    merged = rendezvous(
-        "merge", fleet / "scenario.json", fleet / "r1", fleet / "r2", "--out", tmp_path, status=2
-    )
-    assert "the log of r2 ends in set-up" in merged.stderr
+        eventually(lambda: "found the fleet" in group.log("r2"))

@@ -88,6 +88,6 @@ def test_a_robot_stored_in_mid_round_resumes_and_keeps_its_task(samples, robot, 
         assert now < 10_000
     scenario = load_scenario(samples / "mid-round" / "scenario.yaml")
     assert all(edge in scenario.site.edges for edge in pairwise(way))
-    *_, begin, end = round_ends
-    assert way[begin - 1] == way[end - 1]
+    *earlier, end = round_ends  # In some rounds it looks for its teammate at another point.
+    begin = max(each for each in earlier if way[each - 1] == way[end - 1])
     assert holds(scenario.robots[robot].task, way[:begin], way[begin:end], {})

@@ -73,7 +73,7 @@ def test_a_robot_goes_on_with_its_lap_and_its_outbox(samples):
         commands = host.step(0.0, Started(unattended=True)) + host.step(1.0, TimerFired())
     (published,) = events(notes_of(commands), "publish")
     assert (published["id"], published["topic"], Move(8, "dock") in commands) == ("cart/1", "notes", True)
-    assert Mailbox(samples / "robot").publish("notes", b"") == "cart/2"
+    assert Mailbox(samples / "robot").publish("notes", b"").startswith("cart/2-")
 
 
 @pytest.mark.parametrize("edges", [0, 1, 4, 5])

@@ -61,6 +61,8 @@ FIELDS = {
     "token": "hop position slots offers timing",
     "outcome": "hop slots points timing robots",
     "ack": "hop",
+    "query": "hop",
+    "notice": "nonce latest verdict welcome retirement",
 }
 
 

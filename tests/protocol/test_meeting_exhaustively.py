@@ -25,7 +25,7 @@ from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, Set
 from robot_agent.protocol.link import INSTANT_LINK, Links
 from robot_agent.protocol.meeting import agreement
 from robot_agent.protocol.messages import Envelope, decode, encode
-from robot_agent.protocol.stored_state import decode_state
+from robot_agent.protocol.stored_state import decode_state, encode_state
 from tests.support import scenario_from
 
 
@@ -49,6 +49,9 @@ class Life:
 
     def __init__(self, brief, planner, saved, rounds):
         self.brief, self.planner, self.rounds, self.saved = brief, planner, rounds, saved
+        state = decode_state(saved)
+        state.boots = 0  # So that this is its first start.
+        self.saved = encode_state(state)
         self.said, self.last_said, self.serial = frozenset(), None, 0
         self.restart()
 

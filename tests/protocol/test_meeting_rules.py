@@ -35,9 +35,11 @@ def test_the_token_is_repeated_until_it_is_acknowledged_even_across_a_restart():
     token = robot.sent[-1]
     assert (token.number[0], token.offers) == (2, tokens[0].offers)
     robot.receive("ann", robot.frame("ann", "ack", hop=token.hop - 1))
-    assert robot.timer is not None
+    robot.wait(60)
+    assert (repeated := robot.said("token")[-1]).t > token.t
     robot.receive("ann", robot.frame("ann", "ack", hop=token.hop))
-    assert robot.timer is None
+    robot.wait(60)
+    assert robot.said("token")[-1] is repeated
 
 
 def give_result(robot):

@@ -29,7 +29,7 @@ def part_behind(field):
 
 
 OWNERS |= {field: owner_of(part_behind(field)) for field in state.State.__struct_fields__ if field != "boots"}
-OWNERS["boots"] = "agent"
+OWNERS["boots"] = "membership.lives"
 
 
 def fields_changed_by(source):

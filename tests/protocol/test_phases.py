@@ -19,6 +19,9 @@ def test_every_change_of_phase_in_the_table_happens(monkeypatch):
     simulate(load_scenario("warehouse"), rounds=2)
     survey = example("survey", orders=[{"at": 60, "station": "base", "robot": "scout", "retire": True}])
     simulate(survey, "[{fault: block, edge: [camp, ford], until: 60}]", rounds=12)
+    orders = [{"at": 0, "robot": "farmer", "pause": True}, {"at": 200, "robot": "farmer", "resume": True}]
+    lost = "[{fault: crash, robot: scout, at: 20, restart: 30, store: lost}]"
+    simulate(example("survey", orders=orders), lost, until=400.0)
     assert {(old, new) for old, new in seen if old is not new} == set(TRANSITIONS)
 
 

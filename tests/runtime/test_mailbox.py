@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -42,19 +43,17 @@ def surveyed(tmp_path_factory):
 def test_a_record_published_while_the_agent_is_down_is_taken_exactly_once(tmp_path):
     with started(tmp_path):
         pass
-    assert [Mailbox(tmp_path).publish("t", data, priority=3) for data in (b"one", b"")] == [
-        "base/1",
-        "base/2",
-    ]
+    ids = [Mailbox(tmp_path).publish("t", data, priority=3) for data in (b"one", b"")]
+    assert [re.sub("-[0-9a-f]{8}$", "", each) for each in ids] == ["base/1", "base/2"]
     published = []
     for _ in range(2):
         with closing(Host(read_bundle(tmp_path), tmp_path)) as host:
             published += events(notes_of(host.step(0.0, Started()) + host.step(1.0, TimerFired())), "publish")
     assert [(each["id"], each["bytes"], each["priority"]) for each in published] == [
-        ("base/1", 3, 3),
-        ("base/2", 0, 3),
+        (ids[0], 3, 3),
+        (ids[1], 0, 3),
     ]
-    assert Mailbox(tmp_path).publish("t", b"three") == "base/3"
+    assert Mailbox(tmp_path).publish("t", b"three").startswith("base/3-")
 
 
 def test_the_quota_counts_the_outbox_and_what_is_carried(tmp_path):
@@ -67,7 +66,7 @@ def test_the_quota_counts_the_outbox_and_what_is_carried(tmp_path):
             mailbox.publish("t", bytes(4000))
         with pytest.raises(InputError, match="larger than the whole quota"):
             mailbox.publish("t", bytes(10_000))
-        assert mailbox.publish("t", bytes(1000)) == "base/3"
+        assert mailbox.publish("t", bytes(1000)).startswith("base/3-")
 
 
 @pytest.mark.parametrize(
@@ -104,8 +103,8 @@ def test_bad_mail_is_refused_at_once_and_leaves_nothing(tmp_path, misuse, messag
 
 def test_orders_by_command(tmp_path):
     with started(tmp_path) as host:
-        assert robot_agent(tmp_path, "order", "scout", "patrol(lake)").stdout == "base/1\n"
-        assert robot_agent(tmp_path, "retire", "ranger").stdout == "base/2\n"
+        assert robot_agent(tmp_path, "order", "scout", "patrol(lake)").stdout.startswith("base/1-")
+        assert robot_agent(tmp_path, "retire", "ranger").stdout.startswith("base/2-")
         assert "has been retired" in robot_agent(tmp_path, "order", "ranger", "G F mill", status=2).stderr
         assert "G F lake (on its way)" in robot_agent(tmp_path, "fleet").stdout
         given = events(notes_of(host.step(1.0, TimerFired())), "order")
@@ -188,7 +187,7 @@ def test_a_retirement_that_splits_the_fleet_gets_a_warning(tmp_path, caplog):
 def test_one_station_can_retire_another_but_give_it_no_task(tmp_path):
     with started(tmp_path, stations={"base": {"at": "base"}, "hut": {"at": "lake"}}, orders=[]):
         assert "unknown robot 'hut'" in robot_agent(tmp_path, "order", "hut", "G F lake", status=2).stderr
-        assert robot_agent(tmp_path, "retire", "hut").stdout == "base/1\n"
+        assert robot_agent(tmp_path, "retire", "hut").stdout.startswith("base/1-")
 
 
 def test_exported_records_can_be_removed_and_a_risky_order_gets_a_warning(surveyed, tmp_path, caplog):

@@ -41,6 +41,16 @@ _SENTENCES = {
     "retask": "{who} takes up the task {task}",
     "decline": "{who} declines an order: {reason}",
     "retire": "{who} retires",
+    "switch_on": "{who} is switched on",
+    "join": "{who} finds the fleet",
+    "unable": "{who} cannot join the new team {team}",
+    "outdated": "{who} learns from {by} that its store is an old copy",
+    "anew": "{who} begins its task anew",
+    "park": "{who} pauses at {at}",
+    "unpause": "{who} resumes",
+    "refuse": "{who} refuses the revoked key of {name}",
+    "rival": "{who} finds that two machines claim the name {name}",
+    "stand_down": "a machine called {who} stands down",
 }
 
 
@@ -50,6 +60,10 @@ def notice_of(time: float, entry: Entry) -> Notice | None:
             sentence = "{station} is given an order for {who} to retire"
         case "order":
             sentence = "{station} is given an order for {who}: {task}"
+        case "replace":
+            sentence = "{who} comes back with " + (
+                "a blank store" if entry["store"] == "lost" else "a backup"
+            )
         case "answer" if entry["reason"] is None:
             sentence = "{station} learns that {who} has accepted its order"
         case "answer":

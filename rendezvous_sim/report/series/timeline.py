@@ -11,7 +11,9 @@ from rendezvous_sim.trace import Entry
 MOST_GOALS = 200
 _WORD = re.compile(r'"[^"]*"|[^\s()!&|]+')
 
-Activity = Literal["idle", "driving", "waiting", "meeting", "working", "stranded", "retired", "down"]
+Activity = Literal[
+    "idle", "driving", "waiting", "meeting", "working", "stranded", "paused", "retired", "down"
+]
 
 
 class State(NamedTuple):
@@ -57,7 +59,7 @@ class RobotTimeline:
         self._site, self._spots = scenario.robots[robot].site, scenario.spots_of(robot)
         self.trail = Trail(scenario, robot)
         self.schedule: list[str | None] = []
-        self.states = [State(0, "idle")]
+        self.states = [State(0, "idle" if scenario.robots[robot].joins is None else "down")]
         self.tasks = [self._task(0, str(scenario.robots[robot].task))]
         self.calls: list[Call] = []
         self.plans: list[Plan] = []
@@ -82,9 +84,11 @@ class RobotTimeline:
                 self._passing = True
             case "blocked":
                 self.trail.stop_at(self.trail.at)
-            case "ready":
+            case "ready" | "join" | "reschedule":
                 self.schedule = entry["schedule"]
                 self._still_to_meet = [team for team in self.schedule if team]
+            case "plan" if "errand" in entry:
+                self._points, self._still_to_meet = {}, [team for team in self.schedule if team]
             case "plan":
                 self._points = entry["points"]
                 self.plans.append(Plan(time, entry["cost"], entry["lap"], list(self._points.items())))
@@ -104,6 +108,13 @@ class RobotTimeline:
             case "restart" | "online":
                 self._down = False
                 self.trail.resume(time)
+            case "replace":
+                self.trail.put_back(time, entry["at"])
+                self._down, self._occupied = entry["store"] == "restored", None
+            case "park":
+                self._occupied = "paused", None
+            case "unpause" | "switch_on":
+                self._occupied = None
             case "work":
                 self._occupied = "working", entry["action"]
             case "act":
@@ -136,7 +147,8 @@ class RobotTimeline:
         team, met = entry["team"], entry.get("with", [])
         self._go_on()
         self._begin(time, entry["round"])
-        complete = {self._robot, *met, *(entry.get("without") or ())} >= set(self._teams[team].robots)
+        not_due = *entry.get("without", ()), *entry.get("excused", ())
+        complete = {self._robot, *met, *not_due} >= set(self._teams[team].robots)
         if met and complete and self.states[-1].activity == "waiting":  # Or else it waited to the last.
             all_there = max(self.states[-1].t, *(self._came.get((other, team), 0) for other in met))
             self._enter(min(all_there, time), ("meeting", team))

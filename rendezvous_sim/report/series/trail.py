@@ -110,6 +110,11 @@ class Trail:
             self._moves.add(began, time, (self.at, at, 0, 1))
         self.stop_at(at)
 
+    def put_back(self, time: float, at: str) -> None:
+        """It is carried there, with another store."""
+        self._moves.add(time, time, (at, at, 0, 1))
+        self.stop_at(at)
+
     def stop_at(self, at: str) -> None:
         self.at, self.heading, self._stretches, self._rolling_since = at, None, [], None
 

@@ -62,7 +62,7 @@ export class Run {
     const hasCome = (other) =>
       rowAt(other.states, time).subject === subject && this.pointOf(other, time) === here;
     const members = this.teams.get(subject)?.robots ?? [];
-    const isDue = (other) => rowAt(other.states, time).activity !== "retired";
+    const isDue = (other) => !["paused", "retired"].includes(rowAt(other.states, time).activity);
     return members.map((name) => this.robots.get(name)).filter((other) => isDue(other) && !hasCome(other));
   }
 

@@ -13,6 +13,7 @@ const LOOKS = {
   meeting: [INK, 0.55],
   working: ["#007a59", 0.75],
   stranded: ["#cc79a7", 0.2],
+  paused: ["#56b4e9", 0.2],
   retired: ["#b4bcc8", 0.2],
   down: ["#8c2d04", 0.75],
 };

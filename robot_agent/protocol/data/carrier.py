@@ -7,11 +7,14 @@ from collections.abc import Callable
 from robot_agent.protocol.context import INSTANT
 from robot_agent.protocol.data.gossip import Gossip, Sighting
 from robot_agent.protocol.data.sync import Syncer
-from robot_agent.protocol.events import Published
+from robot_agent.protocol.events import Published, make_id
 from robot_agent.protocol.meeting import retirement, timing
 from robot_agent.protocol.messages import Sync
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import orders
+
+PARKED_CALLS = 10.0
+"""Seconds between a paused robot's calls to the station at which it stands."""
 
 
 def call_places(robot: Robot, place: str) -> set[str]:
@@ -50,7 +53,8 @@ class Carrier:
     def arrive(self) -> None:
         robot = self._robot
         in_time = self._collect_until is None or robot.clock < self._collect_until
-        if self._state.progress.at in self._collects and in_time and not retirement.is_retiring(robot):
+        collects_here = self._state.progress.at in self._collects and bool(robot.ledger.roster)
+        if collects_here and in_time and not retirement.is_retiring(robot):
             self._collect()
         if robot.brief.stations:
             self.sync_with([])
@@ -91,6 +95,22 @@ class Carrier:
                 self.sync_with(present())
                 self._syncer.advance()
             robot.wake_at(self._called_at + self._state.limits.round_time)
+
+    def call_station(self) -> None:
+        """For a paused robot, which may stand at one."""
+        robot = self._robot
+        if self._stations_here():
+            if robot.now >= self._called_at + PARKED_CALLS:
+                self.call([])
+            robot.wake_at(self._called_at + PARKED_CALLS)
+
+    def call(self, teammates: list[str]) -> None:
+        """Begin a new sync, unless one is going on. The robot stays where it is afterwards."""
+        if not self._syncer.has_company:
+            self.hang_up()
+        self._called_at = self._robot.now
+        self.sync_with(teammates)
+        self._syncer.advance()
 
     def hear(self, sender: str, sync: Sync) -> None:
         robot = self._robot
@@ -168,6 +188,7 @@ class Carrier:
         data = json.dumps({"robot": robot.name, "at": place, "round": self._state.progress.round}).encode()
         if robot.records.has_room(len(data)):
             robot.ledger.serial += 1
-            robot.publish(f"{robot.name}/visit-{robot.ledger.serial}", Published(0, place, 0, None, data))
+            id_ = make_id(robot.name, f"visit-{robot.ledger.serial}", robot.credentials.nonce)
+            robot.publish(id_, Published(0, place, 0, None, data))
         else:
             robot.note("full", topic=place)

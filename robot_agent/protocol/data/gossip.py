@@ -30,6 +30,19 @@ class Timing(Struct, frozen=True, array_like=True):
         return Timing(*map(max, astuple(self), astuple(other)))
 
 
+def order_key(robot: str, pause: bool | str | None) -> str:
+    """A robot's newest pause or resume is kept beside its newest task. Neither supersedes the other."""
+    return robot if pause is None else pause_key(robot)
+
+
+def pause_key(robot: str) -> str:
+    return f"{robot}\tpause"
+
+
+def robot_of(key: str) -> str:
+    return key.partition("\t")[0]
+
+
 def describe_order(task: str | None, pause: bool | str | None) -> str | None:
     """What an order says, for people. None is a retirement."""
     if isinstance(pause, str):
@@ -42,7 +55,18 @@ class Order(Struct, frozen=True, array_like=True):
     time: Amount
     """In fleet time, but later than any order for that robot that the station had heard of."""
     task: str | None
-    """None retires the robot."""
+    """None retires the robot. Empty if the order pauses or resumes it."""
+    pause: bool | str | None = None
+    """True or a place pauses the robot, and False resumes it."""
+    signature: bytes = b""
+
+    @property
+    def station(self) -> str:
+        return self.id.rpartition("/")[0]
+
+    @property
+    def text(self) -> str | None:
+        return describe_order(self.task, self.pause)
 
     @property
     def rank(self) -> tuple[bool, float, str]:
@@ -53,6 +77,7 @@ class Order(Struct, frozen=True, array_like=True):
 class Answer(Struct, frozen=True, array_like=True):
     order: Order
     refusal: str | None
+    parks_at: str | None = None
 
 
 class Sighting(Struct, frozen=True, array_like=True):
@@ -81,13 +106,16 @@ class Gossip(Struct, omit_defaults=True):
     """For each stream of records, how far each agent of the roster is known to have got in it."""
     orders: dict[str, Order] = field(default_factory=dict)
     answers: dict[str, Answer] = field(default_factory=dict)
+    """These two hold the latest for each `order_key`..."""
     sightings: dict[str, Sighting] = field(default_factory=dict)
-    """These three hold the latest for each robot."""
+    """...and this for each robot."""
     blocks: list[Block] = field(default_factory=list)
     timing: Timing | None = None
     """What new tasks and detours need beyond the result of set-up."""
     lead: Amount = 0.0
     """How far fleet time is ahead of the clock of whoever holds this. See `Context.fleet_time`."""
+    revoked: tuple[str, ...] = ()
+    """The retired whose frames are no longer heard. Sorted."""
 
     @property
     def retired(self) -> set[str]:
@@ -106,6 +134,8 @@ class Gossip(Struct, omit_defaults=True):
             blocks = {block.edge: block for block in self.blocks}
             _keep_greater(blocks, {block.edge: block for block in other.blocks}, astuple)
             self.blocks = list(blocks.values())
+        if other.revoked:
+            self.revoked = tuple(sorted(self.retired & {*self.revoked, *other.revoked}))
         if other.timing:
             self.timing = other.timing | (self.timing or other.timing)
 

@@ -9,7 +9,8 @@ from typing import Protocol
 import msgspec
 from msgspec import Raw, Struct, field
 
-from robot_agent.protocol.data.gossip import Count, Gossip, Number, Timing
+from robot_agent.outline import SignedUpdate
+from robot_agent.protocol.data.gossip import Count, Gossip, Number, Order, Timing
 
 OVERHEAD = 128
 """Bytes that a chunk counts for beside its data, so that empty records fill a budget and a quota too."""
@@ -31,6 +32,8 @@ class Chunk(Struct, frozen=True, array_like=True):
     born: Number
     """By the clock of the publisher, which alone reads it."""
     data: bytes
+    signature: bytes = b""
+    """The publisher's, of all the above."""
 
     @property
     def end(self) -> int:
@@ -53,7 +56,7 @@ class AdoptedTask(Struct, frozen=True):
 
 class Ledger(Struct):
     roster: tuple[str, ...] = ()
-    """Every robot and station, sorted. Empty until set-up has told."""
+    """Every robot and station: the founders sorted, then the later ones. Empty until set-up has told."""
     timing: Timing = Timing()
     gossip: Gossip = field(name="news", default_factory=Gossip)
     clock: float = 0.0
@@ -66,10 +69,16 @@ class Ledger(Struct):
     callers: list[str] = field(default_factory=list)
     """The robots that have ever come to this station."""
     unsent: dict[str, float] | None = None
-    """For each robot whose newest order has yet to leave this station, when it was given, by the own clock.
+    """For each newest order that has yet to leave this station, when it was given, by the own clock.
 
     None at a robot, and at a station that an earlier release ran last.
     """
+    updates: tuple[SignedUpdate, ...] = ()
+    answered: dict[str, Order] | None = None
+    """The last orders that this store's agent has dealt with. None if an earlier release ran last."""
+    behind: dict[str, int] = field(default_factory=dict)
+    finished: dict[str, int] = field(default_factory=dict)
+    """For these two, see `holdings`."""
 
 
 class LedgerUpdate(Struct, frozen=True):

@@ -1,47 +1,33 @@
-"""Store, carry, forward: records, and who has how much of them.
+"""Store, carry, forward: the records themselves.
 
-The records of one publisher and one priority form a stream, which everyone takes in order, chunk by chunk. So
-one number says all that an agent has of a stream, a chunk is either the next one or of no use, and nothing
-can be delivered twice. What everyone has is dropped. Only a publisher is held to the quota: if a full carrier
-could refuse, two full carriers would block each other for good.
+Records form `streams`, which everyone takes in order, chunk by chunk. So one number says all that an agent
+has of a stream, a chunk is either the next one or of no use, and nothing can be delivered twice. What
+everyone has is dropped. Only a publisher is held to the quota: if a full carrier could refuse, two full
+carriers would block each other for good.
 """
 
 import math
 import zlib
 from collections.abc import Iterator, Mapping
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from robot_agent.outline import RecordLimits
+from robot_agent.protocol.data.holdings import Holdings, backlog, floors
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, ChunkStore, Ledger
+from robot_agent.protocol.data.streams import boot_of, priority_of, publisher_of, series_of
 from robot_agent.protocol.events import Note, Published
-from robot_agent.protocol.messages import Slice
+from robot_agent.protocol.messages import BadFrameError, Slice
+
+if TYPE_CHECKING:  # The mailbox needs this module, and no signatures.
+    from robot_agent.protocol.membership.members import Members
 
 MAX_RECORD_BYTES = 32_000_000
-MAX_PRIORITY = 9
 CHUNK_BYTES = 32_000
 CHUNKS_PER_BUDGET = 8
 """A small budget gets chunks small enough for this many to fit, so that little of it goes unused."""
-
-
-def stream_of(publisher: str, priority: int) -> str:
-    return f"{priority}/{publisher}"
-
-
-def priority_of(stream: str) -> int:
-    return int(stream[0])
-
-
-def publisher_of(stream: str) -> str:
-    return stream[2:]
-
-
-def is_stream(stream: str, roster: tuple[str, ...]) -> bool:
-    return stream[:2] in _PREFIXES and publisher_of(stream) in roster
-
-
-_PREFIXES = {stream_of("", priority) for priority in range(MAX_PRIORITY + 1)}
 
 
 def chunk_bytes(limits: RecordLimits) -> int:
@@ -54,76 +40,39 @@ def weight(size: int, limits: RecordLimits) -> int:
     return size + OVERHEAD * max(-(-size // chunk_bytes(limits)), 1)
 
 
-def floors(ledger: Ledger) -> dict[str, int]:
-    """How far each stream is known to have reached everyone who has not retired."""
-    retired = ledger.gossip.retired
-    if not retired:
-        return {stream: min(row) for stream, row in ledger.gossip.holdings.items()}
-    active = [seat for seat, peer in enumerate(ledger.roster) if peer not in retired]
-    return {
-        stream: min((row[n] for n in active), default=0) for stream, row in ledger.gossip.holdings.items()
-    }
-
-
-def backlog(ledger: Ledger, publisher: str) -> int:
-    """The weight of what it has published that has yet to reach everyone."""
-    return sum(
-        max(ledger.gossip.holdings[stream]) - floor
-        for stream, floor in floors(ledger).items()
-        if publisher_of(stream) == publisher
-    )
-
-
 class Records:
     """One agent's part in this. `unsaved` holds the chunks that the step in hand has added."""
 
     def __init__(
-        self, name: str, ledger: Ledger, chunk_store: ChunkStore | None, limits: RecordLimits
+        self, members: "Members", ledger: Ledger, chunk_store: ChunkStore | None, limits: RecordLimits
     ) -> None:
-        self._name, self._ledger, self._chunk_store, self.limits = name, ledger, chunk_store, limits
-        self._holdings = ledger.gossip.holdings
+        self._name, self._ledger, self._chunk_store, self.limits = members.name, ledger, chunk_store, limits
+        self._members, self.holdings = members, Holdings(members.name, ledger)
         self.unsaved: dict[tuple[str, int], Chunk] = {}
-
-    def held_by(self, peer: str) -> dict[str, int]:
-        seat = self._ledger.roster.index(peer)
-        return {stream: row[seat] for stream, row in self._holdings.items()}
-
-    def credit(self, peer: str, held: Mapping[str, int]) -> bool:
-        """Take an agent's word for what it holds, and return whether that is new."""
-        seat, changed = self._ledger.roster.index(peer), False
-        for stream, position in held.items():
-            if position > (row := self._row(stream))[seat]:
-                row[seat], changed = position, True
-        return changed
-
-    def lacking(self, held: Mapping[str, int], offered: Mapping[str, int]) -> list[str]:
-        """The streams in which `offered` has something beyond `held` that is still being forwarded."""
-        streams = [stream for stream, end in offered.items() if end > held.get(stream, 0)]
-        floor = floors(self._ledger) if streams and self._ledger.gossip.orders else {}
-        return [stream for stream in streams if offered[stream] > floor.get(stream, 0)]
 
     def has_room(self, size: int) -> bool:
         return backlog(self._ledger, self._name) + weight(size, self.limits) <= self.limits.quota
 
-    def publish(self, id_: str, record: Published, clock: float) -> Note:
-        stream, data, most = stream_of(self._name, record.priority), record.data, chunk_bytes(self.limits)
-        first = start = self.position(stream)
+    def publish(self, stream: str, id_: str, record: Published, clock: float) -> Note:
+        data, most = record.data, chunk_bytes(self.limits)
+        first = start = self.holdings.position(stream)
         last, crc = first + weight(len(data), self.limits), zlib.crc32(data)
         for offset in range(0, len(data) or 1, most):
             part = data[offset : offset + most]
             chunk = Chunk(stream, first, start, last, id_, record.topic, record.name, crc, clock, part)
-            self.accept(chunk)
+            self._keep(self._members.signed_chunk(chunk))
             start = chunk.end
         return {"id": id_, "topic": record.topic, "priority": record.priority, "bytes": len(data)}
-
-    def position(self, stream: str) -> int:
-        return self._row(stream)[self._ledger.roster.index(self._name)]
 
     def accept(self, chunk: Chunk) -> bool:
         if not self._is_next(chunk):
             return False
-        self.unsaved[chunk.stream, chunk.start] = chunk
-        return self.credit(self._name, {chunk.stream: chunk.end})
+        if not self._members.is_genuine_chunk(chunk):
+            if self._chunk(chunk.stream, chunk.start):  # Any of its slices may be the false one.
+                self.unsaved[chunk.stream, chunk.start] = replace(chunk, data=b"")
+            raise BadFrameError("forged")
+        self._keep(chunk)
+        return True
 
     def accept_slice(self, part: Slice) -> bool:
         """Add to the next chunk of a stream, and return whether that has grown.
@@ -144,13 +93,13 @@ class Records:
         if len(grown.data) <= len(before):
             return False
         self.unsaved[chunk.stream, chunk.start] = grown
-        self.credit(self._name, {chunk.stream: chunk.start})
+        self.holdings.advance(chunk.stream, chunk.start)
         return True
 
     def partial(self, offered: Mapping[str, int]) -> dict[str, int]:
         """How many bytes the agent has of the next chunk, in the streams in which `offered` is ahead."""
-        streams = self.lacking(self.held_by(self._name), offered)
-        begun = (self._chunk(stream, self.position(stream)) for stream in streams)
+        streams = self.holdings.lacking(self.holdings.own(), offered)
+        begun = (self._chunk(stream, self.holdings.position(stream)) for stream in streams)
         return {chunk.stream: len(chunk.data) for chunk in begun if chunk}
 
     def pack(self, held: Mapping[str, int], room: int, turn: int) -> list[Chunk]:
@@ -173,7 +122,8 @@ class Records:
             if batch and room <= OVERHEAD:
                 break
             data = chunk.data[offset : offset + max(room - OVERHEAD, 1)]
-            batch.append(Slice(replace(chunk, data=data), offset, len(chunk.data)))
+            signature = chunk.signature if offset + len(data) == len(chunk.data) else b""
+            batch.append(Slice(replace(chunk, data=data, signature=signature), offset, len(chunk.data)))
             room -= len(data) + OVERHEAD
         return batch
 
@@ -189,36 +139,43 @@ class Records:
                     due = min(due, chunk.born + lifetime)
                     break
                 floor = chunk.last
-                self._holdings[stream] = [max(position, floor) for position in self._holdings[stream]]
+                self.holdings.give_up(stream, floor)
                 expired.append(chunk.id)
         return expired, due
 
+    def _keep(self, chunk: Chunk) -> None:
+        self.unsaved[chunk.stream, chunk.start] = chunk
+        self.holdings.advance(chunk.stream, chunk.end)
+
     def _next_for(self, stream: str, held: int) -> int:
-        oldest = self._chunk(stream, floors(self._ledger)[stream]) if self._ledger.gossip.orders else None
+        floor = self.holdings.floor(stream)
+        oldest = self._chunk(stream, floor) if held < floor else None
         return max(held, oldest.first if oldest else 0)
 
     def _is_next(self, chunk: Chunk) -> bool:
-        position = self.position(chunk.stream)
-        if chunk.start == position:
-            return True
-        # A retired robot may be behind what the others have dropped, and then begins at a later record.
-        return position < chunk.first == chunk.start <= floors(self._ledger)[chunk.stream]
+        """An agent that is behind what the others have dropped begins at a later record."""
+        position = self.holdings.position(chunk.stream)
+        if chunk.start > chunk.first:  # Below the floor, the record's earlier chunks are gone.
+            return chunk.start == position and chunk.last > self.holdings.floor(chunk.stream)
+        return position <= chunk.start and self.holdings.may_skip_to(chunk.stream, chunk.start)
 
     def _chunks_for(self, held: Mapping[str, int], turn: int) -> Iterator[Chunk]:
-        """Yield what an agent lacks: urgent first, and the streams of one priority by turns."""
-        lacking = self.lacking(held, self.held_by(self._name))
-        for _, group in groupby(sorted(lacking, reverse=True), key=priority_of):
-            queue = [(stream, self._next_for(stream, held.get(stream, 0))) for stream in group]
+        """Yield what an agent lacks: urgent first, and the publishers of one priority by turns."""
+        lacking = sorted(self.holdings.lacking(held, self.holdings.own()), key=series_of, reverse=True)
+        for _, group in groupby(lacking, key=priority_of):
+            queue = [self._chunks_of(list(series), held) for _, series in groupby(group, key=series_of)]
             queue = queue[turn % len(queue) :] + queue[: turn % len(queue)]
-            for stream, start in queue:
-                if start < self.position(stream) and (chunk := self._chunk(stream, start)):
+            for chunks in queue:
+                if chunk := next(chunks, None):
                     yield chunk
-                    queue.append((stream, chunk.end))
+                    queue.append(chunks)
 
-    def _row(self, stream: str) -> list[int]:
-        if stream not in self._holdings:
-            self._holdings[stream] = [0] * len(self._ledger.roster)
-        return self._holdings[stream]
+    def _chunks_of(self, series: list[str], held: Mapping[str, int]) -> Iterator[Chunk]:
+        for stream in sorted(series, key=boot_of):
+            start = self._next_for(stream, held.get(stream, 0))
+            while start < self.holdings.position(stream) and (chunk := self._chunk(stream, start)):
+                yield chunk
+                start = chunk.end
 
     def _chunk(self, stream: str, start: int) -> Chunk | None:
         return self.unsaved.get((stream, start)) or (

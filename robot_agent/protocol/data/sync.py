@@ -14,8 +14,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from robot_agent.protocol.context import Context
+from robot_agent.protocol.data.gossip import Gossip
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk
-from robot_agent.protocol.data.records import CHUNK_BYTES, chunk_bytes, is_stream, priority_of
+from robot_agent.protocol.data.records import CHUNK_BYTES, chunk_bytes
+from robot_agent.protocol.data.streams import is_stream, priority_of, publisher_of
 from robot_agent.protocol.link import BATCH_SECONDS, INSTANT_LINK, SLOWEST_RATE, Link
 from robot_agent.protocol.messages import BadFrameError, Slice, Sync, Transfer
 
@@ -82,7 +84,7 @@ class _Partner:
 
 class Syncer:
     def __init__(self, context: Context) -> None:
-        self._context, self._records = context, context.records
+        self._context, self._records, self._holdings = context, context.records, context.records.holdings
         self._partners: dict[str, _Partner] = {}
         self._budget_left, self._batch_size = 0, FIRST_BATCH
         self._turn = 0
@@ -97,8 +99,12 @@ class Syncer:
         return bool(self._partners)
 
     @property
+    def has_company(self) -> bool:
+        return bool(self._present())
+
+    @property
     def has_records_to_pass(self) -> bool:
-        held, lacking = self._records.held_by(self._context.name), self._records.lacking
+        held, lacking = self._holdings.own(), self._holdings.lacking
         heard = (partner.last for partner in self._present().values() if partner.last)
         return any(lacking(held, last.held) or lacking(last.held, held) for last in heard)
 
@@ -130,7 +136,7 @@ class Syncer:
                     stamp=context.stamp,
                     echo=partner.last.stamp,
                     busy=False,
-                    held=self._records.held_by(context.name),
+                    held=self._holdings.own(),
                     has_budget=False,
                     room=0,
                     chunks=[],
@@ -144,6 +150,8 @@ class Syncer:
         """The next sync has a new budget."""
         for name, partner in self._partners.items():
             self._review(name, partner)
+        if self._partners:
+            self._context.ledger_changed |= self._holdings.put_away_finished()
         self._partners.clear()
 
     def hear(self, sender: str, sync: Sync) -> None:
@@ -160,8 +168,10 @@ class Syncer:
             raise BadFrameError("malformed")
         if not all(each.is_sound for each in slices):
             raise BadFrameError("malformed")
+        if self._holdings.recall([*streams, *(sync.gossip.holdings if sync.gossip else ())]):
+            context.announce(Gossip())
         if sync.gossip:
-            context.learn(sync.gossip, sync.clock)
+            context.learn(sender, sync.gossip, sync.clock)
         partner = self._partners.get(sender)
         if partner is None and not sync.busy:
             return  # The last word of a sync that is over.
@@ -177,14 +187,14 @@ class Syncer:
         partner.last, partner.heard_at = sync, context.now
         partner.awaits_answer |= bool(sync.chunks or slices or sync.gossip)
         partner.has_left = sync.transfer is not None and sync.transfer.leaving
-        context.ledger_changed |= self._records.credit(sender, sync.held)
+        context.ledger_changed |= self._holdings.credit(sender, sync.held)
         self._unpack(sender, sync.chunks, slices)
 
     def advance(self) -> bool:
         """Say what is due, and return whether the agent has no more reason to stay."""
         if not self._partners:
             return True
-        present, held = self._present(), self._records.held_by(self._context.name)
+        present, held = self._present(), self._holdings.own()
         urgency = {name: self._urgency(name, partner, held) for name, partner in present.items()}
         unheard = [each.heard_at + ROLL_CALL for each in present.values() if each.last is None]
         supplier = max(urgency, key=urgency.__getitem__, default=None)
@@ -218,10 +228,13 @@ class Syncer:
             return
         if partner.expects_batch and not partner.has_left and context.now >= partner.gone_at:
             link.shrink_window()
-        held, theirs = self._records.held_by(context.name), self._records.held_by(name)
+        held, theirs = (
+            self._holdings.own(),
+            partner.last.held if partner.last else self._holdings.credited_to(name),
+        )
         tried_to_give = partner.last is None or partner.batch_stamp > 0
-        owing = tried_to_give and self._records.lacking(theirs, held)
-        wanting = self._has_budget_for(name) and self._records.lacking(held, theirs)
+        owing = tried_to_give and self._holdings.lacking(theirs, held)
+        wanting = self._has_budget_for(name) and self._holdings.lacking(held, theirs)
         if self._has_passed_any or not (owing or wanting):
             self._fruitless[name] = 0
             return
@@ -238,6 +251,7 @@ class Syncer:
                 self.partial_steps += 1
 
     def _unpack(self, sender: str, chunks: list[Chunk], slices: list[Slice]) -> None:
+        self._context.ledger_changed |= bool(slices)  # A forged chunk loses the slices before it.
         for chunk in chunks:
             if self._has_budget_for(sender) and self._records.accept(chunk):
                 self._count_taken(sender, chunk, chunk.end - chunk.start, is_whole=True)
@@ -253,7 +267,9 @@ class Syncer:
         self._batch_size = min(self._batch_size + size, LARGEST_BATCH)
         if not is_whole:
             self.partial_steps += 1
-        elif self._records.position(chunk.stream) == chunk.last:
+        elif (
+            self._holdings.position(chunk.stream) == chunk.last and publisher_of(chunk.stream) != context.name
+        ):
             context.note("deliver", to=context.name, id=chunk.id)
 
     def _has_budget_for(self, partner: str) -> bool:
@@ -265,7 +281,7 @@ class Syncer:
     def _urgency(self, name: str, partner: _Partner, held: dict[str, int]) -> int:
         """The highest priority of what the agent would take from the partner, or -1."""
         offered = partner.last.held if partner.last and self._has_budget_for(name) else {}
-        return max(map(priority_of, self._records.lacking(held, offered)), default=-1)
+        return max(map(priority_of, self._holdings.lacking(held, offered)), default=-1)
 
     def _room(self, name: str, partner: _Partner, link: Link) -> int:
         """How much to ask for. One that passes only whole chunks must have room for one."""
@@ -291,7 +307,7 @@ class Syncer:
         if partner.gossip_version != context.gossip_version:
             partner.gossip_version, partner.gossip_stamp = context.gossip_version, context.stamp
         informed = partner.has_heard(partner.gossip_stamp)
-        owing = last is not None and last.has_budget and bool(self._records.lacking(last.held, held))
+        owing = last is not None and last.has_budget and bool(self._holdings.lacking(last.held, held))
         busy = wanting or owing or not informed
         chunks: list[Chunk] = []
         slices: list[Slice] = []

@@ -12,23 +12,53 @@ therefore never spread over more than two places.
 
 A retired member is left out, but members learn of that at different times. So a bid names those whom its
 maker leaves out, and only bids that name the same ones count together, for a decision or for holding it.
+
+A restarted robot may have lost its store, or have an old copy, and cannot tell. So it no longer *vouches*
+that it was at level 0 in earlier rounds, and takes a pending move *second-hand* from any member that has one.
+It may have told some member otherwise before. Such a move therefore holds only once all show it in one
+meeting. In any case a member takes a point whose version is higher than its own.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 
 from robot_agent.brief import Team
 from robot_agent.protocol.meeting.point_choice import cheapest_point
-from robot_agent.protocol.messages import Bid, Hello
+from robot_agent.protocol.messages import Bid, Hello, Standing
 from robot_agent.protocol.state import AgreedPoint, PendingMove, State
 from robot_agent.protocol.timetable import keeping
 
 TRIES_BY_PARITY = 8
 """Rounds for which the two points are tried by a fixed pattern, which never leaves one out for long."""
 
+_OF_EARLIER_RELEASE = Standing(None, None, None, is_second_hand=False, vouches_from=0, itinerary=())
+
 
 def begin(state: State, first_points: Mapping[str, str]) -> None:
     """`first_points` are by team, in schedule order."""
     state.points = {team: AgreedPoint(point) for team, point in first_points.items()}
+
+
+def arrange(state: State, teams: Sequence[str], new: Mapping[str, AgreedPoint]) -> None:
+    """Put the teams in that order. Call it only between rounds."""
+    state.points = {team: state.points.get(team) or new[team] for team in teams}
+
+
+def doubt_memory(state: State) -> None:
+    """The robot has started. Its store may be older than what it has told others."""
+    for agreed in state.points.values():
+        agreed.vouches_from = None if state.boots > 1 else agreed.vouches_from
+
+
+def end_meeting(agreed: AgreedPoint, round_: int, had_company: bool) -> None:
+    if had_company and agreed.vouches_from is None:
+        agreed.vouches_from = round_ + 1
+
+
+def take_hint(agreed: AgreedPoint, point: str, version: int) -> None:
+    """The robot's store is an old one. Until it meets the team, go by the later of two old versions."""
+    if version > agreed.version:
+        _move(agreed, point, version)
+    agreed.is_guess = agreed.vouches_from is None
 
 
 def decide(state: State, name: str, team: Team, me: str) -> None:
@@ -61,24 +91,40 @@ def recount(agreed: AgreedPoint, team: Team, me: str, own: Bid) -> None:
 
 def learn(agreed: AgreedPoint, team: Team, sender: str, hello: Hello) -> None:
     """Settle a pending move by what a member says. Each inference stays true however late the frame comes."""
-    pending = agreed.pending_move
-    if pending is None or sender in pending.without:
+    if agreed.pending_move and sender in agreed.pending_move.without:
         return
+    if hello.standing and sender not in hello.bid.without:
+        _recall(agreed, team, hello, hello.standing)
+    if (pending := agreed.pending_move) is None:
+        return
+    standing = hello.standing or _OF_EARLIER_RELEASE
     if hello.point_version > agreed.version:  # It is at level 2.
         take_new_point(agreed)
-    elif hello.unsure_since == pending.round:  # It is at level 1.
-        if hello.bid.without == pending.without:
+    elif _holds(pending, team, hello):  # It is at level 1.
+        if hello.bid.without == pending.without and not (standing.is_second_hand or pending.is_second_hand):
             _add_holder(agreed, _counted(team, hello.bid.without), sender)
-    elif hello.round > pending.round or (hello.round == pending.round and hello.leaving):
+    elif hello.unsure_since == pending.round:  # A member has bid twice, in two lives. Neither move can hold.
+        agreed.pending_move = None
+    elif _vouches_for(pending.round, standing.vouches_from) and (
+        hello.round > pending.round or (hello.round == pending.round and hello.leaving)
+    ):
         # It left that meeting at level 0, so nobody has reached level 2 or ever will.
         agreed.pending_move = None
 
 
+def settle_in_meeting(agreed: AgreedPoint, team: Team, me: str, hellos: Mapping[str, Hello]) -> None:
+    """If the latest frames of all the others show the move, nobody is left who could deny it."""
+    if pending := agreed.pending_move:
+        others = [hellos.get(member) for member in _counted(team, pending.without) if member != me]
+        if others and all(
+            each and each.bid.without == pending.without and _holds(pending, team, each) for each in others
+        ):
+            take_new_point(agreed)
+
+
 def take_new_point(agreed: AgreedPoint) -> None:
     assert agreed.pending_move is not None
-    agreed.point = agreed.pending_move.point
-    agreed.version += 1
-    agreed.pending_move = None
+    _move(agreed, agreed.pending_move.point, agreed.version + 1)
 
 
 def place_to_try(agreed: AgreedPoint, round_: int, draw: Callable[[], float]) -> str:
@@ -98,6 +144,39 @@ def place_to_try(agreed: AgreedPoint, round_: int, draw: Callable[[], float]) ->
     else:
         tries_new_point = draw() < 1 / 2
     return pending.point if tries_new_point else agreed.point
+
+
+def _recall(agreed: AgreedPoint, team: Team, hello: Hello, standing: Standing) -> None:
+    """Take from a member what this robot may have forgotten."""
+    version = hello.point_version
+    if standing.point is None:
+        if agreed.is_guess and hello.at in team.points:  # Neither knows, but here they have met.
+            _move(agreed, hello.at, max(agreed.version, version))
+    else:
+        own = -1 if agreed.is_guess else team.points.index(agreed.point)
+        if (version, standing.point) > (agreed.version, own):
+            _move(agreed, team.points[standing.point], version)
+    agreed.is_guess = False
+
+    since, pending = hello.unsure_since, agreed.pending_move
+    if since is None or standing.new_point is None or version != agreed.version:
+        return
+    if not _vouches_for(since, agreed.vouches_from) and (pending is None or pending.round < since):
+        point = team.points[standing.new_point]
+        agreed.pending_move = PendingMove(since, point, [], hello.bid.without, is_second_hand=True)
+
+
+def _holds(pending: PendingMove, team: Team, hello: Hello) -> bool:
+    new_point = hello.standing and hello.standing.new_point
+    return hello.unsure_since == pending.round and new_point in (None, team.points.index(pending.point))
+
+
+def _vouches_for(round_: int, vouches_from: int | None) -> bool:
+    return vouches_from is not None and vouches_from <= round_
+
+
+def _move(agreed: AgreedPoint, point: str, version: int) -> None:
+    agreed.point, agreed.version, agreed.pending_move = point, version, None
 
 
 def _counted(team: Team, without: Sequence[str]) -> list[str]:

@@ -19,7 +19,8 @@ from robot_agent.protocol.meeting.pace import Stopwatch
 from robot_agent.protocol.meeting.patience import Patience
 from robot_agent.protocol.meeting.point_choice import bid_for
 from robot_agent.protocol.meeting.retransmission import Retransmitter
-from robot_agent.protocol.messages import BadFrameError, Bid, Hello, PaceReport
+from robot_agent.protocol.membership import joining, lives, pausing
+from robot_agent.protocol.messages import BadFrameError, Bid, Hello, PaceReport, Standing
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
 from robot_agent.protocol.timetable import keeping
@@ -51,6 +52,7 @@ class Meeting:
         self._seen_at_all = set(self._in_round)
         """Who has been here, in this round or in another."""
         self._retransmitter = Retransmitter(robot, self._others, self._seen_at_all)
+        self._slot, self._itinerary = joining.slot_of(robot.state, team), joining.itinerary(robot)
         self._arrived = robot.now
         self.only_waits = False
         """It has said all that it knows. Neither that nor its deadline changes as time passes."""
@@ -59,11 +61,12 @@ class Meeting:
         catch_up.arrive(self._state, team)
         if not self._bids:  # Or else the robot has restarted, and must stand by its bid.
             retirement.begin_meeting(robot, team)
+            pausing.begin_meeting(robot, team)
             self._bid()
 
     def hear_routine(self, sender: str, hello: Hello) -> bool:
         """Return whether the frame is for another team, or only repeats its sender's last in this round."""
-        if hello != self._latest_from(sender):
+        if hello != self._latest_from(sender) or self._agreed.is_guess:
             return hello.team != self._name
         self._in_round[sender] = _LastFrame(self._robot.now, hello)
         if self._robot.name not in hello.heard or not hello.waiting:
@@ -87,6 +90,8 @@ class Meeting:
             self._hear_pace(hello.pace)
         self._seen_at_all.add(sender)
         self._patience.hear(self._name, sender, hello)
+        lives.note_round(self._state, sender, hello.round)
+        joining.hear(self._robot, self._name, sender, hello)
         self._settle_pending_move(sender, hello)
 
         is_behind = hello.round < self._round
@@ -132,6 +137,8 @@ class Meeting:
     def _bid(self) -> None:
         """While a move is pending, the bid is a veto."""
         laps, time = (None, None) if self._agreed.pending_move else bid_for(self._robot, self._name)
+        if self._agreed.is_guess:  # Its time is a guess too, and must not become the team's.
+            time = None
         bid = Bid(laps, self._state.meeting.consensus_value, self._left_out, time)
         self._add_bid(self._robot.name, bid)
         agreement.recount(self._agreed, self._team, self._robot.name, bid)
@@ -144,6 +151,8 @@ class Meeting:
         laps, without = hello.bid.laps, hello.bid.without
         fits_points = laps is None or len(laps) == len(self._team.points)
         fits_points &= keeping.fits(hello.bid.time, self._team)
+        if standing := hello.standing:
+            fits_points &= max(standing.point or 0, standing.new_point or 0) < len(self._team.points)
         if sender not in self._others or not fits_points or not set(without) <= set(self._team.robots):
             raise BadFrameError("malformed")
 
@@ -174,12 +183,12 @@ class Meeting:
 
     def _settle_pending_move(self, sender: str, hello: Hello) -> None:
         agreement.learn(self._agreed, self._team, sender, hello)
-        for member, (
-            _,
-            earlier,
-        ) in self._in_round.items():  # Some may have had all the bids before this robot.
-            if earlier:
-                agreement.learn(self._agreed, self._team, member, earlier)
+        if not self._agreed.pending_move:
+            return
+        latest = {member: last.hello for member, last in self._in_round.items() if last.hello}
+        for member, earlier in latest.items():  # Some may have had all the bids before this robot.
+            agreement.learn(self._agreed, self._team, member, earlier)
+        agreement.settle_in_meeting(self._agreed, self._team, self._robot.name, latest)
 
     def _awaited(self, present: Container[str]) -> list[str]:
         return [each for each in self._others if each not in present and each not in self._left_out]
@@ -187,7 +196,7 @@ class Meeting:
     def _deadline(self) -> float:
         """When to stop waiting for members that have not come."""
         absent = self._awaited(self._in_round)
-        if not absent:
+        if not absent or retirement.is_refused(self._robot):
             return self._robot.now
         hurried = catch_up.is_hurried(self._state) or any(hello.hurried for hello in self._hellos())
         return self._patience.deadline(self._name, absent, self._arrived, hurried)
@@ -224,6 +233,19 @@ class Meeting:
             wants_sync=robot.has_gossip,
             pace=self._pace,
             jump=self._state.catch_up.jump,
+            standing=self._standing(),
+        )
+
+    def _standing(self) -> Standing:
+        agreed, pending, points = self._agreed, self._agreed.pending_move, self._team.points
+        return Standing(
+            slot=self._slot,
+            point=None if agreed.is_guess else points.index(agreed.point),
+            new_point=points.index(pending.point) if pending else None,
+            is_second_hand=pending is not None and pending.is_second_hand,
+            vouches_from=agreed.vouches_from,
+            itinerary=self._itinerary,
+            pausing=self._state.pausing.parks_at is not None,
         )
 
     def _leave(self) -> None:
@@ -238,10 +260,14 @@ class Meeting:
 
         absent = self._absent()
         fallback.cancel_search(state, self._name)
-        if absent:
+        if absent or self._excused():
             searching = any(hello.searching for hello in (farewell, *self._hellos()))
-            fallback.plan_next_round(robot, self._name, searching)
+            fallback.plan_next_round(robot, self._name, searching, misses_anyone=bool(absent))
+        if len(self._bids) > 1 and (open_points := fallback.open_to_all(robot, self._name)):
+            robot.open_points[self._name] = open_points
         self._patience.leave(self._name, absent)
+        agreement.end_meeting(self._agreed, self._round, had_company=len(self._bids) > 1)
+        pausing.end_meeting(state, self._name)
         retirement.end_meeting(robot, self._name, took_leave=robot.name in farewell.bid.without)
         self._bids.clear()
 
@@ -253,7 +279,10 @@ class Meeting:
         lists = [hello.heard for hello in self._hellos() if not hello.waiting]
         silent = (member for member in self._in_round if (last := self._latest_from(member)) and last.waiting)
         vanished = {member for member in silent if not all(member in heard for heard in lists)}
-        return self._awaited(self._seen_at_all - vanished)
+        return self._awaited((self._seen_at_all - vanished).union(self._excused()))
+
+    def _excused(self) -> tuple[str, ...]:
+        return self._state.attendance.excused_from(self._name)
 
     def _note_outcome(self) -> None:
         robot = self._robot
@@ -262,9 +291,11 @@ class Meeting:
             where["spot"] = self._state.progress.at
         if self._left_out:
             where["without"] = self._left_out
+        if excused := [member for member in self._excused() if member not in self._bids]:
+            where["excused"] = excused
         next_point = None if self._agreed.pending_move else self._agreed.point
         met = [member for member in self._others if member in self._bids]
-        is_only_member = not self._awaited(present=())
+        is_only_member = not self._awaited(present=self._excused())
         if met or is_only_member:
             value = self._state.meeting.consensus_value
             robot.note("meet", **where, **{"with": met}, next=next_point, value=value)

@@ -6,12 +6,16 @@ point moves in the usual way, by the bids of all, once the whole team has met so
 Members need not be cut off alike, and to one that can still reach the point, a member at a fallback looks
 dead. So those who keep missing a member spend a round now and then at another point, together: a search. And
 those who have found each other keep to a point that they can all reach, while the team is incomplete.
+
+A search also fetches a paused member that has parked at another point. And a robot whose store may be lost or
+old tries the other points by itself, as the team may have moved since.
 """
 
 from functools import partial
 
 from robot_agent.protocol.meeting.agreement import place_to_try
-from robot_agent.protocol.meeting.patience import Patience, probe_number
+from robot_agent.protocol.meeting.patience import Patience, is_exploring, misses_in_a_row, probe_number
+from robot_agent.protocol.membership import pausing
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import Search, State
 
@@ -29,12 +33,14 @@ def choices(robot: Robot, team: str) -> list[str]:
     search = state.searches.planned.get(team)
     searched = [search.point] if search and search.round == round_ else []
     usual = place_to_try(state.points[team], round_, partial(robot.draw, "place", team, round_))
-    return list(dict.fromkeys([*searched, usual, *robot.brief.teams[team].points]))
+    return list(dict.fromkeys([*searched, *_explored(robot, team), usual, *robot.brief.teams[team].points]))
 
 
 def proposes_search(robot: Robot, patience: Patience, team: str) -> bool:
     """Only for a round in which it will wait long enough to find a member that passes by."""
     absences, round_ = robot.state.attendance.absent_from(team), robot.state.progress.round
+    if set(pausing.places_to_fetch_from(robot, team)) - {robot.point}:
+        return True
     if not absences:
         return False
     sought = max((count for member, count in absences.items() if patience.seeks(member)), default=0)
@@ -44,11 +50,13 @@ def proposes_search(robot: Robot, patience: Patience, team: str) -> bool:
     return probe is not None and probe % 2 == 1
 
 
-def plan_next_round(robot: Robot, team: str, searching: bool) -> None:
+def plan_next_round(robot: Robot, team: str, searching: bool, misses_anyone: bool) -> None:
     """After a meeting that lacked a member, choose where to go next, if not to the point. All draw alike."""
     state, round_ = robot.state, robot.state.progress.round
-    point, open_points = state.points[team].point, _open_to_all(robot, team)
+    point, open_points = state.points[team].point, open_to_all(robot, team)
     elsewhere = [each for each in open_points if each not in (robot.point, point)]
+    parked = [each for each in pausing.parking_places(robot, team) if each in elsewhere]
+    elsewhere = parked + elsewhere if misses_anyone else parked
     if searching and elsewhere:
         place = _draw_point(elsewhere, robot.draw("searched point", team, round_))
     elif point in open_points or not open_points:
@@ -67,7 +75,22 @@ def cancel_search(state: State, team: str) -> None:
     state.searches.planned.pop(team, None)
 
 
-def _open_to_all(robot: Robot, team: str) -> list[str]:
+def _explored(robot: Robot, team: str) -> list[str]:
+    """The point to try if the team was not where the robot remembers it."""
+    agreed, misses = robot.state.points[team], misses_in_a_row(robot.state, team)
+    if agreed.vouches_from is not None or not misses:
+        return []
+    points = robot.brief.teams[team].points
+    if is_exploring(robot, team):
+        tries = misses
+    elif robot.is_alone and misses % 2 == 0:  # More likely the others are down, so every other round.
+        tries = misses // 2
+    else:
+        return []
+    return [points[(points.index(agreed.point) + tries) % len(points)]]
+
+
+def open_to_all(robot: Robot, team: str) -> list[str]:
     """The points that all those present can reach."""
     bids = robot.state.meeting.bids.values()
     return [

@@ -9,6 +9,7 @@ pace of a fleet with a dead robot, so judge a change by `benchmarks/faults.py`.
 """
 
 import math
+from collections.abc import Collection
 
 from robot_agent.protocol.meeting import catch_up, survey
 from robot_agent.protocol.meeting.timing import longest_talk_per_round
@@ -38,6 +39,8 @@ PROBE_GAPS = 16, 64
 
 Groups that gave up on each other must meet again. But a probe holds up the fleet, so probes grow rare.
 """
+SWEEPS = 2
+"""How often a robot tries all of a team's points before it takes the team for dead."""
 TIE_BREAK, TIE_BREAK_CYCLE = 1e-4, 10_000
 """Seconds more for each later meeting of the schedule, and after how many meetings that starts again.
 
@@ -48,6 +51,35 @@ A robot that gives up at one point may reach the next in the very instant in whi
 def forget_absence(state: State, team: str, member: str) -> bool:
     """Return whether the member had been missing."""
     return state.attendance.absences.get(team, {}).pop(member, None) is not None
+
+
+def excuse(state: State, team: str, members: Collection[str]) -> None:
+    """They are paused, or have yet to join. It is for them to find the team, and one frame ends this."""
+    for member in members:
+        state.attendance.excused[team] = tuple(sorted({*state.attendance.excused_from(team), member}))
+        forget_absence(state, team, member)
+
+
+def end_excuse(state: State, team: str, member: str) -> None:
+    if member in (excused := state.attendance.excused_from(team)):
+        state.attendance.excused[team] = tuple(each for each in excused if each != member)
+
+
+def expect_later(state: State, team: str, members: Collection[str]) -> None:
+    """They may not have heard of the team yet. Once they have, they report themselves alive."""
+    for member in members:
+        state.attendance.absences.setdefault(team, {})[member] = SECOND_CHANCES + 1
+
+
+def misses_in_a_row(state: State, team: str) -> int:
+    """The meetings to which nobody else came."""
+    return min(state.attendance.absent_from(team).values(), default=0)
+
+
+def is_exploring(robot: Robot, team: str) -> bool:
+    """Whether it tries the team's points in turn, as it has lost its store and not yet found the team."""
+    tries = SWEEPS * len(robot.brief.teams[team].points)
+    return robot.state.points[team].is_guess and misses_in_a_row(robot.state, team) < tries
 
 
 def probe_number(absences: int, round_: int) -> int | None:
@@ -88,12 +120,21 @@ class Patience:
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         forget_absence(self._state, team, sender)
+        if hello.standing and hello.standing.pausing:
+            excuse(self._state, team, [sender])
+        else:
+            end_excuse(self._state, team, sender)
         if hello.round < self._state.progress.round:  # It may have to drive a lap before it can meet.
             self._since[team] = self._robot.now
         alive = self._state.attendance.alive
         for name, round_ in hello.alive.items():
             alive[name] = max(min(round_, hello.round), alive.get(name, 0))
         self._update_alive()
+
+    def start_afresh(self) -> None:
+        """The robot has been away, so its waits begin as after a restart."""
+        self._since.clear()
+        self._alone_on_lap = self._state.progress.laps
 
     def leave(self, team: str, absent: list[str]) -> None:
         self._since[team] = self._robot.now
@@ -111,8 +152,12 @@ class Patience:
         state = self._state
         absences, round_time = state.attendance.absent_from(team).get(member, 0), survey.round_time(state)
         since = self._since[team]
+        if member in state.attendance.excused_from(team) and member not in state.attendance.alive:
+            return arrived
         if hurried:
             return since + round_time
+        if is_exploring(self._robot, team):
+            return arrived + WHOLE_ROUND * round_time
         if absences == 0 and not self._may_be_at_wrong_point(team):
             return self._end_of_patience(team, arrived)
         end_of_seeking = since + self._draw(SEEKING, team) * round_time
@@ -155,7 +200,8 @@ class Patience:
         """The paper's policy, if it is chosen. It makes no sense at a fallback point, or for the retired."""
         if self._robot.brief.patience != "forever" or self._is_displaced(team):
             return False
-        return not all(map(self._robot.gossip.retires, absent))
+        awaited = set(absent).difference(self._state.attendance.excused_from(team))
+        return not self._state.points[team].is_guess and not all(map(self._robot.gossip.retires, awaited))
 
     def _may_be_at_wrong_point(self, team: str) -> bool:
         """With a move pending, the first place tried is nearly always right. Later ones are guesses."""

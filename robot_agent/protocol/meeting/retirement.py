@@ -2,12 +2,14 @@
 
 A retired robot first hands over its records. Then it takes leave of each team, by naming itself in its bid,
 and parks. Its teammates leave it out from then on, or once they know of the order and it has failed to come.
+That also revokes its key: word spreads that its frames are to be refused, and it stops where it hears so.
 """
 
 from collections.abc import Iterable
 
-from robot_agent.protocol.data.records import publisher_of
-from robot_agent.protocol.meeting.patience import forget_absence
+from robot_agent.protocol.data.gossip import Gossip
+from robot_agent.protocol.data.streams import publisher_of
+from robot_agent.protocol.meeting.patience import end_excuse, forget_absence
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import State
 
@@ -29,9 +31,11 @@ def begin_meeting(robot: Robot, team: str) -> None:
     if team in state.retirement.teams_left:  # A retired member may then park without a word to this robot.
         maybe_gone = [member for member in robot.brief.teams[team].robots if member != robot.name]
     else:
-        maybe_gone = list(state.attendance.absent_from(team))
-    if maybe_gone:
-        leave_out(state, team, robot.gossip.retired.intersection(maybe_gone))
+        maybe_gone = [*state.attendance.absent_from(team), *state.attendance.excused_from(team)]
+    if robot.gossip.orders:
+        revoked = set(robot.gossip.revoked).intersection(robot.brief.teams[team].robots)
+        leave_out(state, team, revoked | robot.gossip.retired.intersection(maybe_gone))
+        _revoke_left_out(robot)
     if _may_take_leave(robot):
         leave_out(state, team, [robot.name])
 
@@ -40,6 +44,7 @@ def leave_out(state: State, team: str, members: Iterable[str]) -> None:
     for member in members:
         state.retirement.left_out[team] = tuple(sorted({*state.retirement.left_out_of(team), member}))
         forget_absence(state, team, member)
+        end_excuse(state, team, member)
 
 
 def end_meeting(robot: Robot, team: str, took_leave: bool) -> None:
@@ -55,7 +60,14 @@ def note_handover(state: State) -> None:
     state.retirement.fruitless_meetings = 0
 
 
+def is_refused(robot: Robot) -> bool:
+    """Nobody will hear it any more."""
+    return robot.name in robot.gossip.revoked
+
+
 def may_park(robot: Robot) -> bool:
+    if is_refused(robot) or (robot.state.pausing.has_parked and is_retiring(robot)):
+        return True
     teams, teams_left = robot.state.points.keys(), robot.state.retirement.teams_left
     return len(teams_left) >= len(teams) and teams == set(teams_left) and _may_take_leave(robot)
 
@@ -70,12 +82,20 @@ def owed_bytes(robot: Robot) -> int:
     owed, retires = 0, robot.gossip.retires
     for stream, row in robot.gossip.holdings.items():
         held, publisher = dict(zip(robot.ledger.roster, row, strict=True)), publisher_of(stream)
-        own = held.pop(robot.name)
+        own = robot.ledger.behind.get(stream, held.pop(robot.name))
         if retires(publisher) and publisher in robot.brief.teammates:
             owed += max(held[publisher] - own, 0)
         taken = (end for peer, end in held.items() if publisher == robot.name or not retires(peer))
         owed += max(own - max(taken, default=0), 0)
     return owed
+
+
+def _revoke_left_out(robot: Robot) -> None:
+    """Not while the robot retires too: the two may have records left to pass."""
+    left_out = {member for members in robot.state.retirement.left_out.values() for member in members}
+    revoked = robot.gossip.retired.intersection(left_out).difference(robot.gossip.revoked)
+    if revoked and not is_retiring(robot):
+        robot.announce(Gossip(revoked=tuple(sorted(revoked))))
 
 
 def _may_take_leave(robot: Robot) -> bool:

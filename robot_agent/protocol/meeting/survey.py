@@ -38,7 +38,7 @@ def report(robot: Robot) -> PaceReport:
     measured = pace.expected_lap(robot)
     if _is_steady(state):
         measured = max(measured, pace.measured_round(state))
-        _add_reported(robot, _bits(robot, {robot.name, *robot.brief.stations, *robot.gossip.retired}))
+        _add_reported(robot, _bits(robot, {robot.name, *robot.brief.stations, *_idle(robot)}))
     survey.claimed = max(survey.claimed, _whole(measured) / MILLISECONDS)
     survey.longest = max(survey.longest, survey.claimed)
     return PaceReport(
@@ -93,6 +93,12 @@ def _drop_outdated(robot: Robot) -> None:
             _begin(state, round_time(state))
     elif _surveyed(state) > FAR_OUTDATED * lately and _is_steady(state) and not robot.is_alone:
         _begin(state, lately)
+
+
+def _idle(robot: Robot) -> set[str]:
+    """The robots that have no round to report."""
+    excused = (member for members in robot.state.attendance.excused.values() for member in members)
+    return robot.gossip.retired.union(excused)
 
 
 def _surveyed(state: State) -> float:

@@ -66,7 +66,7 @@ def timing_for_patience(robot: Robot, patience: float) -> Timing:
 
 def set_limits(robot: Robot) -> None:
     """Patience covers rounds in which every slot takes the fleet's longest leg, plus the longest start."""
-    limits, timing = robot.state.limits, _fleet_timing(robot)
+    limits, timing = robot.state.limits, fleet_timing(robot)
     needed = MARGIN * _slots(robot) * (timing.longest_leg + SECONDS_PER_SLOT) + timing.longest_first_leg
     if 0 < limits.patience < needed:
         survey.note_change(robot)
@@ -76,7 +76,7 @@ def set_limits(robot: Robot) -> None:
 
 def raise_limits(robot: Robot, timing: Timing) -> bool:
     """Tell the fleet if a new task or a detour needs more time. Return whether patience has grown."""
-    before, allowed = robot.state.limits.patience, _fleet_timing(robot)
+    before, allowed = robot.state.limits.patience, fleet_timing(robot)
     if robot.state.teams and allowed | timing != allowed:
         robot.announce(Gossip(timing=timing))
         set_limits(robot)
@@ -123,7 +123,7 @@ def longest_talk_per_round(robot: Robot) -> float:
     return MARGIN * slots * talk + syncs * (talk + longest_stay(robot))
 
 
-def _fleet_timing(robot: Robot) -> Timing:
+def fleet_timing(robot: Robot) -> Timing:
     """The result of set-up, and whatever new tasks and detours have added to it."""
     return robot.ledger.timing | (robot.gossip.timing or Timing())
 

@@ -76,6 +76,18 @@ def begin_round(state: State) -> None:
     state.progress.leg = state.progress.step = 0
 
 
+def abandon_round(state: State) -> None:
+    """For an errand. The teams that the robot has met in this round must not find it there again."""
+    progress, plan = state.progress, state.route.plan
+    if plan and not state.route.errand and 0 < progress.leg < len(plan.legs):
+        progress.round += 1
+    begin_round(state)
+
+
+def finish_errand(state: State) -> None:
+    state.progress.leg, state.progress.step = 1, 0
+
+
 def restart_leg(state: State) -> None:
     """The leg has been planned anew from where the robot stands."""
     state.progress.step = 0

@@ -6,48 +6,54 @@ is announced one round ahead. That word then spreads exactly one round before th
 """
 
 from contextlib import suppress
-from typing import Literal
 
 import msgspec
 from msgspec.structs import replace
 
 from robot_agent.errors import InputError
-from robot_agent.logic import Automaton, Formula, parse
-from robot_agent.planning.model import Outset, Task
 from robot_agent.planning.planner import Planner
-from robot_agent.planning.vocabulary import Vocabulary, compile_task
 from robot_agent.protocol.context import Context
-from robot_agent.protocol.data.gossip import Answer, Gossip, Order
+from robot_agent.protocol.data.gossip import Answer, Gossip, Order, order_key
 from robot_agent.protocol.data.ledger import AdoptedTask
 from robot_agent.protocol.meeting import survey
 from robot_agent.protocol.meeting.timing import raise_limits, timing_of
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round.planners import compile_order, parse_order, planner_for
 
 
-def resume_task(robot: Robot) -> None:
-    if adopted := robot.ledger.task:
-        automaton = msgspec.json.decode(adopted.automaton, type=Automaton)
-        task = _compile(robot, adopted.text, adopted.condition, automaton)
-        robot.planner = _planner_for(robot, adopted, replace(task, exact=not adopted.in_one_order))
+def unanswered(context: Context, key: str) -> Order | None:
+    """By this store: an answer in the gossip may be that of an earlier life."""
+    order, answered = context.gossip.orders.get(key), (context.ledger.answered or {}).get(key)
+    return order if order and not (answered and answered.rank >= order.rank) else None
 
 
-def unanswered(context: Context) -> Order | None:
-    order, answer = context.gossip.orders.get(context.name), context.gossip.answers.get(context.name)
-    return order if order and not (answer and answer.order.rank >= order.rank) else None
-
-
-def answer(context: Context, order: Order, refusal: str | None = None) -> None:
-    context.announce(Gossip(answers={context.name: Answer(order, refusal)}))
+def answer(context: Context, order: Order, refusal: str | None = None, parks_at: str | None = None) -> None:
+    key, order = order_key(context.name, order.pause), replace(order, signature=b"")
+    context.ledger.answered = (context.ledger.answered or {}) | {key: order}
+    context.announce(Gossip(answers={key: Answer(order, refusal, parks_at)}))
 
 
 def accept_retirement(context: Context) -> None:
-    if (order := unanswered(context)) and order.task is None:
+    if (order := unanswered(context, context.name)) and order.task is None:
         answer(context, order)
+
+
+def begin_task_anew(robot: Robot) -> bool:
+    """From the robot's start, where it stands. Return False if the task cannot be done from there."""
+    adopted = robot.ledger.task and replace(robot.ledger.task, start=robot.brief.start, condition=0)
+    planner = planner_for(robot, robot.planner.task, adopted)
+    try:
+        _check_points(robot, planner)
+    except InputError:
+        return False
+    robot.ledger.task, robot.planner, robot.ledger_changed = adopted, planner, True
+    robot.note("anew", task=adopted and adopted.text)
+    return True
 
 
 def take_new_task(robot: Robot) -> bool:
     """Return whether the robot has a new task, for which it must then plan anew."""
-    order, state = unanswered(robot), robot.state
+    order, state = unanswered(robot, robot.name), robot.state
     if order is None or order.task is None:
         return False
     old, plan, progress = robot.planner, state.route.plan, state.progress
@@ -64,7 +70,9 @@ def take_new_task(robot: Robot) -> bool:
         return False
     robot.ledger.task = adopted
     robot.planner = planner
-    robot.note("retask", task=str(_parse(robot, order.task)), order=order.id, patience=state.limits.patience)
+    robot.note(
+        "retask", task=str(parse_order(robot, order.task)), order=order.id, patience=state.limits.patience
+    )
     answer(robot, order)
     return True
 
@@ -78,7 +86,7 @@ def _fit(robot: Robot, text: str, condition: int) -> tuple[AdoptedTask, Planner]
         if not brief.closed_edges:
             raise
         adopted, planner = _try_out(robot, text, condition, all_edges=True)
-    task = _parse(robot, text)
+    task = parse_order(robot, text)
     if (calling := brief.with_station_calls(task, planner)) != task:
         with suppress(InputError):  # It then calls at the station's own place.
             return _try_out(robot, str(calling), condition, adopted.all_edges)
@@ -86,29 +94,12 @@ def _fit(robot: Robot, text: str, condition: int) -> tuple[AdoptedTask, Planner]
 
 
 def _try_out(robot: Robot, text: str, condition: int, all_edges: bool) -> tuple[AdoptedTask, Planner]:
-    task = _compile(robot, text, condition, "builtin")
+    task = compile_order(robot, text, condition, "builtin")
     automaton = msgspec.Raw(msgspec.json.encode(task.automaton))
     adopted = AdoptedTask(text, automaton, robot.state.progress.at, condition, all_edges, not task.exact)
-    planner = _planner_for(robot, adopted, task)
+    planner = planner_for(robot, task, adopted)
     _check_points(robot, planner)
     return adopted, planner
-
-
-def _parse(robot: Robot, text: str) -> Formula:
-    vocabulary = robot.brief.vocabulary or Vocabulary()
-    return parse(text, vocabulary.names(robot.brief.map.locations))
-
-
-def _compile(robot: Robot, text: str, condition: int, translator: Automaton | Literal["builtin"]) -> Task:
-    brief = robot.brief
-    outset = Outset(robot.state.progress.at, brief.points, condition)
-    return compile_task(_parse(robot, text), brief.map, brief.vocabulary or Vocabulary(), outset, translator)
-
-
-def _planner_for(robot: Robot, adopted: AdoptedTask, task: Task) -> Planner:
-    brief = robot.brief
-    map_ = brief.map if adopted.all_edges else brief.map.without_edges(brief.closed_edges)
-    return Planner(map_, task, adopted.start, brief.points, brief.alpha, adopted.condition, brief.spots)
 
 
 def _check_points(robot: Robot, planner: Planner) -> None:

@@ -5,17 +5,24 @@ effect in the next round. That is how lines 10 and 14 of Algorithm 2 are done.
 
 A robot bids for no point that was cut off until somebody has got through, or its team would move there and be
 scattered again. So when such a block lapses, the robot goes by that point once to look.
+
+An *errand* takes the place of a round: one leg, to a place where the robot listens for its teams, parks, or
+begins its task anew. It skips the task's recurring goals, but like any plan takes no step that breaks the
+task.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 from robot_agent.planning.plan import Anchor, Plan, split_steps
 from robot_agent.planning.planner import Edges, Position
 from robot_agent.protocol.meeting import fallback, survey
 from robot_agent.protocol.meeting.timing import raise_limits, timing_of_detour
+from robot_agent.protocol.membership import joining
 from robot_agent.protocol.robot import Robot
-from robot_agent.protocol.round import blocks, execution, orders
+from robot_agent.protocol.round import blocks, execution, orders, planners
 from robot_agent.protocol.round.blocks import edge_between, known_blocks, suspected_blocks
+from robot_agent.protocol.state import Errand
 from robot_agent.protocol.timetable.keeping import budgets_of
 
 FIRST_PAUSE = 1.0
@@ -36,9 +43,14 @@ class Routes:
         """A leg has ended, and the sync after it may bring word of blocks."""
         self._retry_at: float | None = None
         self._pause = FIRST_PAUSE
+        self._was_errand = self._route.errand is not None
 
     def plan_round(self) -> None:
         """Algorithm 2, lines 10 and 14: the shortest way through the chosen points becomes the next path."""
+        self._route.errand = None
+        if self._robot.ledger.updates:
+            self._allow_stops(())  # A robot that had no team may stand anywhere.
+        joining.reschedule(self._robot)
         self._take_new_task()
         plan, places = self._plan_unhindered()
         execution.begin_round(self._state)
@@ -50,6 +62,32 @@ class Routes:
             detour = self._reroute(start, plan.anchor, blocked)
         self._adopt(detour or (plan, places))
         blocks.forget_old_blocks(self._robot)
+
+    def plan_errand(self, errand: Errand, does_goals: bool = False) -> None:
+        """Call it between two legs."""
+        robot, route, progress = self._robot, self._route, self._progress
+        self._allow_stops(errand.places)
+        if plan := route.plan:
+            state = robot.planner.position(plan, progress.leg, progress.step).state
+        else:
+            plan = robot.planner.plan(
+                self._first_places([each.points for each in robot.brief.teams.values()]), None
+            )
+            state = plan.trail[0][0]
+        execution.abandon_round(self._state)
+        route.errand, route.found_blocked, route.rerouting = errand, [], False
+        self.has_gossip_to_heed = False
+        start = Position(state, collected=0 if does_goals else robot.planner.all_marks)
+        planned = self._reroute(start, plan.anchor, known_blocks(robot)) or self._reroute(
+            start, plan.anchor, frozenset()
+        )
+        assert planned is not None
+        self._adopt(planned)
+
+    def begin_task_anew(self) -> None:
+        """At the end of the errand to the robot's start, which it may not have been able to reach."""
+        if self._progress.at == self._robot.brief.start and orders.begin_task_anew(self._robot):
+            self._route.plan = None
 
     def heed_gossip(self) -> None:
         """Between two legs, steer clear of the blocks that the robot has just heard of, if it can."""
@@ -115,7 +153,7 @@ class Routes:
 
     def _take_new_task(self) -> bool:
         """If an order brings one, drop what was planned for the old one."""
-        if not orders.take_new_task(self._robot):
+        if self._route.errand or not orders.take_new_task(self._robot):
             return False
         self._route.plan = None
         for team in self._state.teams:
@@ -125,11 +163,31 @@ class Routes:
     def _plan_unhindered(self) -> PlannedRound:
         robot, old = self._robot, self._route.plan
         anchor = old.anchor if old else None
-        places = tuple(
-            next(point for point in choices if not anchor or robot.planner.reaches(point, anchor))
-            for choices in self._choices()
-        )
+        if anchor is None:
+            places = self._first_places(self._choices())
+        else:
+            places = tuple(
+                next(point for point in choices if robot.planner.reaches(point, anchor))
+                for choices in self._choices()
+            )
         return robot.planner.plan(places, anchor, budgets_of(robot)), places
+
+    def _first_places(self, choices: Sequence[Sequence[str]]) -> tuple[str, ...]:
+        """For a task that has not begun: each team's first choice, unless the task rules out a guess."""
+        planner, firsts = self._robot.planner, tuple(team[0] for team in choices)
+        if self._state.setup.schedule is not None and planner.can_pass(firsts):
+            return firsts
+        return tuple(next(iter(points)) for points in planner.options(choices)[0].points)
+
+    def _allow_stops(self, places: Sequence[str]) -> None:
+        """Let plans end at these, and begin where the last one ends."""
+        robot, route = self._robot, self._route
+        brief = robot.brief
+        known = {*brief.points, *map(brief.spots.get, brief.points), *route.extra_stops}
+        wanted = [*places, *([route.plan.anchor.location] if route.plan else [])]
+        if missing := [place for place in dict.fromkeys(wanted) if place not in known]:
+            route.extra_stops += tuple(missing)
+            planners.refit(robot)
 
     def _change_course(self, blocked: Edges) -> bool:
         plan = self._route.plan
@@ -165,12 +223,21 @@ class Routes:
         return None
 
     def _choices(self) -> list[list[str]]:
+        if errand := self._route.errand:
+            return [list(errand.places)]
         return [fallback.choices(self._robot, team) for team in self._state.teams]
 
     def _adopt(self, planned: PlannedRound) -> None:
         (plan, places), route, old = planned, self._route, self._route.plan
         is_same = old and (plan.legs, plan.anchor, plan.lap) == (old.legs, old.anchor, old.lap)
-        if not is_same or places != route.places or self._progress.step > 0:
+        if (
+            not is_same
+            or places != route.places
+            or self._progress.step > 0
+            or route.errand
+            or self._was_errand
+        ):
+            self._was_errand = route.errand is not None
             self._note_plan(plan, places)
             survey.note_change(self._robot)
         route.plan, route.places = plan, places
@@ -178,15 +245,18 @@ class Routes:
 
     def _note_plan(self, plan: Plan, places: tuple[str, ...]) -> None:
         locations, actions = split_steps([step for leg in plan.legs for step in leg])
+        errand = self._route.errand
         details = {
             "round": self._progress.round,
-            "points": dict(zip(self._state.teams, places, strict=True)),
+            "points": {} if errand else dict(zip(self._state.teams, places, strict=True)),
             "route": list(locations),
             "lap": list(plan.lap.path),
             "cost": plan.lap.cost,
         }
         if actions or plan.lap.actions:
             details["actions"] = {"route": actions, "lap": plan.lap.actions}
+        if errand:
+            details["errand"] = errand.purpose
         if not plan.lap.exact:
             details["exact"] = False
         self._robot.note("plan", **details)

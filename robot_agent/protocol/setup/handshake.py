@@ -3,16 +3,19 @@
 On its turn a robot chooses slots for its teams (`schedule`), and adds the points that its task allows
 (`first_points`) and how long its legs can take (`meeting.timing`). Messages pass between teammates only. Each
 is saved and repeated until it is acknowledged, so loss and crashes delay set-up and do not change its result.
+
+Any robot can begin set-up anew: without some robots, if the operator says so, or because a teammate has lost
+its store and perhaps the token with it. A new attempt has greater hop numbers, and so supersedes the old.
 """
 
-import sys
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
 from robot_agent.planning.planner import Option
 from robot_agent.protocol.data.gossip import Timing
-from robot_agent.protocol.meeting import agreement
+from robot_agent.protocol.meeting import agreement, patience
 from robot_agent.protocol.meeting.timing import set_limits, timing_of
 from robot_agent.protocol.messages import (
     Ack,
@@ -20,6 +23,7 @@ from robot_agent.protocol.messages import (
     FeasiblePoints,
     KnownOutcome,
     Outcome,
+    Query,
     Token,
     pack_legs,
     pack_offer,
@@ -28,6 +32,7 @@ from robot_agent.protocol.messages import (
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.setup import schedule, token_route
 from robot_agent.protocol.setup.first_points import NoPointError, feasible_points, first_points
+from robot_agent.protocol.state import State
 from robot_agent.protocol.timetable import drafting, keeping
 
 FIRST_REPEAT = 0.25
@@ -39,6 +44,10 @@ QUIET = 10.0
 """An unattended robot stays until nobody has asked for an acknowledgement for this long..."""
 LONGEST_STAY = 300.0
 """...and up to this long for those that it is owed, whose senders may already have driven off."""
+FIRST_QUERY, SLOWEST_QUERY = 5.0, 60.0
+"""Seconds between a waiting robot's questions whether the fleet has begun without it. They double."""
+HOPS = STARTERS = 1 << 16
+"""A hop number counts attempts, then tells apart robots that begin one at once, then counts hops."""
 
 
 class Awaited(NamedTuple):
@@ -48,24 +57,47 @@ class Awaited(NamedTuple):
     teammates: list[str]
 
 
+def set_schedule(state: State, schedule: tuple[str | None, ...]) -> None:
+    """Set-up has nothing more to decide for this robot."""
+    if state.setup.schedule is None:
+        state.setup.unacknowledged.clear()
+        state.setup.teammate_hops.clear()
+    state.setup.schedule = schedule
+
+
 class Setup:
     def __init__(self, robot: Robot, unattended: bool) -> None:
         self._robot, self._brief, self._state = robot, robot.brief, robot.state.setup
         self._backoff = 1
-        self._unattended, self._left_behind = unattended, False
+        self._unattended = unattended
+        self._query_gap, self._query_at = FIRST_QUERY, robot.now + FIRST_QUERY
         self._began = self._repeat_at = self._asked_at = robot.now
 
     def start(self) -> None:
         if not self._robot.planner.components:
             self._robot.note("impossible", cause="task")
+        elif self._state.schedule is not None:
+            return
+        elif self._brief.teams and self._robot.members.admitted_by(self._robot.name):
+            self.deploy()
         elif self._state.hop < 0 and token_route.goes_first(self._brief):
             self._take_turn(Token(0, 0, {}, {}, Timing()))
 
     def deploy(self) -> None:
-        """The simulator says that every robot has the result."""
-        if self._state.schedule is not None:
-            self._state.deployed = True
-            self._state.unacknowledged.clear()
+        """The others are under way. A robot that lacks the result has to go and find them."""
+        self._state.deployed = True
+        self._state.unacknowledged.clear()
+
+    def start_without(self, robots: Iterable[str]) -> None:
+        without = tuple(sorted({*robots, *self._state.started_without} - {self._robot.name}))
+        if self._is_open and without != self._state.started_without:
+            self._begin_anew(without)
+
+    def hear_query(self, sender: str, query: Query) -> None:
+        if self._state.schedule is not None and sender not in self._state.unacknowledged:
+            self._asked_at = self._robot.now
+        elif self._is_open and query.hop < self._state.teammate_hops.get(sender, -1):
+            self._begin_anew(self._state.started_without)
 
     def awaited(self) -> Awaited | None:
         state = self._state
@@ -83,23 +115,19 @@ class Setup:
         if isinstance(message, Ack):
             if sender in unacknowledged and unacknowledged[sender].hop <= message.hop:
                 del unacknowledged[sender]
+                self._note_hop(sender, message.hop)
         elif self._robot.planner.components:
-            if message.hop > self._state.hop and self._state.schedule is None:
+            if self._is_open and sender not in self._state.started_without:
                 try:
-                    if isinstance(message, Token):
+                    if isinstance(message, Token) and message.hop > self._state.hop:
                         self._take_turn(message)
+                        self._note_hop(sender, message.hop - 1)
                     elif isinstance(message, Outcome):
                         self._adopt(message, sender)
                 except LookupError as error:  # It names teams or robots that do not fit this brief.
                     raise BadFrameError("malformed") from error
             self._robot.send((sender,), Ack(message.hop))
             self._asked_at = self._robot.now
-
-    def overhear_meeting(self, sender: str) -> None:
-        """With no simulator to notice, this is how a robot learns that the fleet has begun without it."""
-        if self._unattended and self._state.schedule is None and not self._left_behind:
-            self._left_behind = True
-            self._robot.note("left_behind", by=sender)
 
     def advance(self) -> None:
         robot, state = self._robot, self._state
@@ -109,6 +137,8 @@ class Setup:
             state.deployed = robot.now >= leave_at
             if not state.deployed:
                 robot.wake_at(leave_at)
+        if self._is_open:
+            self._query()
         if not state.unacknowledged:
             return
         if robot.now >= self._repeat_at:
@@ -125,20 +155,47 @@ class Setup:
         if gap < slowest:
             self._backoff *= 2
 
+    @property
+    def _is_open(self) -> bool:
+        return self._state.schedule is None and not self._state.deployed
+
+    def _note_hop(self, teammate: str, hop: int) -> None:
+        if self._is_open:
+            self._state.teammate_hops[teammate] = hop
+
+    def _query(self) -> None:
+        robot = self._robot
+        if robot.now >= self._query_at:
+            robot.send(tuple(self._brief.teammates), Query(self._state.hop))
+            self._query_gap = min(2 * self._query_gap, SLOWEST_QUERY)
+            self._query_at = robot.now + self._query_gap
+        robot.wake_at(self._query_at)
+
+    def _begin_anew(self, without: tuple[str, ...]) -> None:
+        attempt = max(self._state.hop, 0) // (STARTERS * HOPS) + 1
+        starter = int(self._robot.draw("set-up", self._robot.name) * STARTERS)
+        self._state.started_without = without
+        self._state.teammate_hops.clear()
+        self._take_turn(Token((attempt * STARTERS + starter) * HOPS, 0, {}, {}, Timing(), {}, without, ()))
+
     def _take_turn(self, token: Token) -> None:
+        state = self._state
+        if not set(state.started_without) <= set(token.without):
+            state.hop = token.hop
+            self._begin_anew(tuple(sorted({*state.started_without, *token.without})))
+            return
         if self._robot.name not in token.offers:
             token = self._contribute(token)
-        offers = token.offers
-        hop = token.hop + 1
-        if successor := token_route.hand_over(
-            self._brief, token.position, offers, lambda robot: unpack_offer(offers[robot])[0]
-        ):
-            teammate, position = successor
-            self._send_reliably([teammate], replace(token, hop=hop, position=position))
-            self._state.hop = token.hop
+        successor = token_route.pass_on(self._brief, token)
+        state.started_without = token.without
+        if token.way_back is not None:  # What is unanswered is of an earlier attempt, or has arrived.
+            state.unacknowledged.clear()
+        if successor:
+            self._send_reliably([successor[0]], successor[1])
+            state.hop = token.hop
             return
         try:
-            outcome = _conclude(token, hop)
+            outcome = _conclude(token, token.hop + 1)
         except NoPointError as error:
             self._robot.note(
                 "impossible", cause="team", team=error.team, robots=error.robots, alone=error.alone
@@ -164,7 +221,7 @@ class Setup:
         legs = token.legs
         if brief.objective == "time" and brief.teams:
             legs = {**legs, brief.robot: pack_legs(drafting.offer_legs(brief, self._robot.planner, offered))}
-        return Token(token.hop, token.position, slots, offers, timing, legs)
+        return replace(token, slots=slots, offers=offers, timing=timing, legs=legs)
 
     def _adopt(self, outcome: Outcome, sender: str | None) -> None:
         brief, state = self._brief, self._state
@@ -175,22 +232,24 @@ class Setup:
             for option in self._options()
         ):
             raise BadFrameError("malformed")
-        state.hop, state.schedule = outcome.hop, own_schedule
         robot = self._robot
-        robot.ledger.roster = tuple(
-            map(sys.intern, sorted(dict.fromkeys([*outcome.robots, *brief.stations])))
-        )
+        state.hop = outcome.hop
+        set_schedule(robot.state, own_schedule)
+        robot.set_roster(outcome.robots)
         robot.ledger.timing = outcome.timing
-        robot.ledger_changed = True
         set_limits(robot)
         agreement.begin(robot.state, points)
         if outcome.timetable:
             keeping.adopt(robot.state, outcome.timetable)
-        self._send_reliably([teammate for teammate in brief.teammates if teammate != sender], outcome)
-        exact = robot.planner.plan(tuple(points.values()), None, keeping.budgets_of(robot)).lap.exact
-        self._robot.note(
-            "ready", schedule=own_schedule, points=points, patience=robot.state.limits.patience, exact=exact
+        for team in points:
+            patience.excuse(robot.state, team, set(outcome.without).intersection(brief.teams[team].robots))
+        self._send_reliably(
+            [each for each in brief.teammates if each not in (sender, *outcome.without)], outcome
         )
+        exact = robot.planner.plan(tuple(points.values()), None, keeping.budgets_of(robot)).lap.exact
+        details = {"patience": robot.state.limits.patience, "exact": exact}
+        without = {"without": outcome.without} if outcome.without else {}
+        robot.note("ready", schedule=own_schedule, points=points, **details, **without)
 
     def _options(self) -> list[Option]:
         return self._robot.planner.options([team.points for team in self._brief.teams.values()])
@@ -204,5 +263,5 @@ def _conclude(token: Token, hop: int) -> Outcome:
     """What the last robot makes of all the offers."""
     offers = {robot: unpack_offer(offer) for robot, offer in token.offers.items()}
     robots = tuple(sorted(offers))  # Which spares each of them most of the work of sorting.
-    outcome = Outcome(hop, token.slots, first_points(offers), token.timing, robots)
+    outcome = Outcome(hop, token.slots, first_points(offers), token.timing, robots, without=token.without)
     return drafting.with_timetable(outcome, offers, token.legs) if token.legs else outcome

@@ -27,20 +27,31 @@ AMBITION = 0.85
 
 
 def adopt(state: State, timetable: Timetable) -> None:
-    """Keep what it says of the robot's own teams."""
-    due = {team: timetable.due[team] for team in state.points}
-    state.times.timetable = replace(timetable, due=due, points={team: timetable.points[team] for team in due})
+    """Keep what it says of the robot's own teams. One that it lacks is due between its neighbours."""
+    known = [timetable.due[team] for team in state.points if team in timetable.due] or [0.0]
+    before, later = known[-1] - timetable.round_time, [*known, known[0] + timetable.round_time]
+    due = {}
+    for team in state.points:
+        before = due[team] = later.pop(0) if team in timetable.due else (before + later[0]) / 2
+    points = {team: timetable.points.get(team, agreed.point) for team, agreed in state.points.items()}
+    state.times.timetable = replace(timetable, due=due, points=points)
+
+
+def take_due(state: State, team: str, due: float) -> None:
+    if timetable := state.times.timetable:
+        state.times.timetable = replace(timetable, due=timetable.due | {team: due})
 
 
 def budgets_of(robot: Robot, team: str | None = None, shift: float = 0.0) -> Budgets | None:
     """For the robot's legs, if `team` were due later by `shift`. None under `objective: distance`."""
-    if (timetable := robot.state.times.timetable) is None:
+    if (timetable := robot.state.times.timetable) is None or robot.state.route.errand:
         return None
     due = [
         time + (shift * timetable.round_time if each == team else 0.0) for each, time in timetable.due.items()
     ]
     before = [due[-1] - timetable.round_time, *due[:-1]]
-    share = AMBITION if any(answer.refusal is None for answer in robot.gossip.answers.values()) else 1.0
+    answers = robot.gossip.answers.values()
+    share = AMBITION if any(each.refusal is None and each.order.pause is None for each in answers) else 1.0
     seconds = tuple(share * (end - begin) for begin, end in zip(before, due, strict=True))
     return Budgets(seconds, robot.brief.speed, timetable.price)
 
@@ -96,8 +107,7 @@ def settle(state: State, name: str, team: Team, bids: Mapping[str, Bid]) -> str:
         best = min(costs, key=costs.__getitem__)
         if isfinite(costs[best]) and costs[best] + LEAST_GAIN <= costs[shift, point]:
             shift, point = best
-    due += SHIFTS[shift] * timetable.round_time
-    state.times.timetable = replace(timetable, due=timetable.due | {name: due})
+    take_due(state, name, due + SHIFTS[shift] * timetable.round_time)
     return team.points[point]
 
 

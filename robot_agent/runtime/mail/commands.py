@@ -11,7 +11,10 @@ from pathlib import Path
 import click
 
 from robot_agent.errors import InputError
-from robot_agent.protocol.data.records import MAX_PRIORITY, MAX_RECORD_BYTES
+from robot_agent.protocol.data.records import MAX_RECORD_BYTES
+from robot_agent.protocol.data.streams import MAX_PRIORITY
+from robot_agent.runtime.mail import operator
+from robot_agent.runtime.mail.access import StoreAccess
 from robot_agent.runtime.mail.export import export
 from robot_agent.runtime.mail.fleet_view import OrderState, RobotState
 from robot_agent.runtime.mail.mailbox import Mailbox
@@ -24,8 +27,11 @@ _as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON 
 
 
 def _mailbox() -> Mailbox:
-    mailbox: Mailbox = click.get_current_context().obj()
-    return mailbox
+    return Mailbox(*click.get_current_context().obj)
+
+
+def _access() -> StoreAccess:
+    return StoreAccess(*click.get_current_context().obj)
 
 
 @click.command()
@@ -120,7 +126,7 @@ def fleet(as_json: bool) -> None:
                     each.round,
                     each.backlog,
                     " ".join(each.missing) or None,
-                    each.order and _describe(each.order),
+                    "; ".join(map(_describe, filter(None, [each.order, each.pause]))) or None,
                 ]
                 for each in states
             ),
@@ -137,9 +143,50 @@ def order(robot: str, task: str) -> None:
 
 @click.command()
 @click.argument("robot")
-def retire(robot: str) -> None:
+@click.option(
+    "--stolen", is_flag=True, help="Revoke its key without waiting for it to hand over its records."
+)
+def retire(robot: str, stolen: bool) -> None:
     """At a station: take a ROBOT, or another station, out of the fleet for good, and print the order's id."""
-    click.echo(_mailbox().retire(robot))
+    click.echo(_mailbox().retire(robot, stolen=stolen))
+
+
+@click.command()
+@click.argument("robot")
+@click.argument("place", required=False)
+def pause(robot: str, place: str | None) -> None:
+    """At a station: park a ROBOT until `resume`, at a PLACE or where the order reaches it."""
+    click.echo(_mailbox().pause(robot, place))
+
+
+@click.command()
+@click.argument("robot")
+def resume(robot: str) -> None:
+    """At a station: let a paused ROBOT go on."""
+    click.echo(_mailbox().resume(robot))
+
+
+@click.command()
+@click.argument("file")
+def admit(file: str) -> None:
+    """Hand in the FILE that `rendezvous deploy --update` wrote, or standard input if that is -."""
+    admitted = _mailbox().admit(sys.stdin.buffer.read(MAX_RECORD_BYTES) if file == "-" else Path(file))
+    click.echo(f"admitted: {', '.join(admitted)}" if admitted else "nothing new: this update is known here")
+
+
+@click.command("start-without")
+@click.argument("robots", metavar="ROBOT...", nargs=-1, required=True)
+def start_without(robots: tuple[str, ...]) -> None:
+    """At a robot that waits in set-up: let the fleet begin without these. They join when they start."""
+    operator.start_without(_access(), robots)
+    click.echo(f"set-up begins anew without {', '.join(robots)}; --status shows how it goes")
+
+
+@click.command()
+def rejoin() -> None:
+    """At a robot that waits in set-up, although the fleet has begun: go and look for the others."""
+    operator.rejoin(_access())
+    click.echo("the robot will now drive to its teams' points in turn")
 
 
 def _describe_age(state: RobotState) -> str:
@@ -167,4 +214,17 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-COMMANDS = [publish, records, read, export_records, fleet, order, retire]
+COMMANDS = [
+    publish,
+    records,
+    read,
+    export_records,
+    fleet,
+    order,
+    retire,
+    pause,
+    resume,
+    admit,
+    start_without,
+    rejoin,
+]

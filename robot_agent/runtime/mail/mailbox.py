@@ -4,49 +4,29 @@ It goes through the agent's store and needs no socket, so it works whether or no
 The agent must have started once, as that makes the store.
 """
 
-import logging
-import sqlite3
 import zlib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
 
-import msgspec
-
-from robot_agent.errors import InputError, RendezvousError, suggest
-from robot_agent.outline import RecordLimits, StationBrief
-from robot_agent.protocol.data.gossip import Order
-from robot_agent.protocol.data.ledger import Ledger, decode_ledger
-from robot_agent.protocol.data.records import MAX_PRIORITY, MAX_RECORD_BYTES, backlog, weight
-from robot_agent.protocol.events import Mail, Ordered, Published
-from robot_agent.protocol.state import State
-from robot_agent.protocol.stored_state import decode_state
-from robot_agent.runtime.bundle import LockstepLink, read_outline
+from robot_agent.errors import InputError, RendezvousError
+from robot_agent.outline import RecordLimits
+from robot_agent.protocol.data.holdings import backlog
+from robot_agent.protocol.data.records import MAX_RECORD_BYTES, weight
+from robot_agent.protocol.data.streams import MAX_PRIORITY
+from robot_agent.protocol.events import Published
+from robot_agent.runtime.mail import operator
+from robot_agent.runtime.mail.access import StoreAccess
 from robot_agent.runtime.mail.fleet_view import RobotState, state_of
-from robot_agent.runtime.storage.mission_clock import Reading, read_clock, record_clock
-from robot_agent.runtime.storage.moments import Moment
-from robot_agent.runtime.storage.saved import read_saved
 from robot_agent.runtime.storage.store_file import (
-    FILE_NAME,
-    RECORDS_VERSION,
-    SEALED_VERSION,
     StoreError,
-    clock_path_of,
-    prepare_to_write,
-    version_of,
-    visiting,
 )
 
 MAX_LABEL = 200
 """Characters in a topic or the name of a file."""
 PAGE = 1000
-CLOCK_FILE = "clock"
-"""In simulated time a station that nobody visits takes no step, so the simulator writes the time here."""
-
-log = logging.getLogger(__name__)
 
 
 class StoreFullError(RendezvousError):
@@ -76,8 +56,8 @@ class Mailbox:
     """`bundle` and `state` are the folders that `robot-agent` is given."""
 
     def __init__(self, bundle: str | PathLike[str], state: str | PathLike[str] | None = None) -> None:
-        self._bundle, self._folder = read_outline(Path(bundle)), Path(state or bundle)
-        self._brief = self._bundle.brief
+        self._access = StoreAccess(Path(bundle), Path(state or bundle))
+        self._brief = self._access.bundle.brief
 
     def publish(self, topic: str, content: bytes | PathLike[str], *, priority: int = 0) -> str:
         """Return the record's id, once it is safe on disk. `content` is bytes, or the path of a file."""
@@ -99,7 +79,7 @@ class Mailbox:
         _check_label("file's name", name or "-")
         if (needed := weight(len(data), limits)) > limits.quota:
             raise InputError(f"the record is larger than the whole quota of {limits.quota:,} bytes; split it")
-        with self._writing() as (db, ledger, state):
+        with self._access.writing() as (db, ledger, state):
             if ledger.gossip.retires(self._brief.name) or (state and state.retirement.parked):
                 raise InputError(f"{self._brief.name} has retired, and carries no more records")
             (waiting,) = db.execute("SELECT coalesce(sum(weight), 0) FROM outbox").fetchone()
@@ -108,8 +88,8 @@ class Mailbox:
                     f"the store is full: {used:,} of the quota of {limits.quota:,} bytes have yet to reach "
                     "everyone; try again later, or retire any robot or station that is gone for good"
                 )
-            return self._add_to_outbox(
-                db, needed, lambda ticket: Published(ticket, topic, priority, name, data)
+            return self._access.add_to_outbox(
+                db, needed, lambda ticket, nonce: Published(ticket, topic, priority, name, data, nonce)
             )
 
     def records(self, *, topic: str | None = None, after: int = 0) -> Iterator[Record]:
@@ -119,7 +99,7 @@ class Mailbox:
         if type(after) is not int or not 0 <= after < 1 << 63:
             raise InputError(f"after must be the number of a record, or 0, not {after!r:.60}")
         while True:
-            with self._visiting() as db:
+            with self._access.visiting() as db:
                 rows = db.execute(
                     "SELECT number, id, publisher, topic, priority, name, received, length(data) FROM inbox "
                     "WHERE number > ? AND topic = coalesce(?, topic) ORDER BY number LIMIT ?",
@@ -134,99 +114,41 @@ class Mailbox:
 
     def remove(self, *records: Record) -> None:
         """Free the space of records that have been dealt with. They still go on to others."""
-        with self._writing() as (db, _, _):
+        with self._access.writing() as (db, _, _):
             db.executemany("DELETE FROM inbox WHERE number = ?", ((each.number,) for each in records))
 
     def order(self, robot: str, task: str) -> str:
         """At a station, hand in a new task for a robot, and return the order's id."""
-        from robot_agent.logic import is_satisfiable, lint, parse  # Slow to load, and only orders need it.
+        return operator.give_task(self._access, robot, task)
 
-        brief = self._station(robot)
-        if not isinstance(task, str):
-            raise InputError(f"a task is text, not {type(task).__name__}")
-        formula = parse(task, names := {*brief.common_names, *brief.own_names[robot]})
-        if not is_satisfiable(formula):
-            raise InputError(f"the task contradicts itself, so no robot could do it: {formula}")
-        for warning in lint(task, names):
-            log.warning("warning: %s", warning)
-        return self._order(robot, str(formula), comes_back=brief.start in formula.atoms())
+    def retire(self, robot: str, *, stolen: bool = False) -> str:
+        """At a station, hand in the order that retires a robot or another station for good. Return its id.
 
-    def retire(self, robot: str) -> str:
-        """At a station, hand in the order that retires a robot or another station for good. Return its id."""
-        brief = self._station(robot, also=[each for each in self._brief.stations if each != self._brief.name])
-        id_ = self._order(robot, None, comes_back=False)
-        retired = self._ledger()[0].gossip.retired
-        if len(parts := brief.parts_without(retired)) > len(brief.parts_without(retired - {robot})):
-            listed = " and ".join(f"[{', '.join(part)}]" for part in sorted(map(sorted, parts)))
-            log.warning("warning: without %s, no team links %s", robot, listed)
-        return id_
+        The key of a `stolen` one is revoked without waiting for it to hand over its records.
+        """
+        return operator.retire(self._access, robot, stolen)
+
+    def pause(self, robot: str, place: str | None = None) -> str:
+        """At a station, hand in the order that parks a robot until `resume`. Return its id."""
+        return operator.pause(self._access, robot, place)
+
+    def resume(self, robot: str) -> str:
+        return operator.resume(self._access, robot)
+
+    def admit(self, update: bytes | PathLike[str]) -> list[str]:
+        """Hand in an update file. Return those whom it admits, unless this agent knew of them."""
+        if isinstance(update, bytes):
+            return operator.admit(self._access, update, "the input")
+        return operator.admit(self._access, _read_file(Path(update)), str(update))
 
     def fleet(self) -> list[RobotState]:
         """What is known here of each robot. Only a fleet with a station keeps track."""
-        ledger, clock = self._ledger()
+        ledger, clock = self._access.read()
         robots = [robot for robot in ledger.roster if robot not in self._brief.stations]
         return [state_of(robot, ledger, clock) for robot in robots]
 
-    def _ledger(self) -> tuple[Ledger, Reading]:
-        with self._visiting() as db:
-            db.execute("BEGIN")
-            ledger = decode_ledger(read_saved(db, self._folder / FILE_NAME).ledger)
-            return self._with_outbox(db, ledger), self._clock(db, ledger)
-
-    def _clock(self, db: sqlite3.Connection, ledger: Ledger, record: bool = False) -> Reading:
-        link, path = self._bundle.link, clock_path_of(db, self._folder / FILE_NAME)
-        if isinstance(link, LockstepLink):
-            return Reading(max(self._simulated_time(), ledger.clock), 0.0, Moment.now())
-        if record:  # The file is the agent's to make, as this program may run as another user.
-            return record_clock(path, ledger.clock, link.speed, create=False)
-        return read_clock(path, ledger.clock)
-
-    def _simulated_time(self) -> float:
-        try:
-            return float((self._folder / CLOCK_FILE).read_text())
-        except (OSError, ValueError):
-            return 0.0
-
-    def _station(self, robot: str, also: Collection[str] = ()) -> StationBrief:
-        brief = self._brief
-        if not isinstance(brief, StationBrief):
-            raise InputError(f"{brief.name} is a robot; orders are handed in at a station")
-        _check_label("robot's name", robot)
-        if robot not in (known := [*brief.own_names, *also]):
-            raise InputError(f"unknown robot {robot!r}{suggest(robot, known)}")
-        return brief
-
-    def _order(self, robot: str, task: str | None, comes_back: bool) -> str:
-        with self._writing() as (db, ledger, _):
-            if self._with_outbox(db, ledger).gossip.retires(robot):
-                raise InputError(f"{robot} has been retired, which is for good")
-            if not comes_back and set(ledger.callers) - ledger.gossip.retired == {robot}:
-                log.warning(
-                    "warning: only %s comes to this station; if it stops, nothing more gets in or out", robot
-                )
-            now = self._clock(db, ledger, record=True).now
-            return self._add_to_outbox(db, 0, lambda ticket: Ordered(ticket, robot, task, now))
-
-    def _with_outbox(self, db: sqlite3.Connection, ledger: Ledger) -> Ledger:
-        """Add the orders that the agent has yet to take. They alone weigh nothing."""
-        for (mail,) in db.execute("SELECT mail FROM outbox WHERE weight = 0 ORDER BY ticket"):
-            each = msgspec.msgpack.decode(mail, type=Ordered)
-            ledger.gossip.orders[each.robot] = Order(
-                f"{self._brief.name}/{each.ticket}", each.time, each.task
-            )
-        return ledger
-
-    def _add_to_outbox(self, db: sqlite3.Connection, weight: int, mail: Callable[[int], Mail]) -> str:
-        ticket = db.execute("INSERT INTO outbox (weight) VALUES (?)", (weight,)).lastrowid
-        assert ticket is not None
-        data = msgspec.msgpack.encode(mail(ticket))
-        db.execute("UPDATE outbox SET mail = ? WHERE ticket = ?", (data, ticket))
-        if version_of(db) >= SEALED_VERSION:
-            db.execute("UPDATE outbox SET crc = ? WHERE ticket = ?", (zlib.crc32(data), ticket))
-        return f"{self._brief.name}/{ticket}"
-
     def _read(self, number: int, id_: str) -> bytes:
-        with self._visiting() as db:
+        with self._access.visiting() as db:
             row = db.execute("SELECT data, crc FROM inbox WHERE number = ?", (number,)).fetchone()
         if row is None:
             raise StoreError(
@@ -235,28 +157,6 @@ class Mailbox:
         if zlib.crc32(row[0]) != row[1]:
             raise StoreError(f"the record {id_} fails its checksum: a disk on its way has damaged it")
         return bytes(row[0])
-
-    @contextmanager
-    def _visiting(self) -> Iterator[sqlite3.Connection]:
-        with visiting(self._folder, self._bundle.digest) as db:
-            if version_of(db) < RECORDS_VERSION:
-                raise StoreError(
-                    f"the store in {self._folder} is from an earlier release; start robot-agent on it first"
-                )
-            yield db
-
-    @contextmanager
-    def _writing(self) -> Iterator[tuple[sqlite3.Connection, Ledger, State | None]]:
-        with self._visiting() as db, db:
-            prepare_to_write(db)
-            db.execute("BEGIN IMMEDIATE")
-            saved = read_saved(db, self._folder / FILE_NAME)
-            ledger, state = decode_ledger(saved.ledger), decode_state(saved.state) if saved.state else None
-            if not ledger.roster and state and state.setup.schedule is not None:
-                raise InputError(
-                    "this mission was set up by a release without records; deploy it anew to use them"
-                )
-            yield db, ledger, state
 
 
 def _read_file(path: Path) -> bytes:

@@ -38,6 +38,7 @@ SEND_WAIT_SECONDS = 60.0
 """The limit for a send that was asked to wait."""
 AWAIT_SECONDS = 0.2
 """How long `await_message` blocks."""
+STRANGER = ""
 BATCH = 256
 """Messages taken at a time, so that a peer that floods cannot keep the caller from its other work."""
 
@@ -78,11 +79,17 @@ def wait_for(sockets: list[Socket | int], seconds: float | None) -> list[Socket 
 
 
 class Listener:
-    """Hears the holders of known keys, and knows who spoke by the key and not by what the message claims."""
+    """Hears the holders of known keys, and knows who spoke by the key and not by what the message claims.
 
-    def __init__(self, address: str, keys: KeyPair, peers: Mapping[str, str]) -> None:
-        self._names = {key: name for name, key in peers.items()}
-        self._routes: dict[str, bytes] = {}
+    With `hears_strangers`, any other caller that holds our public key is heard as `STRANGER`. A replaced
+    robot may be the only one that can bring the update which admits it, and a revoked one must be told so.
+    """
+
+    def __init__(
+        self, address: str, keys: KeyPair, peers: Mapping[str, str], hears_strangers: bool = False
+    ) -> None:
+        self._hears_strangers = hears_strangers
+        self.set_peers(peers)
         self._quiet_until = 0.0
         self._context = zmq.Context()  # Its own, as a context has a single gatekeeper.
         self._gatekeeper = self._context.socket(zmq.REP)
@@ -103,6 +110,10 @@ class Listener:
                 f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}; {fix}"
             ) from error
         self.address = self._router.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def set_peers(self, peers: Mapping[str, str]) -> None:
+        self._names = {key: name for name, key in peers.items()}
+        self._routes: dict[str, bytes] = {}
 
     def receive(self) -> Iterator[tuple[str, bytes]]:
         for _ in _pending(self._gatekeeper):
@@ -136,7 +147,7 @@ class Listener:
         message = part = self._router.recv(copy=False)
         while part.more:
             part = self._router.recv(copy=False)
-        name = self._names[str(message.get("User-Id"))]
+        name = self._names.get(str(message.get("User-Id")), STRANGER)
         self._routes[name] = route  # A restarted peer has a new route, and the latest wins.
         return name, message.bytes
 
@@ -154,7 +165,7 @@ class Listener:
     def _check_key(self) -> None:
         version, request, _domain, host, _route, _mechanism, *credentials = self._gatekeeper.recv_multipart()
         key = z85.encode(credentials[0]).decode()
-        if key in self._names:
+        if key in self._names or self._hears_strangers:
             self._gatekeeper.send_multipart([version, request, b"200", b"OK", key.encode(), b""])
         else:
             self._complain(f"refused the key {key} from {host.decode()}: it is not one of this deployment")

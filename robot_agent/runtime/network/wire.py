@@ -25,6 +25,14 @@ class Done(Struct, frozen=True, tag=True):
     commands: list[Command]
 
 
+class Outset(Struct, frozen=True):
+    """What the robot's store held when it started. A blank or old store has less than the trace."""
+
+    logged: int
+    at: str
+    moves: int
+
+
 class Report(Struct, frozen=True, tag=True):
     """By the wall clock, a robot repeats all that the simulator has not confirmed. Repeats are harmless."""
 
@@ -33,6 +41,7 @@ class Report(Struct, frozen=True, tag=True):
     logged: int
     """How many notes the robot has made in all."""
     move: Move | None
+    outset: Outset | None = None
 
 
 class Status(Struct, frozen=True, tag=True):

@@ -6,20 +6,24 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from robot_agent.outline import AnyOutline, RobotOutline
+from robot_agent.outline import AnyOutline, RobotOutline, Team
 from robot_agent.planning.plan import Act
+from robot_agent.protocol.data.ledger import decode_ledger
 from robot_agent.protocol.phases import Phase
 from robot_agent.protocol.round import execution
 from robot_agent.protocol.state import Progress, State
 from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.status.last_stop import read_last_stop
+from robot_agent.runtime.status.log_lines import ERRANDS
 from robot_agent.runtime.storage.moments import Moment, read_dated, write_dated
 from robot_agent.runtime.storage.store import Snapshot
+from robot_agent.updates import teams_of
 
 WARNING_FILE = "last-warning.txt"
 PULSE_FILE = "pulse"
 PULSE_SECONDS = 5.0
 """How often an agent rewrites that file while its simulator answers."""
+UNSIGNED = "this mission was deployed by an earlier release, so its orders and records are not signed"
 TOLERANCE_SECONDS = 0.03
 """The uptime is read in hundredths of a second, so two dates may be off by this much."""
 
@@ -59,14 +63,19 @@ def describe_status(brief: AnyOutline, snapshot: Snapshot, folder: Path, speed: 
     state = decode_state(snapshot.state) if snapshot.state else State(Progress(brief.start))
     running = f"{brief.name}: {'running' if snapshot.running else 'not running'}"
     if isinstance(brief, RobotOutline):
+        teams = brief.teams | teams_of(brief.name, decode_ledger(snapshot.ledger).updates)
         lines = [
             f"{running}, in round {state.progress.round}",
-            f"{_activity(brief, state)} since {began}",
+            f"{_activity(teams, state)} since {began}",
         ]
         if factor := state.pace.reported_slowness:
             lines.append(f"driving takes {factor:.0f} times as long as the scenario states")
     else:
         lines = [f"{running}, a station at {brief.start}"]
+    if state.lives.stood_down:
+        lines.append(f"stood down, as {state.lives.stood_down}")
+    if brief.trust is None:
+        lines.append(UNSIGNED)
     pulse = read_dated(folder / PULSE_FILE)
     if snapshot.running and pulse:
         heard = _date(pulse[0])
@@ -114,13 +123,17 @@ def _date(then: Moment) -> _Past:
     return _Past(then.unix, 0.0, exact=False) if age is None else _Past(now.unix - age, age)
 
 
-def _activity(brief: RobotOutline, state: State) -> str:
+def _activity(teams: dict[str, Team], state: State) -> str:
     at = state.progress.at
     if not state.setup.deployed:
         turn = "its turn" if state.setup.hop < 0 else "the rest of the fleet"
         return f"at {at}, in set-up, waiting for {', '.join(state.setup.unacknowledged) or turn}"
     if state.retirement.parked:
         return f"at {at}, retired"
+    if state.pausing.has_parked:
+        return f"at {at}, paused"
+    if (errand := state.route.errand) and state.route.places and not state.route.rerouting:
+        return f"at {at}, {ERRANDS[errand.purpose].format(state.route.places[0])}"
     match execution.next_phase(state):
         case Phase.PLANNING:
             return f"at {at}, between rounds"
@@ -128,13 +141,13 @@ def _activity(brief: RobotOutline, state: State) -> str:
             edges = " or ".join(map(" - ".join, state.route.found_blocked))
             return f"at {at}, with no way left, waiting for {edges} to open"
         case Phase.MEETING:
-            return f"at {at}, {_meeting(brief, state)}"
+            return f"at {at}, {_meeting(teams, state)}"
     step = execution.next_step(state)
     return f"at {at}, doing {step.action}" if isinstance(step, Act) else f"driving from {at} to {step}"
 
 
-def _meeting(brief: RobotOutline, state: State) -> str:
+def _meeting(teams: dict[str, Team], state: State) -> str:
     team = execution.next_team(state)
     accounted_for = {*state.meeting.bids, *state.retirement.left_out_of(team)}
-    absent = [member for member in brief.teams[team].robots if member not in accounted_for]
+    absent = [member for member in teams[team].robots if member not in accounted_for]
     return f"waiting for {', '.join(absent)} of team {team}" if absent else f"meeting team {team}"

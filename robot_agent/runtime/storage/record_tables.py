@@ -8,7 +8,7 @@ from collections.abc import Callable
 import msgspec
 
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, LedgerUpdate
-from robot_agent.protocol.data.records import priority_of, publisher_of
+from robot_agent.protocol.data.streams import priority_of, publisher_of
 from robot_agent.protocol.events import Mail
 
 SCHEMA = f"""

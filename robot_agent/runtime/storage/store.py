@@ -203,6 +203,7 @@ class Snapshot(NamedTuple):
     running: bool
     clock: Reading | None = None
     """None if no agent has kept a mission clock here. `since` is then Unix time."""
+    ledger: bytes = b""
 
 
 def look_into(folder: Path, brief_digest: str, with_notes: bool = False) -> Snapshot:
@@ -216,7 +217,7 @@ def look_into(folder: Path, brief_digest: str, with_notes: bool = False) -> Snap
         notes = [note for _, note in _read_log(db, saved)] if with_notes else []
         path = clock_path_of(db, folder / FILE_NAME)
         clock = read_clock(path, decode_ledger(saved.ledger).clock) if path.exists() else None
-        return Snapshot(saved.state, saved.since, notes, running, clock)
+        return Snapshot(saved.state, saved.since, notes, running, clock, saved.ledger)
 
 
 def try_lock(file: TextIO, mode: int) -> bool:

@@ -1,7 +1,7 @@
 """The SQLite file of a store: its format, its upgrades, and whether it can be trusted.
 
-A store that cannot be trusted is never mended, replaced or written to. A robot that quietly began again
-from an older state would contradict what it has told its teammates.
+A store that cannot be trusted is never mended, replaced or written to. It may hold records that nobody else
+has, and a robot without it must be put back at its start, so the choice is the operator's.
 """
 
 import sqlite3
@@ -179,5 +179,5 @@ def explained(path: Path) -> Iterator[None]:
             ) from error
         raise StoreError(
             f"{path} is damaged ({error}) and was left as it is; "
-            "to begin the mission again, move the stores of all the robots away"
+            "move it away and put the robot at its start, and it will rejoin the fleet"
         ) from error

@@ -1,0 +1,215 @@
+"""Robots that come and go, for docs/figures.md. Name the parts to run: campaign, rejoin. By default, both.
+
+`campaign FIRST COUNT` runs other seeds.
+"""
+
+import json
+import multiprocessing
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from rendezvous_sim import RendezvousError, Scenario, generate_scenario, load_scenario
+from rendezvous_sim.analysis.deliveries import record_counts
+from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.verifier import violations
+from rendezvous_sim.campaigns.trial import Bench
+from rendezvous_sim.scenario.document import parse_document
+from rendezvous_sim.scenario.faults import Crash, Fault
+from rendezvous_sim.scenario.reader import read_scenario
+from rendezvous_sim.trace import Entry
+from rendezvous_sim.world.world import Conditions
+
+SEEDS = 1000
+SEEDS_PER_MISSION = 10
+FLEETS = (
+    "triangle",
+    "five-ring",
+    "survey",
+    "random 4",
+    "five-ring",
+    "random 6",
+    "survey",
+    "triangle",
+    "random 8",
+    "twelve-robots",
+)
+ROUNDS_TO_REJOIN = 10
+Document = dict[str, Any]
+
+
+def read(document: Document) -> Scenario:
+    return read_scenario(parse_document(json.dumps(document), document["name"]))
+
+
+def add_robot(document: Document, name: str, hosts: list[str], at: float) -> None:
+    """It has the task of its first host, and a team with each host at that one's points."""
+    document["robots"][name] = document["robots"][hosts[0]] | {"joins": at}
+    for host in hosts:
+        own = next(team for team in document["teams"].values() if host in team["robots"])
+        document["teams"][f"{name}-{host}"] = {"robots": [name, host], "points": own["points"]}
+
+
+@cache
+def mission(number: int) -> Bench:
+    """A fleet with a station and records, up to two robots that join, and up to two pauses."""
+    random, fleet = Random(number), FLEETS[number % len(FLEETS)]
+    base = generate_scenario(int(fleet[7:]), number) if fleet.startswith("random") else load_scenario(fleet)
+    plain = Bench(read(base.as_document() | {"orders": []}))
+    round_time, laps = plain.healthy_round_time(), plain.healthy_laps()
+    robots = list(base.robots)
+    for _ in range(100):
+        document = base.as_document() | {"objective": random.choice(["distance", "time"]), "orders": []}
+        keeper = random.choice(robots)
+        place = random.choice(laps[keeper])
+        document["robots"][keeper]["task"] = f"({base.robots[keeper].task}) & G F {place}"
+        document["stations"] = {"desk": {"at": place}}
+        for robot in random.sample(robots, 2):
+            document["robots"][robot]["collects"] = [random.choice(laps[robot])]
+        for newcomer in range(random.choice([0, 1, 1, 2])):
+            hosts = random.sample(robots, random.choice([1, 2]))
+            add_robot(document, f"new{newcomer}", hosts, round(random.uniform(0, 15) * round_time, 2))
+        for robot in random.sample([each for each in robots if each != keeper], random.choice([0, 1, 1, 2])):
+            at, where = (
+                random.uniform(0, 12) * round_time,
+                random.choice([True, True, place, random.choice(base.points_of(robot))]),
+            )
+            document["orders"] += [
+                {"at": round(at, 2), "robot": robot, "pause": where},
+                {"at": round(at + random.uniform(0.5, 10) * round_time, 2), "robot": robot, "resume": True},
+            ]
+        try:
+            bench = Bench(read(document))
+            bench.healthy_round_time()
+        except RendezvousError:  # The tasks rule out what was drawn.
+            continue
+        return bench
+    raise AssertionError(f"no mission {number}")
+
+
+def one_seed(seed: int) -> tuple[list[str], Counter[str]]:
+    bench = mission(seed // SEEDS_PER_MISSION)
+    faults = bench.random_faults(seed)
+    trial, _, history = bench.trial(faults, seed, bench.healthy_round_time())
+    counts = Counter({f"records {key}": number for key, number in record_counts(history).items()})
+    if trial.lost_robots:
+        counts["records on_their_way, with an agent gone for good"] = counts.pop("records on_their_way")
+    counts.update(f"stores {fault.store}" for fault in faults if isinstance(fault, Crash) and fault.store)
+    counts.update("joins" for robot in bench.scenario.robots.values() if robot.joins is not None)
+    counts.update(
+        f"{order.task.split()[0]}s {order.outcome}"
+        for order in history.delivery_log.orders.values()
+        if order.task
+    )
+    counts.update(
+        "tasks unjudged after a restore" for track in history.tracks.values() if track.task_monitor.is_blind
+    )
+    return trial.broken, counts
+
+
+def campaign(first: int = 0, count: int = SEEDS) -> bool:
+    seeds, totals, failures = range(first, first + count), Counter[str](), 0
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for seed, (broken, counts) in zip(
+            seeds, pool.map(one_seed, seeds, chunksize=SEEDS_PER_MISSION), strict=True
+        ):
+            totals += counts
+            if broken:
+                failures += 1
+                print(f"seed {seed}: {broken[0]}", flush=True)
+    print(f"{count} seeds, {failures} broke a promise")
+    for what, number in sorted(totals.items()):
+        print(f"  {number:7} {what}")
+    return not failures
+
+
+def measure(
+    bench: Bench, faults: list[Fault], seed: int, robot: str, began: float, round_time: float
+) -> tuple[float, ...]:
+    """Return rounds to full meetings, from the robot's start and from the news, and the others' pace.
+
+    The news has come when every teammate has the update or, with no update, when the first hears the robot.
+    Pace is that of the slowest team without the robot, in the ten rounds from its start.
+    """
+    scenario, history, news = bench.scenario, History(bench.scenario), {}
+
+    def record(entry: Entry) -> None:
+        history.add(entry)
+        if entry["t"] >= began and entry["event"] in ("update", "join", "outdated"):
+            news.setdefault(entry.get("robot"), entry["t"])
+
+    broken = bench.simulate(Conditions(seed, faults, until=began + 40 * round_time), record) + violations(
+        history
+    )
+    assert not broken, broken
+    own = scenario.teams_of[robot]
+    full = [call for call in history.calls if call.time > began and call.complete and not call.excused]
+    done = max(min(call.time for call in full if call.team == team) for team in own)
+    told = (
+        [robot] if faults else [each for team in own for each in scenario.teams[team].robots if each != robot]
+    )
+    heard = max(news.get(each, began) for each in told)
+
+    def pace(team: str) -> float:
+        times = sorted(
+            {call.round: call.time for call in history.calls if call.team == team and call.complete}.values()
+        )
+        before, after = np.interp([began, began + ROUNDS_TO_REJOIN * round_time], times, range(len(times)))
+        return float(after - before) / ROUNDS_TO_REJOIN
+
+    others = min(pace(team) for team in scenario.teams if team not in own)
+    return (done - began) / round_time, (done - heard) / round_time, others
+
+
+def rejoin(seeds: int = 3) -> bool:
+    """Each of the twelve in turn loses its store, or gets one from round 1, or gets a new teammate."""
+    base = load_scenario("twelve-robots")
+    plain, robots = Bench(base), list(base.robots)
+    round_time = plain.healthy_round_time()
+    rows: dict[str, list[tuple[float, ...]]] = {}
+    for number, robot in enumerate(robots):
+        for seed in range(seeds):
+            random = Random(f"{robot}/{seed}")
+            at = random.uniform(8, 9) * round_time
+            back = at + (0.1, 3, 10)[seed % 3] * round_time
+            for kind, backup in (("lost", None), ("restored", round_time)):
+                crash = Crash(robot=robot, start=at, restart=back, store=kind, backup=backup)
+                rows.setdefault(f"store {kind}", []).append(
+                    measure(plain, [crash], seed, robot, back, round_time)
+                )
+            for hosts in ([robot], [robot, robots[number - 1 - seed]]):
+                document = base.as_document() | {"stations": {"desk": {"at": "v61"}}}
+                add_robot(document, "new", hosts, at)
+                try:
+                    bench = Bench(read(document))
+                except RendezvousError:
+                    continue
+                rows.setdefault(f"added, in {len(hosts)} teams", []).append(
+                    measure(bench, [], seed, "new", at, round_time)
+                )
+    passed = True
+    for kind, values in rows.items():
+        from_start, from_news, pace = np.array(values).T
+        passed &= from_news.max() <= ROUNDS_TO_REJOIN and pace.min() >= 0.75
+        print(
+            f"{kind}, {len(values)} runs: rounds "
+            f"from its start {np.median(from_start):.1f} (worst {from_start.max():.1f}), "
+            f"from the news {np.median(from_news):.1f} (worst {from_news.max():.1f}); "
+            f"slowest other team {np.median(pace):.0%} (worst {pace.min():.0%}, {sum(pace < 0.75)} under 75%)"
+        )
+    return bool(passed)
+
+
+if __name__ == "__main__":
+    parts = {"campaign": campaign, "rejoin": rejoin}
+    names, numbers = (
+        [each for each in sys.argv[1:] if not each.isdigit()],
+        [int(each) for each in sys.argv[1:] if each.isdigit()],
+    )
+    passed = [parts[name](*numbers) for name in names or parts]
+    sys.exit(not all(passed))

@@ -1,0 +1,1 @@
+"""Robots that join, come back without their store, pause, or are refused."""
