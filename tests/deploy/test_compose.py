@@ -83,13 +83,14 @@ def succeeds(*command):
 
 
 class Project:
-    def __init__(self, folder):
+    def __init__(self, folder, network):
         self.folder, self.name = folder, f"rendezvous-test-{os.getpid()}"
         self.env = os.environ | {
             "COMPOSE_PROJECT_NAME": self.name,
             "RENDEZVOUS_BASE": BASE,
             "RENDEZVOUS_IMAGE": self.name,
             "RENDEZVOUS_PORT": str(free_port()),
+            "RENDEZVOUS_NET": network,  # Each test has its own, as they may run side by side.
         }
         self.program = (
             ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
@@ -119,20 +120,21 @@ class Project:
         self.containers("fetch", "--out", self.folder / "run")
         return trace_in(self.folder / "run")
 
-    def wait_until_all_meet(self):
+    def wait_until_all_meet(self, memberships=6):
+        def met():
+            return {(each["robot"], each["team"]) for each in events(self.trace()[since:], "meet")}
+
         since = len(self.trace())
-        eventually(
-            lambda: len({(each["robot"], each["team"]) for each in events(self.trace()[since:], "meet")}) == 6
-        )
+        eventually(lambda: len(met()) == memberships)
 
 
 @pytest.fixture
-def project(tmp_path):
+def project(tmp_path, request):
     if not succeeds("docker", "info"):
         unavailable("there is no Docker engine")
     if not succeeds("docker", "image", "inspect", BASE) or not (ROOT / "wheels").is_dir():
         unavailable("there is nothing to build the image from offline: run `make offline-base`")
-    project = Project(tmp_path / "fleet")
+    project = Project(tmp_path / "fleet", request.param)
     rendezvous("deploy", "compose", "triangle", "--out", project.folder, "--speed", 60)
     shutil.copytree(ROOT / "wheels", project.folder / "wheels")
     yield project
@@ -142,6 +144,7 @@ def project(tmp_path):
 
 @pytest.mark.first
 @pytest.mark.system
+@pytest.mark.parametrize("project", ["10.230"], indirect=True)
 def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(project):
     project.compose("up", "-d")
     eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")
@@ -188,3 +191,32 @@ def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(projec
     assert project.trace()[: len(trace)] == trace
     assert "verdict: ok" in rendezvous("verify", project.folder / "run").stdout
     eventually(lambda: project.inspect("r1")["State"]["Health"]["Status"] == "healthy")
+
+
+@pytest.mark.first
+@pytest.mark.system
+@pytest.mark.parametrize("project", ["10.231"], indirect=True)
+def test_a_robot_is_added_and_another_replaced_while_the_rest_run_on(project):
+    project.compose("up", "-d")
+    eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")
+    project.wait_until_all_meet()
+    before = {name: project.inspect(name) for name in ("r1", "r2", "r3")}
+
+    document = load_scenario("triangle").as_document()
+    document["robots"]["r4"] = document["robots"]["r1"]
+    (new := project.folder.parent / "new.json").write_text(json.dumps(document))
+    printed = rendezvous("deploy", "compose", new, "--update", project.folder, "--replace=r2").stdout
+    up, hand_over = (line.split()[2:] for line in printed.splitlines() if "docker compose" in line)
+    project.compose(*up)
+    assert "admitted: r4, r2" in project.compose("exec", "-T", *hand_over[1:])
+    project.wait_until_all_meet(memberships=8)
+
+    kept = [
+        name for name, old in before.items() if project.inspect(name)["State"]["Pid"] == old["State"]["Pid"]
+    ]
+    assert kept == ["r1", "r3"]
+    for service in ("r1", "r2", "r4", "simulator", VIEW):
+        search = "find /data /app -name operator.key"
+        assert project.compose("exec", "-T", service, "sh", "-c", search) == ""
+    assert events(project.trace(), "replace", robot="r2")
+    assert "verdict: ok" in rendezvous("verify", project.folder / "run").stdout
