@@ -15,6 +15,7 @@ from robot_agent.runtime.bundle import read_bundle
 from robot_agent.runtime.storage.store import Store
 from robot_agent.signatures import public_key
 from tests.deploy.fleets import ADDRESSES, R4, R5, YARD, Operator, contents, edited, with_robots
+from tests.scenario.maps.test_unmapped import islands
 from tests.support import rendezvous
 
 GROWN = with_robots(YARD, R4)
@@ -292,3 +293,16 @@ def test_an_update_that_fails_while_it_is_put_in_place_is_finished_next_time(dir
     }
     assert [read_bundle(each).keys for each in direct.fleet.glob("*.replaced*")] == [old.keys]
     assert not list(direct.fleet.rglob(".*"))
+
+
+@pytest.mark.parametrize("needs_grey", [True, False])
+def test_unmapped_space_is_read_as_the_mission_read_it(tmp_path, needs_grey):
+    west, east = "x0.95y0.85", "x4.95y0.85"
+    robots = {"r1": {"start": west, "task": f"G F '{east if needs_grey else west}'"}}
+    operator, document = Operator(tmp_path), {"robots": robots, "map": islands(tmp_path)}
+    operator.deploy(json.dumps(document))
+    robots["r2"] = {"start": east, "task": "true"}
+    if needs_grey:
+        assert "adds team t1" in operator.update(json.dumps(document)).stdout
+    else:
+        assert "found no teams that link r2" in operator.refusal(json.dumps(document))
