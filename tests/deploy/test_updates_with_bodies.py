@@ -88,6 +88,24 @@ def test_a_point_that_had_no_room_may_stay_in_the_file(tmp_path):
     operator.update(with_robots(text, R3))
 
 
+def test_a_robot_that_was_planned_with_joins_finds_its_goal_free(tmp_path):
+    operator, text = Operator(tmp_path), HALL + typed_map()
+    spot = scenario_from(text).spot("r2", "x6y4")
+    planned = with_robots(text, f'  r3: {{start: x1y7, task: "G F {spot}", joins: 50}}\n')
+    operator.deploy(planned)
+    assert "adds r3" in operator.update(planned).stdout
+
+
+def test_a_new_team_whose_best_points_are_full_meets_further_off():
+    robots = {name: {"start": "x1y1", "task": "G F x6y4"} for name in "abcd"}
+    robots["late"] = {"start": "x1y7", "task": "G F x6y4", "joins": 50}
+    site = json.loads(typed_map().removeprefix("map: "))
+    scenario = scenario_from({"robots": robots, "radio": {"range": 2}, "map": site})
+    team = scenario.teams[scenario.teams_of["late"][0]]
+    assert (team.no_room, len(team.points)) == (("x6y4",), 1)
+    assert scenario.bodies.spots[team.points[0]].keys() == set(team.robots)
+
+
 def test_a_robot_that_joins_a_simulation_changes_no_spot_of_the_founders():
     text, late = HALL + typed_map(), R3.replace("}", ", joins: 50}")
     assert scenario_from(with_robots(text, late)).grew_from(scenario_from(text))
