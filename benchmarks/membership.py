@@ -8,7 +8,7 @@ import multiprocessing
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
 from random import Random
 from typing import Any
 
@@ -27,18 +27,14 @@ from rendezvous_sim.world.world import Conditions
 
 SEEDS = 1000
 SEEDS_PER_MISSION = 10
-FLEETS = (
-    "triangle",
-    "five-ring",
-    "survey",
-    "random 4",
-    "five-ring",
+FLEETS = [
+    *["triangle", "five-ring", "survey", "random 4"] * 5,
+    "random 3",
+    "random 5",
     "random 6",
-    "survey",
-    "triangle",
     "random 8",
     "twelve-robots",
-)
+]
 ROUNDS_TO_REJOIN = 10
 Document = dict[str, Any]
 
@@ -56,12 +52,17 @@ def add_robot(document: Document, name: str, hosts: list[str], at: float) -> Non
 
 
 @cache
+def healthy(document: str) -> tuple[float, dict[str, list[str]]]:
+    bench = Bench(read(json.loads(document)))
+    return bench.healthy_round_time(), bench.healthy_laps()
+
+
+@lru_cache(maxsize=1)
 def mission(number: int) -> Bench:
     """A fleet with a station and records, up to two robots that join, and up to two pauses."""
     random, fleet = Random(number), FLEETS[number % len(FLEETS)]
     base = generate_scenario(int(fleet[7:]), number) if fleet.startswith("random") else load_scenario(fleet)
-    plain = Bench(read(base.as_document() | {"orders": []}))
-    round_time, laps = plain.healthy_round_time(), plain.healthy_laps()
+    round_time, laps = healthy(json.dumps(base.as_document() | {"orders": []}))
     robots = list(base.robots)
     for _ in range(100):
         document = base.as_document() | {"objective": random.choice(["distance", "time"]), "orders": []}
@@ -81,7 +82,7 @@ def mission(number: int) -> Bench:
             )
             document["orders"] += [
                 {"at": round(at, 2), "robot": robot, "pause": where},
-                {"at": round(at + random.uniform(0.5, 10) * round_time, 2), "robot": robot, "resume": True},
+                {"at": round(at + random.uniform(1, 14) * round_time, 2), "robot": robot, "resume": True},
             ]
         try:
             bench = Bench(read(document))
@@ -95,7 +96,7 @@ def mission(number: int) -> Bench:
 def one_seed(seed: int) -> tuple[list[str], Counter[str]]:
     bench = mission(seed // SEEDS_PER_MISSION)
     faults = bench.random_faults(seed)
-    trial, _, history = bench.trial(faults, seed, bench.healthy_round_time())
+    trial, _, history = bench.trial(faults, seed, bench.healthy_round_time(), with_pace=False)
     counts = Counter({f"records {key}": number for key, number in record_counts(history).items()})
     if trial.lost_robots:
         counts["records on_their_way, with an agent gone for good"] = counts.pop("records on_their_way")
@@ -143,10 +144,10 @@ def measure(
         if entry["t"] >= began and entry["event"] in ("update", "join", "outdated"):
             news.setdefault(entry.get("robot"), entry["t"])
 
-    broken = bench.simulate(Conditions(seed, faults, until=began + 40 * round_time), record) + violations(
+    broken = bench.simulate(Conditions(seed, faults, until=began + 25 * round_time), record) + violations(
         history
     )
-    assert not broken, broken
+    assert not broken, (robot, faults, seed, broken)
     own = scenario.teams_of[robot]
     full = [call for call in history.calls if call.time > began and call.complete and not call.excused]
     done = max(min(call.time for call in full if call.team == team) for team in own)

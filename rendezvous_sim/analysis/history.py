@@ -227,7 +227,7 @@ class History:
                 track.task_monitor.plan(entry)
             case "retask":
                 self._retask(robot, track, entry)
-            case "pause":
+            case "pause" | "outdated":
                 self.membership.excusable.add(robot)
             case "stranded":
                 track.stranded = entry
@@ -271,6 +271,7 @@ class History:
         if at != track.heading:
             self._violation(f"{robot} jumps from {track.at} to {at}")
         track.task_monitor.move(at)
+        track.may_hold_old_bids = False
         track.at, track.heading, track.arrived = at, None, self.now
         if self._stations_at:
             self._visit(robot, track)
@@ -338,7 +339,9 @@ class History:
         is_sure = self.membership.note_call(track, name, met)
         track.stranded = None
         self._in_step &= complete
-        for other in (each for each in met if not (self.merged and each in entry.get("unlogged", ()))):
+        unchecked = met if track.may_hold_old_bids else entry.get("unlogged", ()) if self.merged else ()
+        track.may_hold_old_bids = False
+        for other in (each for each in met if each not in unchecked):
             spot = self.scenario.spot(other, place)
             if other == robot or other not in team.robots or not self._was_at(other, spot, track.arrived):
                 self._violation(

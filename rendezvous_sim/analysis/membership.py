@@ -55,6 +55,8 @@ class MembershipLog:
         """Return whether the robot knew the team's point when it came."""
         if team not in track.unsure_of:
             return True
+        if track.may_hold_old_bids:
+            return False
         has_met_all = len(met) + 1 == len(self._scenario.teams[team].robots)
         if has_met_all or any(
             team not in self._tracks[other].unsure_of for other in self._tracks.keys() & met
@@ -80,6 +82,9 @@ class MembershipLog:
     def _replace(self, robot: str, track: Track, entry: Entry) -> Iterator[str]:
         yield from self._begin_task(robot, track, None)
         track.is_restored = track.task_monitor.is_blind = entry["store"] == "restored"
+        track.may_hold_old_bids = track.is_restored
+        if not self._is_deployed():
+            track.ready, track.first_points = None, {}
         track.left[track.at] = entry["t"] if track.standing_at else track.left.get(track.at, -math.inf)
         track.at, track.heading, track.arrived = entry["at"], None, entry["t"]
         track.retired = track.paused = False
@@ -97,6 +102,9 @@ class MembershipLog:
                 track.task_monitor.retask(spec.read(ordered))
             except InputError:
                 yield f"{robot} takes up something that is not a task: {ordered}"
+
+    def _is_deployed(self) -> bool:
+        return any(track.plans for track in self._tracks.values())
 
     def _fleet_round(self) -> int:
         return max(track.round for track in self._tracks.values())

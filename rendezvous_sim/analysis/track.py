@@ -56,6 +56,8 @@ class Track:
     """The teams whose points it may have forgotten."""
     is_restored: bool = False
     """It has an old store, and has yet to say how far that has got."""
+    may_hold_old_bids: bool = False
+    """Its store may have been copied in the middle of a meeting, which it then ends by itself."""
     first_round: int = 0
     """The fleet's round when its present store joined."""
     stranded: Entry | None = None

@@ -33,6 +33,8 @@ CLEAN_STRETCH = 20
 """A fleet has recovered once it has gone this long without an incomplete meeting..."""
 RECOVERY_LIMIT = 300
 """...and has failed to if that has not happened by this long after the last fault."""
+QUICK_RECOVERY = 35
+"""Most fleets have by then, so a trial that measures no pace stops here first."""
 COLLECTING = 5
 """Robots make records until this long after the last fault, so that all have time to arrive."""
 
@@ -132,7 +134,9 @@ class Bench:
         Lockstep(self.scenario, conditions, fleet, record, mission.admissions).run()
         return fleet.contradictions
 
-    def trial(self, faults: list[Fault], seed: int, round_time: float) -> tuple[Trial, Conditions, History]:
+    def trial(
+        self, faults: list[Fault], seed: int, round_time: float, with_pace: bool = True
+    ) -> tuple[Trial, Conditions, History]:
         """Run past the last fault for long enough to measure, and longer if the fleet has not recovered."""
         for_good = any(fault.end == math.inf and isinstance(fault, Crash | Jam | Block) for fault in faults)
         window = DEAD_PACE_WINDOW if for_good else PACE_WINDOW
@@ -140,7 +144,7 @@ class Bench:
         last = max(
             [0.0, *upsets, *(order.at for order in self.scenario.orders), *self.scenario.joining_times]
         )
-        for span in (window[1] + 2, 2 * window[1], RECOVERY_LIMIT):
+        for span in (window[1] + 2 if with_pace else QUICK_RECOVERY, 2 * window[1], RECOVERY_LIMIT):
             conditions = Conditions(
                 seed, faults, until=last + span * round_time, collect_until=last + COLLECTING * round_time
             )
@@ -150,6 +154,7 @@ class Bench:
             lost = list(dict.fromkeys(gone_robots(history) + stranded))
             trial = Trial(seed, faults, broken, lost, 0, 0, None, len(history.delivery_log.records))
             trial = _measure(history, trial, last, round_time, window)
+            trial = trial if with_pace else replace(trial, pace=None)
             failure = _not_yet(history, trial, span, round_time)
             if broken or not failure:
                 return trial, conditions, history

@@ -145,6 +145,7 @@ class World:
             self.shut_in.discard(robot)
             if robot in self._scenario.robots:
                 self.unfinished.add(robot)
+                self.unready |= set() if self.deployed else {robot}
         elif note["event"] == "unpause":
             self._parked.discard(robot)
         elif note["event"] == "stranded":

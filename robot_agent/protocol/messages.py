@@ -157,8 +157,8 @@ class Standing(Struct, frozen=True, array_like=True):
     vouches_from: Count | None
     itinerary: tuple[Appointment, ...]
     """Of all its teams. The others keep this for it."""
-    pausing: bool = False
-    """It is about to park, and is not to be awaited."""
+    is_away: bool = False
+    """It is about to park, or to go back to its start, and is not to be awaited."""
 
 
 class Hello(Struct, frozen=True, tag="hello", array_like=True):
@@ -303,6 +303,8 @@ class Credentials(Struct, frozen=True, array_like=True):
     nonce: Count = 0
     origin: Count = 0
     code: bytes = b""
+    first_round: Count | None = None
+    """Where its store stood at this start. None once it knows that store to be an old one."""
     edition: Count = 0
     updates: tuple[SignedUpdate, ...] = ()
     """Those that the receiver is not known to have."""

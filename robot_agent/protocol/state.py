@@ -243,6 +243,8 @@ class Membership(Struct, omit_defaults=True):
     points_tried: int = 0
     """In the search for its teams."""
     must_begin_anew: bool = False
+    forgotten_edition: int = 0
+    """The teams of that many updates may have met with a later copy of this store."""
 
 
 class Pausing(Struct, omit_defaults=True):

@@ -245,7 +245,7 @@ class Meeting:
             is_second_hand=pending is not None and pending.is_second_hand,
             vouches_from=agreed.vouches_from,
             itinerary=self._itinerary,
-            pausing=self._state.pausing.parks_at is not None,
+            is_away=self._state.pausing.parks_at is not None or self._state.membership.must_begin_anew,
         )
 
     def _leave(self) -> None:
@@ -266,7 +266,7 @@ class Meeting:
         if len(self._bids) > 1 and (open_points := fallback.open_to_all(robot, self._name)):
             robot.open_points[self._name] = open_points
         self._patience.leave(self._name, absent)
-        agreement.end_meeting(self._agreed, self._round, had_company=len(self._bids) > 1)
+        agreement.end_meeting(self._agreed, self._round, had_company=bool(self._hellos()))
         pausing.end_meeting(state, self._name)
         retirement.end_meeting(robot, self._name, took_leave=robot.name in farewell.bid.without)
         self._bids.clear()

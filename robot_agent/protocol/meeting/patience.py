@@ -54,7 +54,7 @@ def forget_absence(state: State, team: str, member: str) -> bool:
 
 
 def excuse(state: State, team: str, members: Collection[str]) -> None:
-    """They are paused, or have yet to join. It is for them to find the team, and one frame ends this."""
+    """They are away, or have yet to join. It is for them to find the team, and one frame ends this."""
     for member in members:
         state.attendance.excused[team] = tuple(sorted({*state.attendance.excused_from(team), member}))
         forget_absence(state, team, member)
@@ -65,9 +65,16 @@ def end_excuse(state: State, team: str, member: str) -> None:
         state.attendance.excused[team] = tuple(each for each in excused if each != member)
 
 
+def expect_everyone(state: State) -> None:
+    """What the robot remembers of who is missing is out of date."""
+    state.attendance.absences.clear()
+    state.attendance.excused.clear()
+
+
 def expect_later(state: State, team: str, members: Collection[str]) -> None:
-    """They may not have heard of the team yet. Once they have, they report themselves alive."""
+    """They may not be on their way yet. Once they are, and miss this robot, they report themselves alive."""
     for member in members:
+        end_excuse(state, team, member)
         state.attendance.absences.setdefault(team, {})[member] = SECOND_CHANCES + 1
 
 
@@ -120,7 +127,7 @@ class Patience:
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
         forget_absence(self._state, team, sender)
-        if hello.standing and hello.standing.pausing:
+        if hello.standing and hello.standing.is_away:
             excuse(self._state, team, [sender])
         else:
             end_excuse(self._state, team, sender)

@@ -99,18 +99,18 @@ def join(robot: Robot, welcome: Welcome) -> None:
 def renew(robot: Robot, welcome: Welcome | None) -> None:
     """The robot has found out that its store is an old one."""
     state, hints = robot.state, _hints(robot, welcome) if welcome else {}
-    state.membership.must_begin_anew = True
+    state.membership.must_begin_anew, state.membership.forgotten_edition = True, robot.members.edition
     for name, agreed in state.points.items():
         if hint := hints.get(name):
             agreement.take_hint(agreed, robot.brief.teams[name].points[hint.point], hint.version)
         else:
             agreement.take_hint(agreed, agreed.point, agreed.version)
-        for member in robot.brief.teams[name].robots:
-            patience.forget_absence(state, name, member)
+    patience.expect_everyone(state)
 
 
 def note_begun_anew(state: State) -> None:
     state.membership.must_begin_anew = False
+    patience.expect_everyone(state)
 
 
 def note_point_tried(state: State) -> None:
@@ -127,18 +127,18 @@ def reschedule(robot: Robot) -> None:
         membership.slots = {team: slot for slot, team in enumerate(state.setup.schedule or ()) if team}
     has_news = _take_updates(robot)
 
-    new = {}
+    new, forgotten = {}, added_teams(robot.ledger.updates[: membership.forgotten_edition])
     for name, team in robot.brief.teams.items():
         if name in state.points:
             continue
         if planners.serves(robot, team.points):
-            new[name] = AgreedPoint(team.first or team.points[0])
+            new[name] = AgreedPoint(team.first or team.points[0], 0, None, None, is_guess=name in forgotten)
         elif has_news:
             robot.note("unable", team=name)
     before = state.teams
     if new or _schedule(robot, before) != state.setup.schedule:
         _arrange(robot, new, state.times.timetable)
-    for name in new:
+    for name in (name for name in new if name not in forgotten):
         _expect_members(robot, name)
     if state.teams != before:
         _note_schedule(robot, "reschedule")

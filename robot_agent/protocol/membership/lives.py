@@ -19,7 +19,6 @@ from robot_agent.protocol.messages import (
     BadFrameError,
     Credentials,
     Envelope,
-    Hello,
     Life,
     Notice,
     Query,
@@ -55,7 +54,7 @@ class FrameFilter:
         self._is_renewed = False
 
     def start(self, nonce: int) -> None:
-        self._begin_life(self._context.state.boots + 1, nonce)
+        self._begin_life(self._context.state.boots + 1, nonce, self._context.state.progress.round)
 
     def screen(self, sender: str, envelope: Envelope) -> bool:
         """Raise `BadFrameError` unless the message is to be heard. Return whether nothing has changed."""
@@ -73,19 +72,10 @@ class FrameFilter:
         boot, nonce, serial = self._serials.get(sender, (0, 0, 0))
         if (envelope.boot, credentials.nonce) != (boot, nonce):
             life = Life(envelope.boot, credentials.nonce, credentials.origin, credentials.code)
-            is_routine &= self._admit_life(sender, life)
+            is_routine &= self._admit_life(sender, life, credentials.first_round)
         elif envelope.serial <= serial:
             raise BadFrameError("replayed")
         self._serials[sender] = envelope.boot, credentials.nonce, envelope.serial
-
-        message = envelope.message
-        if (
-            type(message) is Hello
-            and credentials.nonce
-            and message.round < self._lives.last_rounds.get(sender, 0)
-        ):
-            self._say_outdated(sender, credentials.nonce)  # A copy of a running store keeps its boot number.
-            return False
         return is_routine
 
     def take_updates(self, updates: Iterable[SignedUpdate]) -> bool:
@@ -119,7 +109,7 @@ class FrameFilter:
         if notice.verdict == "rival":
             self._face_rival(sender, notice.latest)
             return False
-        if is_blank or not self._is_latest(notice.latest):
+        if not self._is_renewed or is_blank or not self._is_latest(notice.latest):
             self._outnumber(notice.latest, is_blank)
         self._lives.has_lost_a_store = True
         was_renewed, self._is_renewed = self._is_renewed, True
@@ -143,7 +133,7 @@ class FrameFilter:
             context.send((sender,), Notice(credentials.nonce, retirement=order))
         raise BadFrameError("revoked")
 
-    def _admit_life(self, sender: str, life: Life) -> bool:
+    def _admit_life(self, sender: str, life: Life, first_round: int | None) -> bool:
         """Return whether it was known."""
         latest = self._lives.latest_lives.get(sender)
         if life == (latest or _FIRST_LIFE):
@@ -151,9 +141,13 @@ class FrameFilter:
         if latest and life.boot <= latest.boot:
             self._turn_away(sender, life, latest)
             raise BadFrameError("replayed")
+        has_same_store = life.origin == (latest or _FIRST_LIFE).origin and first_round is not None
+        if has_same_store and (first_round or 0) < self._lives.last_rounds.get(sender, 0):
+            self._say_outdated(sender, life.nonce)  # A copy of a running store keeps its boot number.
+            raise BadFrameError("replayed")
         if latest and latest.nonce != life.nonce:
             self._ended[sender] = latest.nonce, self._context.now
-        if life.origin != (latest or _FIRST_LIFE).origin:
+        if not has_same_store:
             self._lives.last_rounds.pop(sender, None)
         self._context.forget_peer(sender)
         self._lives.latest_lives[sender] = life
@@ -170,7 +164,7 @@ class FrameFilter:
             self._context.send((sender,), Notice(life.nonce, latest, "rival"))
 
     def _say_outdated(self, sender: str, nonce: int) -> None:
-        latest = self._lives.latest_lives[sender]
+        latest = self._lives.latest_lives.get(sender, _FIRST_LIFE)
         self._context.send((sender,), Notice(nonce, latest, "outdated", self._welcome_for(sender)))
 
     def _face_rival(self, witness: str, rival: Life) -> None:
@@ -194,13 +188,15 @@ class FrameFilter:
         boot = max(min(other.boot, MOST_BOOTS) + BOOT_MARGIN, context.state.boots + 1)
         if is_blank:
             self._lives.origin = boot
-        self._begin_life(boot, context.credentials.nonce)
+        self._begin_life(boot, context.credentials.nonce, None)
 
-    def _begin_life(self, boot: int, nonce: int) -> None:
+    def _begin_life(self, boot: int, nonce: int, first_round: int | None) -> None:
         context, origin = self._context, self._lives.origin
         context.state.boots = boot
         if nonce:
-            context.credentials = Credentials(nonce, origin, context.members.code(boot, nonce, origin))
+            context.credentials = Credentials(
+                nonce, origin, context.members.code(boot, nonce, origin), first_round
+            )
 
     def _forget(self, peer: str) -> None:
         for known in (self._lives.latest_lives, self._lives.last_rounds, self._serials, self._ended):

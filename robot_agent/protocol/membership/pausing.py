@@ -35,9 +35,12 @@ def heed_order(robot: Robot) -> bool:
 
 
 def begin_meeting(robot: Robot, team: str) -> None:
-    """Excuse the absent that are known to have paused, in case their last frame was lost."""
-    absent = robot.state.attendance.absent_from(team)
-    patience.excuse(robot.state, team, [member for member in absent if _parks_at(robot, member)])
+    """Follow the gossip: a last frame may have been lost, and two that excuse each other would never meet."""
+    state, answers = robot.state, robot.gossip.answers
+    absent, excused = state.attendance.absent_from(team), state.attendance.excused_from(team)
+    patience.excuse(state, team, [member for member in absent if _parks_at(robot, member)])
+    resumed = [each for each in excused if pause_key(each) in answers and not _parks_at(robot, each)]
+    patience.expect_later(state, team, resumed)
 
 
 def end_meeting(state: State, team: str) -> None:
