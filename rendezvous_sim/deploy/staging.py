@@ -13,6 +13,7 @@ from pathlib import Path
 
 from rendezvous_sim.runners.folder import fresh_folder, writing
 from robot_agent.errors import InputError
+from robot_agent.runtime.storage.disk import sync_folder as sync
 
 DRAFT = ".update-draft"
 WHOLE = ".update-whole"
@@ -46,9 +47,9 @@ def draft_in(home: Path, report: Sequence[str] = ()) -> Iterator[Path]:
             (draft / REPORT).write_text("".join(f"{line}\n" for line in report), encoding="utf-8")
             yield draft
             for path in draft.rglob("*"):
-                _sync(path)
+                sync(path)
             draft.rename(home / WHOLE)
-            _sync(home)
+            sync(home)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -92,13 +93,6 @@ def _copy(source: Path, target: Path) -> None:
     draft.unlink(missing_ok=True)
     draft.touch(mode=source.stat().st_mode & 0o777)
     draft.write_bytes(source.read_bytes())
-    _sync(draft)
+    sync(draft)
     draft.replace(target)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    sync(target.parent)
