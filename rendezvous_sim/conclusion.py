@@ -17,7 +17,7 @@ from rendezvous_sim.scenario.reader import load_scenario
 from rendezvous_sim.trace import read_trace
 from robot_agent.errors import InputError
 
-_ALSO_JUDGED = "first_points", "converged_round", "latency", "records", "orders"
+_ALSO_JUDGED = "first_points", "converged_round", "latency", "records", "orders", "soft_tasks"
 
 
 @collecting_seldom()

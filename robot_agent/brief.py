@@ -12,8 +12,9 @@ from robot_agent.outline import StationBrief as StationBrief
 from robot_agent.outline import Team as Team
 from robot_agent.outline import Trust
 from robot_agent.planning.budgets import Speed
-from robot_agent.planning.model import Lattice, Map, Task
+from robot_agent.planning.model import Lattice, Map, SoftTask, Task
 from robot_agent.planning.planner import Planner
+from robot_agent.planning.soft_tasks import with_soft_tasks
 from robot_agent.planning.vocabulary import Vocabulary
 
 Objective = Literal["distance", "time"]
@@ -70,6 +71,8 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     floor: Floor = Floor()
     objective: Objective = "distance"
     trust: Trust | None = None
+    soft_tasks: tuple[SoftTask, ...] = ()
+    """In order of priority. Set-up is possible with all those that are not left out."""
 
     @property
     def name(self) -> str:
@@ -104,8 +107,11 @@ class Brief(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
         return length * self.seconds_per_length + edges * sum(self.seconds_per_edge) / 2
 
     def planner(self) -> Planner:
+        return self.planner_for(with_soft_tasks(self.task, self.soft_tasks))
+
+    def planner_for(self, task: Task) -> Planner:
         map_ = self.map.without_edges(self.closed_edges)
-        return Planner(map_, self.task, self.start, self.points, self.alpha, spots=self.spots)
+        return Planner(map_, task, self.start, self.points, self.alpha, spots=self.spots)
 
     def with_station_calls(self, task: Formula, planner: Planner) -> Formula:
         """Add the robot's spot at each station to which `task`, as `planner` has it, keeps bringing it."""

@@ -153,7 +153,8 @@ class DeliveryLog:
                 yield f"{robot} acts on order {entry['order']}, which no station has given"
             return
         fitting = "retask" if order.pause is None else "pause" if order.pause else "unpause"
-        says_so = entry["event"] in ("decline", fitting) and entry.get("task", order.task) == order.task
+        taken = "; soft: ".join([entry["task"], *entry.get("soft_tasks", ())]) if "task" in entry else None
+        says_so = entry["event"] in ("decline", fitting) and taken in (None, order.task)
         if order.robot != robot or not says_so:
             yield f"{robot} takes order {order.id} for something that it does not say"
         if order.key in self._last_ranks and order.rank <= self._last_ranks[order.key]:

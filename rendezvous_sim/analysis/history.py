@@ -13,7 +13,7 @@ import msgspec
 from rendezvous_sim.analysis import membership
 from rendezvous_sim.analysis.bodies import BodyChecks
 from rendezvous_sim.analysis.delivery_log import DeliveryLog
-from rendezvous_sim.analysis.task_monitor import ActionStep, TaskMonitor
+from rendezvous_sim.analysis.task_monitor import SOFT_EVENTS, ActionStep, TaskMonitor
 from rendezvous_sim.analysis.track import Call, Track
 from rendezvous_sim.scenario.faults import Block, Fault
 from rendezvous_sim.scenario.model import Scenario
@@ -227,6 +227,8 @@ class History:
                 track.task_monitor.plan(entry)
             case "retask":
                 self._retask(robot, track, entry)
+            case event if event in SOFT_EVENTS:
+                self._change_soft_task(robot, track, entry)
             case "pause" | "outdated":
                 self.membership.excusable.add(robot)
             case "stranded":
@@ -281,10 +283,17 @@ class History:
     def _retask(self, robot: str, track: Track, entry: Entry) -> None:
         self._violation(*track.task_monitor.violations(track.teams, track.round))
         self.patience, track.retasked = max(self.patience, entry["patience"]), True
+        read = self.scenario.robots[robot].read
         try:
-            track.task_monitor.retask(self.scenario.robots[robot].read(entry["task"]))
+            track.task_monitor.retask(read(entry["task"]), list(map(read, entry.get("soft_tasks", ()))))
         except InputError:
             self._violation(f"{robot} takes up something that is not a task: {entry['task']}")
+
+    def _change_soft_task(self, robot: str, track: Track, entry: Entry) -> None:
+        self._violation(*track.task_monitor.change_soft_task(entry))
+        is_undisturbed = self.healthy_at(self.now) and not (track.retasked or self.scenario.changes_members)
+        if entry["event"] == "give_up" and is_undisturbed:
+            self._violation(f"{robot} gives up soft task {entry['number']}, although nothing has gone wrong")
 
     def _visit(self, robot: str, track: Track) -> None:
         point = self._points_at.get((robot, track.at), track.at)

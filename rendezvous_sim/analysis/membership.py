@@ -47,7 +47,7 @@ class MembershipLog:
             case "anew":
                 if track.standing_at != self._scenario.robots[robot].start:
                     yield f"{robot} begins its task anew, but is not at its start"
-                yield from self._begin_task(robot, track, entry["task"])
+                yield from self._begin_task(robot, track, entry["task"], entry.get("soft_tasks", ()))
             case "park" | "unpause":
                 track.paused = event == "park"
 
@@ -93,13 +93,15 @@ class MembershipLog:
         track.round_ends.clear()
         track.take_schedule(None)
 
-    def _begin_task(self, robot: str, track: Track, ordered: str | None) -> Iterator[str]:
+    def _begin_task(
+        self, robot: str, track: Track, ordered: str | None, soft_tasks: Sequence[str] = ()
+    ) -> Iterator[str]:
         spec = self._scenario.robots[robot]
         yield from track.task_monitor.violations(track.teams, track.round)
         track.task_monitor = TaskMonitor(robot, spec, self._scenario.spots_of(robot))
         if ordered:
             try:
-                track.task_monitor.retask(spec.read(ordered))
+                track.task_monitor.retask(spec.read(ordered), list(map(spec.read, soft_tasks)))
             except InputError:
                 yield f"{robot} takes up something that is not a task: {ordered}"
 

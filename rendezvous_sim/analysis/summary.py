@@ -43,6 +43,7 @@ class Result(Struct, frozen=True, kw_only=True):
     waiting: dict[str, float]
     records: dict[str, int]
     orders: list[dict[str, Any]]
+    soft_tasks: dict[str, list[dict[str, Any]]]
     folder: Path
 
     @property
@@ -99,8 +100,26 @@ def summarise(history: History, folder: Path) -> Result:
         waiting={robot: round(track.waited_by(history.now), 6) for robot, track in tracks.items()},
         records=record_counts(history),
         orders=[order.as_document() for order in history.delivery_log.orders.values()],
+        soft_tasks=soft_task_outcomes(history),
         folder=folder,
     )
+
+
+def soft_task_outcomes(history: History) -> dict[str, list[dict[str, Any]]]:
+    """Of the soft tasks that go with each robot's last task, in order of priority."""
+    return {
+        robot: [
+            {
+                "task": str(soft.formula),
+                "status": soft.status if monitor.can_judge else "unknown",
+                "reason": soft.reason,
+                "times_given_up": soft.times_given_up,
+            }
+            for soft in monitor.soft_tasks
+        ]
+        for robot, track in history.tracks.items()
+        if (monitor := track.task_monitor).soft_tasks
+    }
 
 
 def converged_round(history: History) -> int | None:

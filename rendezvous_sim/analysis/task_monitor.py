@@ -1,9 +1,10 @@
-"""Whether one robot keeps to its plan and its task, for as long as that task is in force."""
+"""Whether one robot keeps to its plan, its task and its soft tasks, for as long as each is in force."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rendezvous_sim.analysis.semantics import holds
 from rendezvous_sim.scenario.model import RobotSpec
@@ -26,10 +27,27 @@ class Pose(NamedTuple):
     action: str | None = None
 
 
+SOFT_EVENTS = "leave_out", "give_up", "take_up"
+
+
+@dataclass
+class SoftTaskLog:
+    """A soft task is kept from the beginning of the task, unless the robot says otherwise."""
+
+    formula: Formula
+    status: Literal["kept", "left out", "given up"] = "kept"
+    reason: str | None = None
+    times_given_up: int = 0
+    earliest: int = 0
+    latest: int | None = 0
+    """It must hold from some position of the word between these. None is the end of the round in hand."""
+
+
 class TaskMonitor:
     def __init__(self, name: str, spec: RobotSpec, spots: Mapping[str, str]) -> None:
         self._spots = spots
         self._name, self._spec, self.task = name, spec, spec.task
+        self.soft_tasks = [SoftTaskLog(each) for each in spec.soft_tasks]
         self._word = [Pose(spec.start, tuple(values[0] for values in spec.modes.values()))]
         self._poses: dict[tuple[Pose, Step], Pose] = {}
         """What each step leads to. Laps repeat, so the word is made of few poses."""
@@ -40,6 +58,10 @@ class TaskMonitor:
         """What the robot has done since it set out on `_route`."""
         self.is_blind = False
         """The robot has gone back to an old store, so its modes and its place in its task are unknown."""
+
+    @property
+    def can_judge(self) -> bool:
+        return self._plan is not None and not self.is_blind
 
     def move(self, to: str) -> None:
         self._take(to)
@@ -55,9 +77,32 @@ class TaskMonitor:
 
     def end_round(self) -> None:
         self._route, self._done = _steps(self._plan, "lap") if self._plan else [], []
+        for soft in self.soft_tasks:
+            if soft.latest is None:
+                soft.latest = len(self._word) - 1
 
-    def retask(self, task: Formula) -> None:
+    def retask(self, task: Formula, soft_tasks: Sequence[Formula] = ()) -> None:
         self.task, self._word, self._plan, self._route, self._done = task, self._word[-1:], None, [], []
+        self.soft_tasks = [SoftTaskLog(each) for each in soft_tasks]
+
+    def change_soft_task(self, entry: Entry) -> Iterator[str]:
+        """Take in one of `SOFT_EVENTS`. Until it is given up, a soft task must have been on course."""
+        event, number, here = entry["event"], entry["number"], len(self._word) - 1
+        if self.is_blind:
+            return
+        soft = self.soft_tasks[number - 1] if 0 < number <= len(self.soft_tasks) else None
+        if soft is None or str(soft.formula) != entry["task"]:
+            yield f"{self._name} has no soft task {number} that reads {entry['task']}"
+        elif soft.status != ("given up" if event == "take_up" else "kept") or (event == "leave_out" and here):
+            yield f"{self._name} cannot {event.replace('_', ' ')} soft task {number} now: it is {soft.status}"
+        elif event == "take_up":
+            soft.status, soft.reason = "kept", None
+            soft.earliest, soft.latest = here, None if entry["late"] else here
+        else:
+            if course := self._course():
+                yield from self._soft_violations(soft, *course)
+            soft.status, soft.reason = "left out" if event == "leave_out" else "given up", entry["reason"]
+            soft.times_given_up += event == "give_up"
 
     def violations(self, teams: Sequence[str], round_: int) -> Iterator[str]:
         """The task must hold on the walk so far, the rest of the round in hand, and then the lap for ever."""
@@ -70,11 +115,10 @@ class TaskMonitor:
             return
         if self._done != self._route[: len(self._done)]:
             yield f"{robot} strays from its plan in round {round_}"
-        ahead = self._follow(self._word[-1], self._route[len(self._done) :])
-        lap = ahead and self._follow(ahead[-1], _steps(plan, "lap"))
-        if not ahead or not lap or lap[0][:2] != lap[-1][:2] or plan["lap"][:1] != [lap[0].at]:
+        if not (course := self._course()):
             yield f"the final lap of {robot} is not a closed walk that it can drive from where it is"
             return
+        word, lap = course
         edges, actions = self._spec.site.edges, self._spec.actions
         length = sum(actions[b.action].cost if b.action else edges[a.at, b.at] for a, b in pairwise(lap))
         if not math.isclose(length, plan["cost"], rel_tol=1e-6):
@@ -85,10 +129,28 @@ class TaskMonitor:
         ]
         if not all(self._spots.get(point, point) in remaining for point in points):
             yield f"the final lap of {robot} does not pass its meeting points in schedule order"
-        word, loop = self._word + ahead[1:], lap[1:] or [lap[0]._replace(action=None)]
         for clause in self.task.args if self.task.op == "&" else [self.task]:
-            if not self._holds(clause, word, loop):
+            if not self._holds(clause, word, _loop(lap)):
                 yield f"{robot} breaks its task: {clause} does not hold"
+        for soft in self.soft_tasks:
+            if soft.status == "kept":
+                yield from self._soft_violations(soft, word, lap)
+
+    def _course(self) -> tuple[list[Pose], list[Pose]] | None:
+        """The word up to the end of the round in hand, and the lap. None unless the robot can drive them."""
+        if (plan := self._plan) is None:
+            return None
+        ahead = self._follow(self._word[-1], self._route[len(self._done) :])
+        lap = ahead and self._follow(ahead[-1], _steps(plan, "lap"))
+        if not ahead or not lap or lap[0][:2] != lap[-1][:2] or plan["lap"][:1] != [lap[0].at]:
+            return None
+        return self._word + ahead[1:], lap
+
+    def _soft_violations(self, soft: SoftTaskLog, word: list[Pose], lap: list[Pose]) -> Iterator[str]:
+        latest = len(word) - 1 if soft.latest is None else soft.latest
+        beginnings = range(latest, soft.earliest - 1, -1)
+        if not any(self._holds(soft.formula, word[begin:], _loop(lap)) for begin in beginnings):
+            yield f"{self._name} breaks a soft task that it claims to keep: {soft.formula} does not hold"
 
     def _take(self, step: Step) -> None:
         way = self._word[-1], step
@@ -127,6 +189,10 @@ class TaskMonitor:
                 pose for pose in poses if pose.at in places or atom in (*pose.modes, pose.action)
             ]
         return holds(formula, word, loop, true_at)
+
+
+def _loop(lap: list[Pose]) -> list[Pose]:
+    return lap[1:] or [lap[0]._replace(action=None)]
 
 
 def _steps(plan: Entry, part: str) -> list[Step]:

@@ -13,7 +13,7 @@ from rich.table import Table
 
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.remarks import remarks
-from rendezvous_sim.analysis.summary import Result
+from rendezvous_sim.analysis.summary import Result, soft_task_outcomes
 from rendezvous_sim.forecast.prediction import Prediction
 from rendezvous_sim.runners.folder import REPORT
 from rendezvous_sim.scenario.maps.draft import spell
@@ -71,6 +71,7 @@ def finish(result: Result, scenario: Scenario | None = None) -> NoReturn:
     """Print the verdict, with the tables if given the scenario, and exit as the verdict demands."""
     if scenario:
         _show_result(scenario, result)
+    _show_soft_tasks(result.soft_tasks)
     _show_verdict(result)
     if scenario:
         click.echo(f"replay: {result.folder / REPORT}")
@@ -128,6 +129,17 @@ def _show_records_and_orders(result: Result) -> None:
         click.echo(f"  {order['outcome']}{why}{answered}")
 
 
+def _show_soft_tasks(outcomes: dict[str, list[dict[str, Any]]]) -> None:
+    if outcomes:
+        click.echo("soft tasks:")
+    for robot, soft_tasks in outcomes.items():
+        for number, soft in enumerate(soft_tasks, start=1):
+            outcome = ": ".join(filter(None, [soft["status"], soft["reason"]]))
+            if soft["status"] == "kept" and soft["times_given_up"]:
+                outcome += f", after it was given up {count(soft['times_given_up'], 'time')}"
+            click.echo(f"  {robot}, {number}. {soft['task']}: {outcome}")
+
+
 def _show_verdict(result: Result) -> None:
     for remark in result.remarks:
         click.echo(f"note: {remark}")
@@ -152,6 +164,7 @@ def show_setup(scenario: Scenario, history: History, prediction: Prediction) -> 
         click.echo(f"  {name} from {robot.start}: {robot.task}")
     for order in scenario.orders:
         click.echo(f"  {order.robot}, by an order at {order.at:g} s: {order.text}")
+    _show_soft_tasks(soft_task_outcomes(history))
     click.echo()
     _show_joins(scenario)
     readies = {robot: track.ready for robot, track in history.tracks.items() if track.ready}

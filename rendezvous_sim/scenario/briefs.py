@@ -9,9 +9,11 @@ from msgspec.structs import replace
 from rendezvous_sim.scenario.bodies.clearance import closed_edges
 from rendezvous_sim.scenario.bodies.keep_out import keep_out_areas
 from rendezvous_sim.scenario.model import OrderSpec, Scenario, team_graph
+from rendezvous_sim.scenario.soft_tasks import briefs_with_soft_tasks
 from robot_agent.brief import AnyBrief, Brief, Floor, PlannedOrder, RecordLimits, StationBrief, Team
 from robot_agent.planning.model import Task
 from robot_agent.planning.vocabulary import Vocabulary
+from robot_agent.protocol.data.gossip import pack_tasks
 
 
 def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
@@ -43,7 +45,8 @@ def write_briefs(scenario: Scenario, seed: int) -> dict[str, Brief]:
         )
         for name, robot in scenario.robots.items()
     }
-    return {name: _with_station_calls(scenario, brief) for name, brief in briefs.items()}
+    briefs = {name: _with_station_calls(scenario, brief) for name, brief in briefs.items()}
+    return briefs | briefs_with_soft_tasks(scenario, briefs)
 
 
 def _teams_of(scenario: Scenario) -> dict[str, dict[str, Team]]:
@@ -110,7 +113,8 @@ def station_briefs(scenario: Scenario) -> dict[str, StationBrief]:
 
 
 def _planned(order: OrderSpec) -> PlannedOrder:
-    return PlannedOrder(order.at, order.robot, None if order.retires else str(order.task or ""), order.pause)
+    task = None if order.retires else pack_tasks(order.task or "", order.soft_tasks)
+    return PlannedOrder(order.at, order.robot, task, order.pause)
 
 
 def all_briefs(scenario: Scenario, seed: int) -> dict[str, AnyBrief]:

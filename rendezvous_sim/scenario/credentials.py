@@ -1,6 +1,7 @@
 """Keys for a mission, briefs that say whose signatures count, and the updates that admit later robots."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -9,6 +10,7 @@ from rendezvous_sim.scenario.briefs import names_for_orders
 from rendezvous_sim.scenario.impossible import explain
 from rendezvous_sim.scenario.model import Scenario
 from robot_agent.brief import AnyBrief, Brief, Team
+from robot_agent.errors import ImpossibleMissionError
 from robot_agent.outline import SignedUpdate, Trust
 from robot_agent.protocol.messages import FeasiblePoints
 from robot_agent.protocol.setup.first_points import NoPointError, feasible_points, first_points
@@ -81,10 +83,20 @@ def _first_points(
     scenario: Scenario, briefs: Mapping[str, AnyBrief], new: Mapping[str, Team]
 ) -> dict[str, str]:
     """For new teams. Their members cannot talk before they meet, so these are chosen for them."""
+    robots = {name: brief for name, brief in briefs.items() if isinstance(brief, Brief)}
+    if any(brief.soft_tasks for brief in robots.values()):
+        with suppress(ImpossibleMissionError):  # Some robot must then give up a soft task.
+            return _points_that_suit(scenario, robots, new)
+        robots = {name: replace(brief, soft_tasks=()) for name, brief in robots.items()}
+    return _points_that_suit(scenario, robots, new)
+
+
+def _points_that_suit(
+    scenario: Scenario, briefs: Mapping[str, Brief], new: Mapping[str, Team]
+) -> dict[str, str]:
     offers: dict[str, list[FeasiblePoints]] = {}
     for robot in dict.fromkeys(robot for team in new.values() for robot in team.robots):
         brief = briefs[robot]
-        assert isinstance(brief, Brief)
         teams = brief.teams | {name: team for name, team in new.items() if robot in team.robots}
         options = replace(brief, teams=teams).planner().options([team.points for team in teams.values()])
         if not options:

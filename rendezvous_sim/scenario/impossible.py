@@ -1,6 +1,6 @@
 """Put into words a robot's report that the mission cannot be done, and name the clauses that clash."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, islice
@@ -10,7 +10,7 @@ from rendezvous_sim.scenario.model import RobotSpec, Scenario, TeamSpec, members
 from robot_agent.errors import ImpossibleMissionError
 from robot_agent.logic import Formula, is_satisfiable, start_only_warnings, translate
 from robot_agent.logic.automaton import MAX_STEPS, Budget, TooLargeError
-from robot_agent.logic.clashes import clauses_of, contradiction, minimal_clash
+from robot_agent.logic.clashes import clauses_of, contradiction, listed_clash, minimal_clash
 from robot_agent.planning.feasibility import TRY_STEPS, Feasibility
 from robot_agent.planning.model import Outset
 from robot_agent.planning.vocabulary import feasibility_of
@@ -75,7 +75,7 @@ def clash_with_points(
         return "\n  No task is to blame: the map has no way from the robots' starts to a common point."
     heading = "This clause clashes" if len(clash) == 1 else "These clauses clash"
     lines = [f"{clause}  ({name}, {robots[name].where})" for name, clause in clash]
-    return _listed(f"{heading} with the points", lines)
+    return f"\n  {heading} with the points:" + "".join(f"\n    {line}" for line in lines)
 
 
 def _about_task(scenario: Scenario, name: str) -> str:
@@ -95,19 +95,13 @@ def _about_task(scenario: Scenario, name: str) -> str:
     message = f"{robot.where}: the task of {name} {cause}"
     if not clash:
         return f"{message}\n    {robot.task}"
-    message += _listed(
-        "This clause cannot hold" if len(clash) == 1 else "These clauses clash", map(str, clash)
-    )
+    message += listed_clash(clash)
     slips = (warning for clause in clash for warning in start_only_warnings(clause))
     return message + "".join(f"\n  {warning}" for warning in islice(slips, 1))
 
 
 def _feasibility(robot: RobotSpec, try_steps: int) -> Feasibility:
     return feasibility_of(robot.task, robot.site.map, robot.vocabulary, Outset(robot.start), try_steps)
-
-
-def _listed(heading: str, lines: Iterable[str]) -> str:
-    return f"\n  {heading}:" + "".join(f"\n    {line}" for line in lines)
 
 
 def _at_once(robot: RobotSpec, task: Formula, letters: Sequence[frozenset[str]]) -> str:

@@ -17,7 +17,7 @@ from robot_agent.errors import InputError
 from robot_agent.logic import Formula, parse
 from robot_agent.planning.model import Outset, Task
 from robot_agent.planning.vocabulary import Action, Vocabulary, compile_task
-from robot_agent.protocol.data.gossip import describe_order
+from robot_agent.protocol.data.gossip import describe_order, pack_tasks
 
 SCENARIO_VERSION = 1
 
@@ -81,6 +81,7 @@ class OrderSpec:
     where: str = field(compare=False)
     pause: bool | str | None = None
     """True or a place pauses the robot, and False resumes it."""
+    soft_tasks: tuple[Formula, ...] = ()
 
     @property
     def retires(self) -> bool:
@@ -88,12 +89,13 @@ class OrderSpec:
 
     @property
     def text(self) -> str:
-        return describe_order(str(self.task) if self.task else None, self.pause) or "retire"
+        tasks = pack_tasks(self.task, self.soft_tasks) if self.task else None
+        return describe_order(tasks, self.pause) or "retire"
 
     def as_document(self) -> dict[str, Any]:
         document = {"at": self.at, "station": self.station, "robot": self.robot}
         if self.task:
-            return document | {"task": str(self.task)}
+            return document | {"task": str(self.task)} | _given(soft_task=list(map(str, self.soft_tasks)))
         if self.pause is None:
             return document | {"retire": True}
         return document | ({"pause": self.pause} if self.pause else {"resume": True})
@@ -212,6 +214,12 @@ class Scenario:
                 return False
             then = replace(then, bodies=replace(self.bodies, spots=earlier.bodies.spots))
         return then == earlier
+
+    def without_soft_tasks(self) -> "Scenario":
+        robots = {name: replace(robot, soft_tasks=()) for name, robot in self.robots.items()}
+        return replace(
+            self, robots=robots, orders=tuple(replace(each, soft_tasks=()) for each in self.orders)
+        )
 
     def all_at_once(self) -> "Scenario":
         """The fleet that it grows into, as if all had been there from the beginning."""

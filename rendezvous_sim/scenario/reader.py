@@ -25,6 +25,9 @@ from robot_agent.errors import InputError, suggest
 
 EXAMPLES = {path.stem: path for path in sorted(Path(str(files(__package__))).glob("examples/*.yaml"))}
 _IS_A_MAP = "this is a map, not a scenario; write one for it with: rendezvous init"
+_IS_A_TRANSITION_SYSTEM = (
+    "this is a transition system of ltl_automaton_core, not a scenario; make one of it with: rendezvous init"
+)
 
 
 def load_scenario(source: str | PathLike[str]) -> Scenario:
@@ -63,6 +66,8 @@ def _read_scenario(root: Node) -> Scenario:
             value.check_version("scenarios", SCENARIO_VERSION)
         elif key.value in ("image", "features", "levels"):
             key.fail(f"{_IS_A_MAP} {root.file}")
+        elif key.value in ("state_dim", "state_models"):
+            key.fail(f"{_IS_A_TRANSITION_SYSTEM} {root.file}")
     optional = ["version", "name", "alpha", "travel_time", "patience", "teams", "redundant_teams", "sequence"]
     optional += ["stations", "orders", "records", "radio", "tolerance", "spots", "objective"]
     fields = root.fields("the scenario", ["robots", "map"], optional)

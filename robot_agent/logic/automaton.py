@@ -78,12 +78,17 @@ def explore(
 
 def intersect(factors: Sequence[Automaton], budget: Budget) -> Automaton:
     """Run all factors side by side: all at once, since two may multiply where a third holds them in step."""
+    fewest_letters = min(map(len, _moves_by_letter(factors[0], offset=0)))
+    marks, moves = sum(factor.marks for factor in factors), joint_moves(factors, budget)
+    return explore((0,) * len(factors), moves, marks, budget, least_steps=len(factors) * fewest_letters)
+
+
+def joint_moves(
+    factors: Sequence[Automaton], budget: Budget
+) -> Callable[[tuple[int, ...]], Iterable[tuple[int, tuple[int, ...], int]]]:
+    """For `explore`. The marks of each factor come after those of the one before."""
     offsets = [0, *accumulate(factor.marks for factor in factors)]
-    tables: list[list[dict[int, list[tuple[int, int]]]]] = []
-    for factor, offset in zip(factors, offsets, strict=False):
-        tables.append([{} for _ in range(factor.states)])
-        for source, letter, target, seen in factor.transitions:
-            tables[-1][source].setdefault(letter, []).append((target, seen << offset))
+    tables = list(map(_moves_by_letter, factors, offsets))
 
     def moves(state: tuple[int, ...]) -> Iterable[tuple[int, tuple[int, ...], int]]:
         rows = [table[part] for table, part in zip(tables, state, strict=True)]
@@ -94,5 +99,12 @@ def intersect(factors: Sequence[Automaton], budget: Budget) -> Automaton:
                 targets, seen = zip(*choice, strict=True)
                 yield letter, targets, sum(seen)
 
-    least_steps = len(factors) * min(map(len, tables[0]))
-    return explore((0,) * len(factors), moves, offsets[-1], budget, least_steps)
+    return moves
+
+
+def _moves_by_letter(automaton: Automaton, offset: int) -> list[dict[int, list[tuple[int, int]]]]:
+    """For each state and letter, pairs (target, mark bits shifted by `offset`)."""
+    table: list[dict[int, list[tuple[int, int]]]] = [{} for _ in range(automaton.states)]
+    for source, letter, target, seen in automaton.transitions:
+        table[source].setdefault(letter, []).append((target, seen << offset))
+    return table

@@ -44,3 +44,15 @@ def contradiction(clauses: Sequence[Formula]) -> list[Formula]:
         return not is_satisfiable(Formula("&", tuple(some)))
 
     return minimal_clash(clauses, contradict) if contradict(clauses) else []
+
+
+def why_contradictory(task: Formula) -> str | None:
+    """If no map would allow the task, return the end of a sentence that says so and names the clauses."""
+    if not (clash := contradiction(clauses_of(task))):
+        return None
+    return "contradicts itself, so no robot could do it" + listed_clash(clash)
+
+
+def listed_clash(clash: Sequence[Formula]) -> str:
+    heading = "This clause cannot hold" if len(clash) == 1 else "These clauses clash"
+    return f"\n  {heading}:" + "".join(f"\n    {clause}" for clause in clash)

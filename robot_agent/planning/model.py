@@ -89,6 +89,8 @@ class Task(Struct, frozen=True, omit_defaults=True, dict=True):
     """Of the `location_letters`, that of locations which the task does not name."""
     exact: bool = True
     """False if the automaton allows only one order of the task's places, as the whole one is too large."""
+    factor_states: tuple[tuple[int, ...], ...] = ()
+    """Of a `conjunction`: for each state of the automaton, that of each of its tasks."""
 
     @cached_property
     def letter_table(self) -> Ints:
@@ -105,3 +107,11 @@ class Task(Struct, frozen=True, omit_defaults=True, dict=True):
         is_read = np.zeros(self.letter_table.max() + 1, np.bool_)
         is_read[list({letter for _, letter, _, _ in self.automaton.transitions})] = True
         return np.asarray(~is_read[self.letter_table].any(axis=1))
+
+
+class SoftTask(Struct, frozen=True, omit_defaults=True):
+    """It has a `task`, or else the `reason` for which it is left out."""
+
+    text: str
+    task: Task | None = None
+    reason: str | None = None

@@ -19,6 +19,8 @@ from robot_agent.planning.reach import Reach
 
 Edges = frozenset[tuple[str, str]]
 """Blocked both ways."""
+PlannedRound = tuple[Plan, tuple[str, ...]]
+"""With the point at which it meets each team."""
 
 
 class Position(NamedTuple):
@@ -137,14 +139,12 @@ class Planner:
         choices: Sequence[Sequence[str]],
         blocked: Edges,
         budgets: Budgets | None = None,
-    ) -> tuple[Plan, tuple[str, ...]] | None:
+    ) -> PlannedRound | None:
         """Plan the rest of the round, for a robot that was bound for `anchor`. None if there is no way.
 
         Each team is met at the first of its `choices` that can be reached; those points come with the plan.
         """
-        home, firsts = self._component_of(anchor), [team[:1] for team in choices]
-        found = self._best_part(position.state, home, firsts, blocked)  # That takes fewer searches.
-        if not (found := found or self._best_part(position.state, home, choices, blocked)):
+        if not (found := self._part_for(position.state, anchor, choices, blocked)):
             return None
         part, points = found
         stops = self._stops(points) or _turning_point(part)
@@ -152,6 +152,13 @@ class Planner:
         route, lap = part.plan(RestOfRound(stops, budgets, position.leg, position.collected), state)
         legs = [*[[position.state]] * position.leg, *route.legs]
         return self._as_plan(replace(route, legs=legs), lap, position.collected), points
+
+    def reachable(
+        self, state: int, anchor: Anchor, choices: Sequence[Sequence[str]], blocked: Edges
+    ) -> tuple[str, ...] | None:
+        """The points that `reroute` would come with."""
+        found = self._part_for(state, anchor, choices, blocked)
+        return found[1] if found else None
 
     def shortest_length(self, points: Sequence[str]) -> float:
         """That of `shortest_lap`, or infinite."""
@@ -210,6 +217,13 @@ class Planner:
     def _parts(self, state: int, home: Component, stops: tuple[int, ...], blocked: Edges) -> list[Component]:
         known = sorted((self._index[a], self._index[b]) for a, b in blocked if {a, b} <= self._index.keys())
         return self._reach.parts(state, home, stops, (*known, *((b, a) for a, b in known)))
+
+    def _part_for(
+        self, state: int, anchor: Anchor, choices: Sequence[Sequence[str]], blocked: Edges
+    ) -> tuple[Component, tuple[str, ...]] | None:
+        home, firsts = self._component_of(anchor), [team[:1] for team in choices]
+        found = self._best_part(state, home, firsts, blocked)  # That takes fewer searches.
+        return found or self._best_part(state, home, choices, blocked)
 
     def _best_part(
         self, state: int, home: Component, choices: Sequence[Sequence[str]], blocked: Edges

@@ -18,6 +18,8 @@ class Robot(Context):
         super().__init__(brief, state, chunk_store, secret)
         self.first_brief, self.planner = brief, planner
         """As it was written. `brief` has the updates that the schedule allows for."""
+        self.task, self.soft_tasks = brief.task, brief.soft_tasks
+        """Those of the brief, or of the last order. The planner's task is made of them."""
         self.update_brief()
         self.open_points: dict[str, list[str]] = {}
         """By team, those that everyone at its last meeting could reach."""

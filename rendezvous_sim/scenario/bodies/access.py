@@ -42,7 +42,9 @@ class Access:
         self.margin = np.zeros(len(ground.sources), np.bool_)
         self.extents = self._extents(self.margin)
         if site.picture and self.extents:
-            self._keep_margins(robot.radius)
+            self._keep_margins(
+                robot.radius, [site.index[goal] for goal in goals_of(scenario, name, soft=False)]
+            )
 
     @cached_property
     def open_ways(self) -> tuple[Floats, Ints]:
@@ -58,14 +60,15 @@ class Access:
         zones = self._zones.product(self.ground.site.map.edges.only(~closed))
         return [extent for extent, _ in zones.extents()]
 
-    def _keep_margins(self, radius: float) -> None:
+    def _keep_margins(self, radius: float, hard_goals: Collection[int]) -> None:
+        """No margin is given up for a soft task."""
         ground, named = self.ground, dict[str, list[Area]]()
         for area in self.areas:
             named.setdefault(area.name, []).append(area)
         for group in named.values() if len(named) <= MOST_MARGINS else [self.areas]:
             near = ground.near_areas(tuple(group), radius)
             closed = self.margin | near[ground.targets]  # A robot that starts there may still leave.
-            if self.allows(closed, self.goals):
+            if self.allows(closed, hard_goals):
                 self.margin = closed
         self.extents = self._extents(self.margin)
 

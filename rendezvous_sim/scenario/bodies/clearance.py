@@ -26,7 +26,7 @@ def closed_edges(scenario: Scenario) -> dict[str, tuple[int, ...]]:
     """For each robot, positions in the edges of its map. Spots that we placed pass these checks by design."""
     if scenario.bodies is None:
         return {}
-    layout = layout_of(scenario)
+    layout = layout_of(scenario.without_soft_tasks())  # Spots may have had to close the way to their goals.
     check_layout(scenario, layout)
     return {robot: tuple(np.flatnonzero(closed).tolist()) for robot, closed in layout.closed.items()}
 

@@ -6,11 +6,14 @@ from rendezvous_sim.scenario.model import Scenario
 from robot_agent.logic import Formula
 
 
-def goals_of(scenario: Scenario, name: str) -> list[str]:
-    """Those of its task, its actions and its planned orders. Of a region, only the places with a name."""
+def goals_of(scenario: Scenario, name: str, soft: bool = True) -> list[str]:
+    """Those of its tasks, its actions and its planned orders. Of a region, only the places with a name."""
     robot, site = scenario.robots[name], scenario.robots[name].site
     formulas = [robot.task, *(robot.read(action.when) for action in robot.actions.values())]
     formulas += [order.task for order in scenario.orders if order.robot == name and order.task]
+    if soft:
+        formulas += robot.soft_tasks
+        formulas += [each for order in scenario.orders if order.robot == name for each in order.soft_tasks]
     goals = [place for place in robot.collects if place not in site.unnamed]
     for atom in (atom for formula in formulas for atom in _wanted(formula, True)):
         held = site.labels.get(atom, (atom,))

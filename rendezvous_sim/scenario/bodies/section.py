@@ -1,11 +1,13 @@
 """Read the keys that give robots bodies: `radio.range`, `tolerance` and `spots`."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from rendezvous_sim.scenario.bodies.placement import with_spots
 from rendezvous_sim.scenario.model import Bodies, Scenario
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.sections.radio import radio_fields
+from robot_agent.errors import RendezvousError
 
 DEFAULT_TOLERANCE = 0.25
 """Metres: Nav2's."""
@@ -28,7 +30,16 @@ def read_bodies(fields: dict[str, Node], scenario: Scenario) -> Scenario:
         where=fields.get("spots", radio["range"]).where,
         spots=_read_spots(fields["spots"], scenario) if "spots" in fields else {},
     )
-    return with_spots(replace(scenario, bodies=bodies))
+    return _with_spots(replace(scenario, bodies=bodies))
+
+
+def _with_spots(scenario: Scenario) -> Scenario:
+    """Spots leave the goals of soft tasks free, unless the fleet then has no room."""
+    hard = scenario.without_soft_tasks()
+    if hard != scenario:
+        with suppress(RendezvousError):
+            return with_spots(scenario)
+    return replace(with_spots(hard), robots=scenario.robots, orders=scenario.orders)
 
 
 def _read_spots(node: Node, scenario: Scenario) -> dict[str, dict[str, str]]:

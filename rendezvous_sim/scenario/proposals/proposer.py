@@ -7,10 +7,12 @@ therefore be driven.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from rendezvous_sim.scenario.impossible import clash_with_points
 from rendezvous_sim.scenario.model import RobotSpec, TeamSpec, memberships
 from rendezvous_sim.scenario.proposals.detour_maps import DetourMap, find_detour_maps
 from rendezvous_sim.scenario.proposals.linking import MAX_TEAMS, Pair, grow_tree, redundant_pairs
@@ -26,6 +28,7 @@ MAX_LINKED = 2_000
 
 class Proposer:
     def __init__(self, robots: Mapping[str, RobotSpec]) -> None:
+        self._robots = robots
         sites = distinct(robot.site for robot in robots.values())
         self._names = list(dict.fromkeys(name for site in sites for name in site.locations))
         self._index = {name: number for number, name in enumerate(self._names)}
@@ -127,10 +130,13 @@ class Proposer:
             points = first_points(offers)
         except NoPointError as error:
             robots = " and ".join(error.robots)
+            alone = {error.team: replace(teams[error.team], robots=tuple(error.robots))}
+            suspects = alone if error.alone else teams
             raise ImpossibleMissionError(
                 f"{teams[error.team].where}: no point of team {error.team} suits {robots}"
                 f"{'' if error.alone else ' together with the points that their other teams need'}; "
                 "a team needs a location that every member may visit again and again"
+                + clash_with_points(self._robots, suspects)
             ) from error
         return {
             robot: next(

@@ -2,8 +2,9 @@
 
 from rendezvous_sim.scenario.model import OrderSpec, RobotSpec, Scenario
 from rendezvous_sim.scenario.node import Node
-from rendezvous_sim.scenario.sections.robots import read_formula
-from robot_agent.logic import Formula, is_satisfiable
+from rendezvous_sim.scenario.sections.robots import read_formula, soft_task_nodes
+from robot_agent.logic import Formula
+from robot_agent.logic.clashes import why_contradictory
 from robot_agent.parking import Layout, check_parking
 
 KINDS = "task", "retire", "pause", "resume"
@@ -36,17 +37,22 @@ def _read_order(node: Node, scenario: Scenario, warnings: list[str]) -> OrderSpe
     if not stations:
         node.fail("an order is handed in at a station; add one, as in stations: {base: {at: gate}}")
     needed = ["at", "robot", *["station"] * (len(stations) > 1)]
-    fields = node.fields("an order", needed, ["station", *KINDS])
+    fields = node.fields("an order", needed, ["station", *KINDS, "soft_task"])
     name, at = fields["robot"].one_of(scenario.robots, "robot"), fields["at"].number("an order's time")
     given = [kind for kind in KINDS if kind in fields and _is_given(kind, fields[kind])]
+    soft_nodes = soft_task_nodes(fields.get("soft_task"))
+    if soft_nodes and "task" not in given:
+        node.fail("an order's soft_task goes with a task, as both replace what the robot has; add 'task'")
     if len(given) != 1:
         node.fail("an order has either a task or 'retire: true', 'pause: true' or 'resume: true'")
     station = fields["station"].one_of(stations, "station") if "station" in fields else next(iter(stations))
-    task = _read_task(fields["task"], name, scenario.robots[name], warnings) if "task" in given else None
+    robot, order = scenario.robots[name], f"the order for {name}"
+    task = _read_task(fields["task"], order, robot, warnings) if "task" in given else None
+    soft_tasks = tuple(_read_task(item, f"{what} of {order}", robot, warnings) for what, item in soft_nodes)
     pause: bool | str | None = False if "resume" in given else None
     if "pause" in given:
         pause = _read_pause(fields["pause"], name, station, scenario.as_of(at))
-    return OrderSpec(at, station, name, task, node.where, pause)
+    return OrderSpec(at, station, name, task, node.where, pause, soft_tasks)
 
 
 def _is_given(kind: str, node: Node) -> bool:
@@ -55,11 +61,11 @@ def _is_given(kind: str, node: Node) -> bool:
     return kind == "task" or node.flag(kind)
 
 
-def _read_task(node: Node, name: str, robot: RobotSpec, warnings: list[str]) -> Formula:
+def _read_task(node: Node, what: str, robot: RobotSpec, warnings: list[str]) -> Formula:
     names = robot.vocabulary.names(robot.site.locations)
-    task = read_formula(node, f"the order for {name}", robot.site, names, warnings)
-    if not is_satisfiable(task):
-        node.fail(f"the order for {name} contradicts itself, so no robot could do it")
+    task = read_formula(node, what, robot.site, names, warnings)
+    if cause := why_contradictory(task):
+        node.fail(f"{what} {cause}")
     return task
 
 
@@ -81,5 +87,9 @@ def _callers(scenario: Scenario, station: str) -> set[str]:
         name
         for name, robot in scenario.robots.items()
         if place in scenario.points_of(name)
-        or any(place in robot.site.labels.get(atom, [atom]) for atom in robot.task.atoms())
+        or any(
+            place in robot.site.labels.get(atom, [atom])
+            for task in (robot.task, *robot.soft_tasks)
+            for atom in task.atoms()
+        )
     }

@@ -73,7 +73,7 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
         return formula
 
     task = read_task(fields["task"], "the task")
-    soft_tasks = tuple(read_task(item, what) for what, item in _soft_task_nodes(fields.get("soft_task")))
+    soft_tasks = tuple(read_task(item, what) for what, item in soft_task_nodes(fields.get("soft_task")))
     if site is not shared:
         warnings += (f"{fields['map'].where}: {doubt}" for doubt in _moved_places(name, site, shared))
     return RobotSpec(
@@ -90,7 +90,7 @@ def _read_robot(name: str, node: Node, shared: Site, warnings: list[str]) -> Rob
     )
 
 
-def _soft_task_nodes(node: Node | None) -> list[tuple[str, Node]]:
+def soft_task_nodes(node: Node | None) -> list[tuple[str, Node]]:
     """Return each formula under `soft_task`, after what to call it in a message."""
     if node is None or node.is_blank():
         return []

@@ -4,7 +4,7 @@ Every part merges by taking the greater of two values. So gossip may come late, 
 size depends on the fleet and never on the length of the mission.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, TypeVar
 
 from msgspec import Meta, Struct, field
@@ -15,6 +15,9 @@ T = TypeVar("T")
 Count = Annotated[int, Meta(ge=0, le=1 << 48)]
 Amount = Annotated[float, Meta(ge=0, le=1e100)]
 Number = Annotated[float, Meta(ge=-1e100, le=1e100)]
+
+TASK_SEPARATOR = "\x1f"
+"""ASCII's unit separator."""
 
 
 class Timing(Struct, frozen=True, array_like=True):
@@ -43,11 +46,21 @@ def robot_of(key: str) -> str:
     return key.partition("\t")[0]
 
 
+def pack_tasks(task: object, soft_tasks: Iterable[object]) -> str:
+    """As one text, an order's tasks are signed together, and an order with no soft task takes no extra byte.
+
+    An earlier release cannot read the text, and so refuses the order instead of dropping its soft tasks.
+    """
+    return TASK_SEPARATOR.join(map(str, (task, *soft_tasks)))
+
+
 def describe_order(task: str | None, pause: bool | str | None) -> str | None:
     """What an order says, for people. None is a retirement."""
     if isinstance(pause, str):
         return f"pause at {pause}"
-    return task if pause is None else "pause" if pause else "resume"
+    if pause is None:
+        return task and task.replace(TASK_SEPARATOR, "; soft: ")
+    return "pause" if pause else "resume"
 
 
 class Order(Struct, frozen=True, array_like=True):
@@ -55,7 +68,7 @@ class Order(Struct, frozen=True, array_like=True):
     time: Amount
     """In fleet time, but later than any order for that robot that the station had heard of."""
     task: str | None
-    """None retires the robot. Empty if the order pauses or resumes it."""
+    """None retires the robot. Empty if the order pauses or resumes it. Else see `pack_tasks`."""
     pause: bool | str | None = None
     """True or a place pauses the robot, and False resumes it."""
     signature: bytes = b""

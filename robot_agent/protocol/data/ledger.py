@@ -8,6 +8,7 @@ from typing import Protocol
 
 import msgspec
 from msgspec import Raw, Struct, field
+from msgspec.structs import replace
 
 from robot_agent.outline import SignedUpdate
 from robot_agent.protocol.data.gossip import Count, Gossip, Number, Order, Timing
@@ -40,6 +41,15 @@ class Chunk(Struct, frozen=True, array_like=True):
         return self.start + OVERHEAD + len(self.data)
 
 
+class AdoptedSoftTask(Struct, frozen=True):
+    """As `AdoptedTask`. One that is left out has the `reason`, and null for an automaton."""
+
+    text: str
+    automaton: Raw
+    in_one_order: bool = False
+    reason: str | None = None
+
+
 class AdoptedTask(Struct, frozen=True):
     """A task that came by order. The automaton is kept, as a later translator might number it otherwise."""
 
@@ -52,6 +62,29 @@ class AdoptedTask(Struct, frozen=True):
     """It cannot be done without the edges that the brief closes."""
     in_one_order: bool = False
     """The automaton allows only one order of the task's places."""
+    soft_tasks: tuple[AdoptedSoftTask, ...] = ()
+
+
+class KeptTasks(Struct, frozen=True):
+    """Which soft tasks the robot keeps, and where it was in them and in its task when that last changed."""
+
+    soft: tuple[int, ...]
+    """Their positions in the list, from 0."""
+    states: tuple[int | None, ...]
+    """Of the automata, that of the hard task first. None for a task that began there."""
+    start: str
+    condition: int
+    round: int
+    shunned: tuple[str, ...] = ()
+    """The points that rule out a soft task which it has given up."""
+    late: tuple[int, ...] = ()
+    """Of the `soft`, those that could not begin where it took them up, and so begin on its way."""
+
+    def only(self, soft: tuple[int, ...]) -> "KeptTasks":
+        """With these soft tasks. Those that it lacks begin anew."""
+        states = dict(zip(self.soft, self.states[1:], strict=True))
+        late = tuple(index for index in self.late if index in soft)
+        return replace(self, soft=soft, states=(self.states[0], *map(states.get, soft)), late=late)
 
 
 class Ledger(Struct):
@@ -79,6 +112,8 @@ class Ledger(Struct):
     behind: dict[str, int] = field(default_factory=dict)
     finished: dict[str, int] = field(default_factory=dict)
     """For these two, see `holdings`."""
+    kept: KeptTasks | None = None
+    """None while the robot has the soft tasks with which it began its task."""
 
 
 class LedgerUpdate(Struct, frozen=True):

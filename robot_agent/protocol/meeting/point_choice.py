@@ -12,7 +12,7 @@ Under `objective: time`, `timetable.keeping` takes the place of lines 8 and 9.
 `exchange` gets the bids across the radio, and `agreement` makes sure that no lost frame splits the team.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from math import inf, isfinite
 
@@ -21,8 +21,14 @@ from robot_agent.planning.budgets import Budgets
 from robot_agent.planning.laps.route import TOLERANCE
 from robot_agent.protocol.messages import Bid, Laps, TimeBid
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round import planners
 from robot_agent.protocol.round.blocks import known_blocks, suspected_blocks
 from robot_agent.protocol.timetable import keeping
+
+SHUNNED = 1e6
+"""Added to the bid for a point that rules out a given-up soft task, so that the team moves elsewhere."""
+LAST_RESORT = 1e9
+"""The bid for a point that only a kept soft task rules out. The team may have to look for a member there."""
 
 
 def bid_for(robot: Robot, team: str) -> tuple[Laps, TimeBid | None]:
@@ -34,19 +40,22 @@ def bid_for(robot: Robot, team: str) -> tuple[Laps, TimeBid | None]:
     state, points = robot.state, [agreed.point for agreed in robot.state.points.values()]
     assert state.route.plan is not None
     blocks, times = (known_blocks(robot), suspected_blocks(robot)), keeping.basis_of_bid(robot)
-    basis = robot.planner, state.route.plan.anchor, state.route.places, points, robot.point, blocks, times
+    tasks = robot.planner, robot.ledger.kept
+    basis = tasks, state.route.plan.anchor, state.route.places, points, robot.point, blocks, times
     last = robot.last_bids.get(team)
     if last is None or last[0] != basis:
-        costs_with = partial(_laps_through, robot, team)
+        last_resorts = planners.ruled_out_by_soft_tasks(robot, team, suspected_blocks(robot))
+        costs_with = partial(_laps_through, robot, team, last_resorts)
         last = robot.last_bids[team] = basis, (costs_with(None), keeping.time_bid(robot, team, costs_with))
     return last[1]
 
 
-def _laps_through(robot: Robot, team: str, budgets: Budgets | None) -> Laps:
+def _laps_through(robot: Robot, team: str, last_resorts: Collection[str], budgets: Budgets | None) -> Laps:
     planner, plan = robot.planner, robot.state.route.plan
     assert plan is not None
     blocked, suspected = known_blocks(robot), suspected_blocks(robot)
     current = _current_points(robot)
+    shunned = robot.ledger.kept.shunned if robot.ledger.kept else ()
     laps = []
     for point in robot.brief.teams[team].points:  # Line 4.
         points = current | {team: point}  # Line 5: the robot's other teams stay where they are.
@@ -54,6 +63,10 @@ def _laps_through(robot: Robot, team: str, budgets: Budgets | None) -> Laps:
         # A point that was cut off gets no bid until some robot has got through, lest the team scatter again.
         if point == robot.point or planner.reaches(point, plan.anchor, suspected):
             lap = planner.lap_cost(list(points.values()), plan.anchor, blocked, budgets)  # Lines 6 and 7.
+        if point in shunned:
+            lap += SHUNNED
+        if point in last_resorts:
+            lap = LAST_RESORT
         laps.append(lap if isfinite(lap) else None)
     return tuple(laps)
 

@@ -11,6 +11,7 @@ from robot_agent.protocol.meeting.timing import timing_of
 from robot_agent.protocol.membership import joining
 from robot_agent.protocol.messages import Query
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round import planners
 from robot_agent.updates import read_update
 
 FIRST_WAIT = 1.5
@@ -66,7 +67,7 @@ class Search:
     def _points(self) -> list[str]:
         """The team with fewest points first, and of those first the ones that suit this robot."""
         robot, teams = self._robot, self._robot.brief.teams.values()
-        option = robot.planner.options([team.points for team in teams])[0]
+        option = planners.hard_planner(robot).options([team.points for team in teams])[0]
         by_team = [sorted(laps, key=laps.__getitem__) for laps in sorted(option.points, key=len)]
         points = list(dict.fromkeys(point for team in by_team for point in team))
         firsts = (

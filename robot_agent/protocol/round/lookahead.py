@@ -41,8 +41,8 @@ class Lookahead:
         return StretchPlan(tuple(path[:end]), tuple(corners))
 
     def forbids(self, location: str) -> bool:
-        """Whether the task in force never lets the robot be there."""
-        return bool(self._robot.planner.task.forbids()[self._index[location]])
+        """Whether the hard task in force never lets the robot be there."""
+        return bool(self._robot.task.forbids()[self._index[location]])
 
     def _stops(self) -> set[str]:
         """Where it collects or calls a station, and where it finds out whether a blocked edge has opened."""

@@ -9,19 +9,22 @@ scattered again. So when such a block lapses, the robot goes by that point once 
 An *errand* takes the place of a round: one leg, to a place where the robot listens for its teams, parks, or
 begins its task anew. It skips the task's recurring goals, but like any plan takes no step that breaks the
 task.
+
+Before each plan, `soft_tasks` may change the planner, and then supplies the plan.
 """
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 from robot_agent.planning.plan import Anchor, Plan, split_steps
-from robot_agent.planning.planner import Edges, Position
+from robot_agent.planning.planner import Edges, PlannedRound, Position
 from robot_agent.protocol.meeting import fallback, survey
 from robot_agent.protocol.meeting.timing import raise_limits, timing_of_detour
 from robot_agent.protocol.membership import joining
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import blocks, execution, orders, planners
 from robot_agent.protocol.round.blocks import edge_between, known_blocks, suspected_blocks
+from robot_agent.protocol.round.soft_tasks import SoftTasks, Trip, note_left_out
 from robot_agent.protocol.state import Errand
 from robot_agent.protocol.timetable.keeping import budgets_of
 
@@ -31,14 +34,12 @@ LONGEST_PAUSE = 8.0
 SHARE_OF_A_ROUND = 1 / 4
 """...up to the greater of these, so that it notices an open edge well within a round."""
 
-PlannedRound = tuple[Plan, tuple[str, ...]]
-"""With the point at which it meets each team."""
-
 
 class Routes:
     def __init__(self, robot: Robot) -> None:
         self._robot, self._state = robot, robot.state
         self._route, self._progress = robot.state.route, robot.state.progress
+        self._soft_tasks = SoftTasks(robot)
         self.has_gossip_to_heed = False
         """A leg has ended, and the sync after it may bring word of blocks."""
         self._retry_at: float | None = None
@@ -52,7 +53,7 @@ class Routes:
             self._allow_stops(())  # A robot that had no team may stand anywhere.
         joining.reschedule(self._robot)
         self._take_new_task()
-        plan, places = self._plan_unhindered()
+        plan, places = self._plan_with_soft_tasks(known_blocks(self._robot))
         execution.begin_round(self._state)
         self._route.found_blocked = []
         self.has_gossip_to_heed = False
@@ -67,12 +68,15 @@ class Routes:
         """Call it between two legs."""
         robot, route, progress = self._robot, self._route, self._progress
         self._allow_stops(errand.places)
-        if plan := route.plan:
-            state = robot.planner.position(plan, progress.leg, progress.step).state
+        if route.plan is None:
+            note_left_out(robot)
+        trip = Trip([errand.places], known_blocks(robot), None, collected=0 if does_goals else None)
+        if changed := self._soft_tasks.make_any_way(trip):
+            plan, state = changed[0], changed[0].trail[0][0]
+        elif route.plan:
+            plan, state = route.plan, robot.planner.position(route.plan, progress.leg, progress.step).state
         else:
-            plan = robot.planner.plan(
-                self._first_places([each.points for each in robot.brief.teams.values()]), None
-            )
+            plan = robot.planner.plan(self._places_without_schedule(), None)
             state = plan.trail[0][0]
         execution.abandon_round(self._state)
         route.errand, route.found_blocked, route.rerouting = errand, [], False
@@ -144,7 +148,7 @@ class Routes:
         self._route.rerouting = False
         self._retry_at = None
         if self._take_new_task():
-            plan, _ = self._plan_unhindered()
+            plan, _ = self._plan_with_soft_tasks(frozenset())
             detour = self._reroute(Position(plan.trail[0][0], self._progress.leg), plan.anchor, frozenset())
             assert detour is not None
             self._adopt(detour)
@@ -159,6 +163,19 @@ class Routes:
         for team in self._state.teams:
             fallback.cancel_search(self._state, team)
         return True
+
+    def _plan_with_soft_tasks(self, blocked: Edges) -> PlannedRound:
+        """Settle which to keep in view of the `blocked` edges. The plan may yet cross them."""
+        if self._route.plan is None:
+            note_left_out(self._robot)
+        if changed := self._soft_tasks.review(Trip(self._choices(), blocked, budgets_of(self._robot))):
+            self._route.plan = None
+        return changed or self._plan_unhindered()
+
+    def _places_without_schedule(self) -> tuple[str, ...]:
+        """A point of each team. A team that an update has added may have none that a soft task allows."""
+        planner, teams = self._robot.planner, [team.points for team in self._robot.brief.teams.values()]
+        return tuple(next(iter(points)) for points in planner.options(teams)[0].points if points)
 
     def _plan_unhindered(self) -> PlannedRound:
         robot, old = self._robot, self._route.plan
@@ -196,7 +213,10 @@ class Routes:
         ):  # The first release saved no trail. Such a plan can only be tried again.
             return False
         position = self._robot.planner.position(plan, self._progress.leg, self._progress.step)
-        detour = self._reroute(position, plan.anchor, blocked)
+        trip = Trip(self._choices(), blocked, budgets_of(self._robot), position.leg, position.collected)
+        if detour := self._soft_tasks.make_way(trip):
+            self._route.plan = None
+        detour = detour or self._reroute(position, plan.anchor, blocked)
         if detour:
             self._adopt(detour)
         return detour is not None

@@ -136,9 +136,12 @@ def fleet(as_json: bool) -> None:
 @click.command()
 @click.argument("robot")
 @click.argument("task")
-def order(robot: str, task: str) -> None:
+@click.option(
+    "--soft", multiple=True, metavar="TASK", help="A soft task. Repeat it for more, the most wanted first."
+)
+def order(robot: str, task: str, soft: tuple[str, ...]) -> None:
     """At a station: hand in a new TASK for a ROBOT, and print the order's id."""
-    click.echo(_mailbox().order(robot, task))
+    click.echo(_mailbox().order(robot, task, soft=soft))
 
 
 @click.command()

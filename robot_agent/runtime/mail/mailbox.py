@@ -5,7 +5,7 @@ The agent must have started once, as that makes the store.
 """
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -117,9 +117,12 @@ class Mailbox:
         with self._access.writing() as (db, _, _):
             db.executemany("DELETE FROM inbox WHERE number = ?", ((each.number,) for each in records))
 
-    def order(self, robot: str, task: str) -> str:
-        """At a station, hand in a new task for a robot, and return the order's id."""
-        return operator.give_task(self._access, robot, task)
+    def order(self, robot: str, task: str, *, soft: str | Sequence[str] = ()) -> str:
+        """At a station, hand in a new task for a robot, and return the order's id.
+
+        `soft` is one soft task, or a list by priority. They replace those that the robot has.
+        """
+        return operator.give_task(self._access, robot, task, soft)
 
     def retire(self, robot: str, *, stolen: bool = False) -> str:
         """At a station, hand in the order that retires a robot or another station for good. Return its id.

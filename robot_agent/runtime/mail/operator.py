@@ -2,32 +2,50 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 from robot_agent.errors import InputError, suggest
 from robot_agent.outline import RobotOutline, StationBrief
 from robot_agent.parking import Layout, check_parking
-from robot_agent.protocol.data.gossip import pause_key
+from robot_agent.protocol.data.gossip import pack_tasks, pause_key
 from robot_agent.protocol.events import Admitted, Deployed, Ordered, StartWithout
 from robot_agent.runtime.bundle import DirectLink
 from robot_agent.runtime.mail.access import StoreAccess
 from robot_agent.runtime.mail.start_signal import StartSignal, give_signal
 from robot_agent.updates import decode_update_file, is_genuine, read_update, updated_station_brief
 
+if TYPE_CHECKING:
+    from robot_agent.logic import Formula
+
 log = logging.getLogger(__name__)
 
 
-def give_task(access: StoreAccess, robot: str, task: str) -> str:
-    from robot_agent.logic import is_satisfiable, lint, parse  # Slow to load, and only orders need it.
-
+def give_task(access: StoreAccess, robot: str, task: str, soft: str | Sequence[str] = ()) -> str:
     brief = _station(access, robot)
-    if not isinstance(task, str):
-        raise InputError(f"a task is text, not {type(task).__name__}")
-    formula = parse(task, names := {*brief.common_names, *brief.own_names[robot]})
-    if not is_satisfiable(formula):
-        raise InputError(f"the task contradicts itself, so no robot could do it: {formula}")
-    for warning in lint(task, names):
-        log.warning("warning: %s", warning)
-    return _order(access, robot, str(formula), comes_back=brief.start in formula.atoms())
+    names = {*brief.common_names, *brief.own_names[robot]}
+    formulas = [_read_task(task, names, "the task")]
+    for number, text in enumerate(soft if isinstance(soft, list | tuple) else [soft], start=1):
+        formulas.append(_read_task(text, names, f"soft task {number}"))
+    comes_back = any(brief.start in formula.atoms() for formula in formulas)
+    return _order(access, robot, pack_tasks(formulas[0], formulas[1:]), comes_back)
+
+
+def _read_task(text: object, names: Collection[str], what: str) -> "Formula":
+    from robot_agent.logic import lint, parse, start_only_warnings  # Slow to load, and only orders need it.
+    from robot_agent.logic.clashes import why_contradictory
+
+    if not isinstance(text, str):
+        raise InputError(f"a task is text, not {type(text).__name__}")
+    within = "" if what == "the task" else f"in {what}: "
+    try:
+        formula = parse(text, names)
+    except InputError as error:
+        raise InputError(f"{within}{error}") from error
+    if cause := why_contradictory(formula):
+        raise InputError(f"{what} {cause}")
+    for warning in (*lint(text, names), *start_only_warnings(formula)):
+        log.warning("warning: %s%s", within, warning)
+    return formula
 
 
 def retire(access: StoreAccess, robot: str, stolen: bool) -> str:

@@ -2,7 +2,10 @@
 
 from robot_agent.protocol.events import Note
 
-WARNINGS = "full", "stranded", "decline", "stalled", "slow", "unable", "outdated", "refuse", "rival"
+WARNINGS = (
+    *("full", "stranded", "decline", "stalled", "slow", "unable", "outdated", "refuse", "rival"),
+    *("leave_out", "give_up"),
+)
 ERRANDS = {
     "search": "looking for its teams at {}",
     "park": "going to park at {}",
@@ -68,7 +71,13 @@ def describe(note: Note) -> str | None:
         case "answer":
             return f"{note['robot']} answers order {note['order']}: {note['reason'] or 'accepted'}"
         case "retask":
-            return f"took up the task {note['task']}"
+            return "; soft: ".join([f"took up the task {note['task']}", *note.get("soft_tasks", ())])
+        case "leave_out":
+            return f"leaves out soft task {note['number']}, {note['task']}: {note['reason']}"
+        case "give_up":
+            return f"gives up soft task {note['number']}, {note['task']}, for now: {note['reason']}"
+        case "take_up":
+            return f"takes up soft task {note['number']} again: {note['task']}"
         case "decline":
             return f"refused order {note['order']}: {note['reason']}"
         case "retire":
