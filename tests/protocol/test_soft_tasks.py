@@ -129,6 +129,31 @@ def test_a_pending_response_stays_pending(crash):
     assert (result.verdict, changes(trace)[0], len(visits(trace, "north"))) == ("ok", ("give_up", 1), 1)
 
 
+def test_a_goal_that_was_passed_in_this_round_is_not_passed_again():
+    blocks = "[{fault: block, edge: [hub, b], robots: [r1]}, {fault: block, edge: [north, b], robots: [r1]}]"
+    _, trace = simulate(pair("G F shed", "G F b"), blocks, rounds=1)
+    assert (changes(trace), len(visits(trace, "shed"))) == ([("give_up", 1)], 1)
+    assert visits(trace, "shed")[0] < events(trace, "give_up")[0]["t"]
+
+
+def test_teammates_are_warned_before_a_long_one_is_taken_up():
+    scenario = document("G F a", "G F far")
+    scenario["map"] = {
+        "locations": MAP["locations"] | {"far": [-300, 0]},
+        "edges": [*MAP["edges"], ["shed", "far"]],
+    }
+    result, trace = simulate(scenario_from(scenario), faults("a, shed", since=0, until=400), until=4000.0)
+    assert (result.verdict, bool(visits(trace, "far")), result.incomplete_meetings) == ("ok", True, 0)
+
+
+def test_a_robot_with_an_old_store_begins_them_anew_with_its_task():
+    old = "{fault: crash, robot: r1, at: 500, restart: 510, store: restored, backup: 200}"
+    scenario = ordered({"at": 30, "task": "G F a", "soft_task": ["G F shed", "G !a", "F once"]})
+    result, trace = simulate(scenario, faults("a, shed", since=0, until=260, more=[old]), until=1200.0)
+    assert (result.verdict, statuses(result)) == ("ok", ["kept", "left out", "kept"])
+    assert (len(events(trace, "anew")), len(visits(trace, "once"))) == (1, 2)
+
+
 def test_one_that_is_taken_up_again_begins_anew():
     scenario = pair("G F a", "F once & G F shed")
     result, trace = simulate(scenario, faults("a, shed", until=70), until=600.0)
@@ -207,10 +232,12 @@ def test_a_team_that_an_update_adds_comes_before_a_soft_task(more):
 
 
 def test_a_blank_store_looks_for_its_team_where_only_a_soft_task_forbids():
-    lost = "{fault: crash, robot: r1, at: 300, restart: 310, store: lost}"
-    scenario = pair("G F a", "G !hub", points=["north", "hub"])
-    result, trace = simulate(scenario, faults("b, north", until=None, more=[lost]), until=1500.0)
-    assert [each["t"] > 310 for each in events(trace, "join", robot="r1")] == [True]
+    lost = "{fault: crash, robot: r1, at: 900, restart: 910, store: lost}"
+    scenario = document("G F a", "G !hub", points=["north", "hub"])
+    scenario["robots"]["r2"]["task"] = "G F b & G !a"
+    blocks = faults("b, north", since=0, until=None, more=[lost])
+    result, trace = simulate(scenario_from(scenario), blocks, until=1500.0)
+    assert [each["t"] > 910 for each in events(trace, "join", robot="r1")] == [True]
     assert (result.verdict, events(trace, "meet", robot="r1")[-1]["t"] > 1400) == ("ok", True)
 
 
