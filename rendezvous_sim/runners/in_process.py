@@ -45,6 +45,9 @@ class MemoryDisk:
     def chunk(self, stream: str, start: int) -> Chunk | None:
         return record_tables.SqlChunkStore(self.db, self._owner, 0).chunk(stream, start)
 
+    def has_received(self, id_: str) -> bool:
+        return record_tables.SqlChunkStore(self.db, self._owner, 0).has_received(id_)
+
     def copy(self) -> "MemoryDisk":
         copy = MemoryDisk(self._owner)
         copy.state, copy.ledger = self.state, self.ledger

@@ -71,6 +71,8 @@ class Published(Struct, frozen=True, tag=True):
     data: bytes
     nonce: int = 0
     """Part of the id, since a blank or restored store gives its tickets out again."""
+    may_be_repeat: bool = False
+    """It lay in the outbox when the agent started. If the store is a backup, it has gone out before."""
 
 
 class Ordered(Struct, frozen=True, tag=True):

@@ -152,8 +152,8 @@ class Standing(Struct, frozen=True, array_like=True):
     """The team's, as a position in its list. None if the robot only guesses."""
     new_point: Count | None
     """That of a pending move..."""
-    is_second_hand: bool
-    """...which it knows of only from another member."""
+    second_hand: tuple[str, ...]
+    """...and the members that have it only from another."""
     vouches_from: Count | None
     itinerary: tuple[Appointment, ...]
     """Of all its teams. The others keep this for it."""

@@ -86,8 +86,8 @@ class PendingMove(Struct):
     """The members that are known to hold it."""
     without: tuple[str, ...] = ()
     """The members that need not hold it."""
-    is_second_hand: bool = False
-    """The robot does not remember the decision, and has it from another member."""
+    second_hand: tuple[str, ...] = ()
+    """The members that do not remember it, and have it from another. Sorted."""
 
 
 class AgreedPoint(Struct):

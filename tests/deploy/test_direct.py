@@ -90,7 +90,7 @@ def test_rounds_over_direct_links_through_a_partition_and_a_kill(tmp_path, names
 def logs_of(trace, rates):
     """What each robot would have logged, by a clock that runs at its own rate."""
     logs, last = {robot: [] for robot in rates}, dict.fromkeys(rates, 0)
-    for entry in events(trace, "ready", "plan", "arrive", "meet", "miss", "round", "restart"):
+    for entry in events(trace, "ready", "plan", "arrive", "meet", "miss", "round", "restart", "join", "anew"):
         robot, note = (
             entry["robot"],
             {key: value for key, value in entry.items() if key not in ("t", "robot")},

@@ -58,9 +58,9 @@ def test_a_member_that_still_heeds_the_retired_is_not_counted_as_holding_the_dec
 
 
 def test_counting_it_would_split_the_team(monkeypatch):
-    def careless(state, team, sender, hello, learn=agreement.learn):
+    def careless(state, team, me, sender, hello, learn=agreement.learn):
         without = state.pending_move.without if state.pending_move else ()
-        learn(state, team, sender, replace(hello, bid=replace(hello.bid, without=without)))
+        learn(state, team, me, sender, replace(hello, bid=replace(hello.bid, without=without)))
 
     monkeypatch.setattr(agreement, "learn", careless)
     assert beliefs_after_the_race() == ["near", "far"]

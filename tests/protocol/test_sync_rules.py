@@ -126,14 +126,14 @@ def chunks_sent(robot, **asking):
 
 def test_urgent_records_go_first_and_those_of_one_priority_in_order():
     robot = with_bob_only(records=[(b"a", 0), (b"b", 9), (b"c", 0), (b"d", 5), (b"e", 9)])
-    assert b"".join(each[-2] for each in chunks_sent(robot, room=9999)) == b"bedac"
+    assert b"".join(each[-3] for each in chunks_sent(robot, room=9999)) == b"bedac"
 
 
 def test_a_batch_holds_chunks_of_32_kb_from_where_the_partner_is_as_far_as_it_has_room():
     robot = with_bob_only(records=[(bytes(130_000), 0)])
     step = 32_000 + OVERHEAD
     chunks = chunks_sent(robot, held={"0/ann": step}, room=2 * step)
-    assert [(each[2], len(each[-2])) for each in chunks] == [(step, 32_000), (2 * step, 32_000)]
+    assert [(each[2], len(each[-3])) for each in chunks] == [(step, 32_000), (2 * step, 32_000)]
 
 
 def test_a_record_is_dropped_only_once_everyone_is_known_to_have_it():

@@ -33,6 +33,8 @@ class Chunk(Struct, frozen=True, array_like=True):
     born: Number
     """By the clock of the publisher, which alone reads it."""
     data: bytes
+    may_be_repeat: bool = False
+    """As in `Published`. A receiver then looks for the id in its inbox."""
     signature: bytes = b""
     """The publisher's, of all the above."""
 
@@ -133,6 +135,8 @@ class ChunkStore(Protocol):
     def ledger(self) -> bytes: ...
 
     def chunk(self, stream: str, start: int) -> Chunk | None: ...
+
+    def has_received(self, id_: str) -> bool: ...
 
 
 encode_ledger = msgspec.json.Encoder().encode

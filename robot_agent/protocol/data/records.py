@@ -59,7 +59,19 @@ class Records:
         last, crc = first + weight(len(data), self.limits), zlib.crc32(data)
         for offset in range(0, len(data) or 1, most):
             part = data[offset : offset + most]
-            chunk = Chunk(stream, first, start, last, id_, record.topic, record.name, crc, clock, part)
+            chunk = Chunk(
+                stream,
+                first,
+                start,
+                last,
+                id_,
+                record.topic,
+                record.name,
+                crc,
+                clock,
+                part,
+                record.may_be_repeat,
+            )
             self._keep(self._members.signed_chunk(chunk))
             start = chunk.end
         return {"id": id_, "topic": record.topic, "priority": record.priority, "bytes": len(data)}
@@ -95,6 +107,12 @@ class Records:
         self.unsaved[chunk.stream, chunk.start] = grown
         self.holdings.advance(chunk.stream, chunk.start)
         return True
+
+    def is_news(self, chunk: Chunk) -> bool:
+        """Whether the record is for this agent's inbox."""
+        store = self._chunk_store
+        is_repeat = chunk.may_be_repeat and store is not None and store.has_received(chunk.id)
+        return publisher_of(chunk.stream) != self._name and not is_repeat
 
     def partial(self, offered: Mapping[str, int]) -> dict[str, int]:
         """How many bytes the agent has of the next chunk, in the streams in which `offered` is ahead."""

@@ -17,7 +17,7 @@ from robot_agent.protocol.context import Context
 from robot_agent.protocol.data.gossip import Gossip
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk
 from robot_agent.protocol.data.records import CHUNK_BYTES, chunk_bytes
-from robot_agent.protocol.data.streams import is_stream, priority_of, publisher_of
+from robot_agent.protocol.data.streams import is_stream, priority_of
 from robot_agent.protocol.link import BATCH_SECONDS, INSTANT_LINK, SLOWEST_RATE, Link
 from robot_agent.protocol.messages import BadFrameError, Slice, Sync, Transfer
 
@@ -267,9 +267,7 @@ class Syncer:
         self._batch_size = min(self._batch_size + size, LARGEST_BATCH)
         if not is_whole:
             self.partial_steps += 1
-        elif (
-            self._holdings.position(chunk.stream) == chunk.last and publisher_of(chunk.stream) != context.name
-        ):
+        elif self._holdings.position(chunk.stream) == chunk.last and self._records.is_news(chunk):
             context.note("deliver", to=context.name, id=chunk.id)
 
     def _has_budget_for(self, partner: str) -> bool:

@@ -15,8 +15,8 @@ maker leaves out, and only bids that name the same ones count together, for a de
 
 A restarted robot may have lost its store, or have an old copy, and cannot tell. So it no longer *vouches*
 that it was at level 0 in earlier rounds, and takes a pending move *second-hand* from any member that has one.
-It may have told some member otherwise before. Such a move therefore holds only once all show it in one
-meeting. In any case a member takes a point whose version is higher than its own.
+It may have told some member otherwise before. So holders are counted anew, and only those count that name the
+same second-hand members. In any case a member takes a point whose version is higher than its own.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -30,7 +30,7 @@ from robot_agent.protocol.timetable import keeping
 TRIES_BY_PARITY = 8
 """Rounds for which the two points are tried by a fixed pattern, which never leaves one out for long."""
 
-_OF_EARLIER_RELEASE = Standing(None, None, None, is_second_hand=False, vouches_from=0, itinerary=())
+_OF_EARLIER_RELEASE = Standing(None, None, None, second_hand=(), vouches_from=0, itinerary=())
 
 
 def begin(state: State, first_points: Mapping[str, str]) -> None:
@@ -89,37 +89,34 @@ def recount(agreed: AgreedPoint, team: Team, me: str, own: Bid) -> None:
         _add_holder(agreed, _counted(team, own.without), me)
 
 
-def learn(agreed: AgreedPoint, team: Team, sender: str, hello: Hello) -> None:
+def learn(agreed: AgreedPoint, team: Team, me: str, sender: str, hello: Hello) -> None:
     """Settle a pending move by what a member says. Each inference stays true however late the frame comes."""
     if agreed.pending_move and sender in agreed.pending_move.without:
         return
     if hello.standing and sender not in hello.bid.without:
-        _recall(agreed, team, hello, hello.standing)
+        _recall_point(agreed, team, hello, hello.standing)
+        _recall_move(agreed, team, me, hello, hello.standing)
     if (pending := agreed.pending_move) is None:
         return
     standing = hello.standing or _OF_EARLIER_RELEASE
+    has_left_that_meeting = hello.round > pending.round or (hello.round == pending.round and hello.leaving)
     if hello.point_version > agreed.version:  # It is at level 2.
         take_new_point(agreed)
-    elif _holds(pending, team, hello):  # It is at level 1.
-        if hello.bid.without == pending.without and not (standing.is_second_hand or pending.is_second_hand):
-            _add_holder(agreed, _counted(team, hello.bid.without), sender)
-    elif hello.unsure_since == pending.round:  # A member has bid twice, in two lives. Neither move can hold.
-        agreed.pending_move = None
-    elif _vouches_for(pending.round, standing.vouches_from) and (
-        hello.round > pending.round or (hello.round == pending.round and hello.leaving)
-    ):
-        # It left that meeting at level 0, so nobody has reached level 2 or ever will.
-        agreed.pending_move = None
-
-
-def settle_in_meeting(agreed: AgreedPoint, team: Team, me: str, hellos: Mapping[str, Hello]) -> None:
-    """If the latest frames of all the others show the move, nobody is left who could deny it."""
-    if pending := agreed.pending_move:
-        others = [hellos.get(member) for member in _counted(team, pending.without) if member != me]
-        if others and all(
-            each and each.bid.without == pending.without and _holds(pending, team, each) for each in others
+    elif hello.unsure_since != pending.round:
+        if (
+            has_left_that_meeting
+            and _vouches(standing.vouches_from, pending.round)
+            and sender not in pending.second_hand
         ):
-            take_new_point(agreed)
+            agreed.pending_move = None  # It left at level 0, so nobody has reached level 2 or ever will.
+    elif standing.new_point not in (None, team.points.index(pending.point)):
+        agreed.pending_move = None  # A member has bid twice, in two lives. Neither move can hold.
+    elif hello.bid.without == pending.without:  # It is at level 1.
+        if not set(standing.second_hand) <= set(pending.second_hand):
+            pending.second_hand = tuple(sorted({*pending.second_hand, *standing.second_hand}))
+            pending.holders = [me]
+        if standing.second_hand == pending.second_hand:
+            _add_holder(agreed, _counted(team, hello.bid.without), sender)
 
 
 def take_new_point(agreed: AgreedPoint) -> None:
@@ -146,8 +143,7 @@ def place_to_try(agreed: AgreedPoint, round_: int, draw: Callable[[], float]) ->
     return pending.point if tries_new_point else agreed.point
 
 
-def _recall(agreed: AgreedPoint, team: Team, hello: Hello, standing: Standing) -> None:
-    """Take from a member what this robot may have forgotten."""
+def _recall_point(agreed: AgreedPoint, team: Team, hello: Hello, standing: Standing) -> None:
     version = hello.point_version
     if standing.point is None:
         if agreed.is_guess and hello.at in team.points:  # Neither knows, but here they have met.
@@ -158,20 +154,17 @@ def _recall(agreed: AgreedPoint, team: Team, hello: Hello, standing: Standing) -
             _move(agreed, team.points[standing.point], version)
     agreed.is_guess = False
 
+
+def _recall_move(agreed: AgreedPoint, team: Team, me: str, hello: Hello, standing: Standing) -> None:
     since, pending = hello.unsure_since, agreed.pending_move
-    if since is None or standing.new_point is None or version != agreed.version:
+    if since is None or standing.new_point is None or hello.point_version != agreed.version:
         return
-    if not _vouches_for(since, agreed.vouches_from) and (pending is None or pending.round < since):
-        point = team.points[standing.new_point]
-        agreed.pending_move = PendingMove(since, point, [], hello.bid.without, is_second_hand=True)
+    if not _vouches(agreed.vouches_from, since) and (pending is None or pending.round < since):
+        point, second_hand = team.points[standing.new_point], tuple(sorted({me, *standing.second_hand}))
+        agreed.pending_move = PendingMove(since, point, [me], hello.bid.without, second_hand)
 
 
-def _holds(pending: PendingMove, team: Team, hello: Hello) -> bool:
-    new_point = hello.standing and hello.standing.new_point
-    return hello.unsure_since == pending.round and new_point in (None, team.points.index(pending.point))
-
-
-def _vouches_for(round_: int, vouches_from: int | None) -> bool:
+def _vouches(vouches_from: int | None, round_: int) -> bool:
     return vouches_from is not None and vouches_from <= round_
 
 

@@ -182,13 +182,11 @@ class Meeting:
             self._robot.links.note_answer(self._retransmitter.sent_at, self._robot.now)
 
     def _settle_pending_move(self, sender: str, hello: Hello) -> None:
-        agreement.learn(self._agreed, self._team, sender, hello)
-        if not self._agreed.pending_move:
-            return
-        latest = {member: last.hello for member, last in self._in_round.items() if last.hello}
-        for member, earlier in latest.items():  # Some may have had all the bids before this robot.
-            agreement.learn(self._agreed, self._team, member, earlier)
-        agreement.settle_in_meeting(self._agreed, self._team, self._robot.name, latest)
+        me = self._robot.name
+        agreement.learn(self._agreed, self._team, me, sender, hello)
+        for member, last in self._in_round.items():  # Some may have had all the bids before this robot.
+            if last.hello and self._agreed.pending_move:
+                agreement.learn(self._agreed, self._team, me, member, last.hello)
 
     def _awaited(self, present: Container[str]) -> list[str]:
         return [each for each in self._others if each not in present and each not in self._left_out]
@@ -242,7 +240,7 @@ class Meeting:
             slot=self._slot,
             point=None if agreed.is_guess else points.index(agreed.point),
             new_point=points.index(pending.point) if pending else None,
-            is_second_hand=pending is not None and pending.is_second_hand,
+            second_hand=pending.second_hand if pending else (),
             vouches_from=agreed.vouches_from,
             itinerary=self._itinerary,
             is_away=self._state.pausing.parks_at is not None or self._state.membership.must_begin_anew,

@@ -55,6 +55,8 @@ def note_open(robot: Robot, edge: Edge) -> None:
 def forget_old_blocks(robot: Robot) -> None:
     round_ = robot.state.progress.round
     remembered = [block for block in robot.gossip.blocks if block.until + LONGEST_HOLD > round_]
+    if robot.state.setup.schedule is None:  # It counts no rounds, so none would ever lapse.
+        remembered = []
     robot.ledger_changed |= remembered != robot.gossip.blocks
     robot.gossip.blocks = remembered
 

@@ -68,6 +68,7 @@ class Routes:
         """Call it between two legs."""
         robot, route, progress = self._robot, self._route, self._progress
         self._allow_stops(errand.places)
+        blocks.forget_old_blocks(robot)
         if route.plan is None:
             note_left_out(robot)
         trip = Trip([errand.places], known_blocks(robot), None, collected=0 if does_goals else None)

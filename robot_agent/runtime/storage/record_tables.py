@@ -82,6 +82,13 @@ class SqlChunkStore:
         ).fetchone()
         return _decode_chunk(row[0]) if row else None
 
+    def has_received(self, id_: str) -> bool:
+        """Reads the whole inbox."""
+        return self._db.execute("SELECT 1 FROM inbox WHERE id = ?", (id_,)).fetchone() is not None
+
+    def last_ticket(self) -> int:
+        return int(self._db.execute("SELECT coalesce(max(ticket), 0) FROM outbox").fetchone()[0])
+
     def next_mail(self) -> Mail | None:
         row = self._db.execute("SELECT mail, crc FROM outbox ORDER BY ticket LIMIT 1").fetchone()
         if row is None:
@@ -103,6 +110,8 @@ class SqlChunkStore:
         self._db.execute("DELETE FROM outbox WHERE ticket <= ?", (ledger_update.ticket,))
 
     def _deliver(self, last: Chunk) -> None:
+        if last.may_be_repeat and self.has_received(last.id):
+            return
         rows = self._db.execute(
             "SELECT piece FROM pieces WHERE lane = ? AND start BETWEEN ? AND ? ORDER BY start",
             (last.stream, last.first, last.start),

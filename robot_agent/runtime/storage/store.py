@@ -17,7 +17,7 @@ from typing import NamedTuple, TextIO
 import msgspec
 
 from robot_agent.protocol.data.ledger import Chunk, LedgerUpdate, decode_ledger
-from robot_agent.protocol.events import Mail, Note
+from robot_agent.protocol.events import Mail, Note, Published
 from robot_agent.runtime.storage import record_tables
 from robot_agent.runtime.storage.disk import make_folder
 from robot_agent.runtime.storage.mission_clock import Reading, read_clock
@@ -74,6 +74,7 @@ class Store:
             migrate(self._db)
             self.clock_path = clock_path_of(self._db, self._path)
             self._chunk_store = record_tables.SqlChunkStore(self._db, owner, keep)
+            self._ticket_at_start = self._chunk_store.last_ticket()
             self._absorb_redo_log()
             if redo_log:
                 self._begin_redo_log(opened, power_safe)
@@ -105,7 +106,14 @@ class Store:
     def next_mail(self) -> Mail | None:
         """The oldest in the outbox. It stays there until a save has taken its ticket."""
         with explained(self._path):
-            return self._chunk_store.next_mail()
+            mail = self._chunk_store.next_mail()
+        if isinstance(mail, Published) and mail.ticket <= self._ticket_at_start:
+            return msgspec.structs.replace(mail, may_be_repeat=True)
+        return mail
+
+    def has_received(self, id_: str) -> bool:
+        with explained(self._path):
+            return self._chunk_store.has_received(id_)
 
     def save(
         self,
