@@ -87,8 +87,11 @@ class Bench:
         return with_blocks if self._leaves_a_team(lost) else faults
 
     def _leaves_a_team(self, lost: set[str]) -> bool:
-        """No protocol can recover from the loss of robots without which no team can meet."""
-        gone = lost.union(order.robot for order in self.scenario.orders if order.retires)
+        """No protocol can recover from the loss of robots without which no team can meet.
+
+        The order to resume may depend on a lost robot, so one that pauses counts as gone too.
+        """
+        gone = lost.union(order.robot for order in self.scenario.orders if order.retires or order.pause)
         return not lost or any(len(set(team.robots) - gone) > 1 for team in self.scenario.teams.values())
 
     def _killed_by(self, faults: list[Fault]) -> set[str]:

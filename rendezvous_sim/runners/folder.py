@@ -4,7 +4,6 @@ import fcntl
 import itertools
 import json
 import logging
-import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -84,8 +83,7 @@ def is_claimed(folder: Path) -> bool:
 
 
 def _prepare_to_resume(folder: Path, scenario: Scenario) -> None:
-    earlier = load_scenario(folder / SCENARIO)
-    if earlier != scenario.as_of(max(earlier.joining_times, default=-math.inf)):  # An update may add robots.
+    if not scenario.grew_from(load_scenario(folder / SCENARIO)):
         raise InputError(f"{folder} holds a run of another scenario; choose another folder")
     (folder / SUMMARY).unlink(missing_ok=True)
     with (folder / TRACE).open(

@@ -209,7 +209,7 @@ class Context:
         )
         frame = encode(envelope)
         links.note_sent(to, serial, len(frame), self.now)
-        self.actions.append(Send(to, frame, is_reply=type(message) is Notice))
+        self.actions.append(Send(to, frame, is_reply=type(message) is Notice and message.nonce is not None))
         return len(frame)
 
     def _drop_false_orders(self, teller: str, gossip: Gossip) -> None:

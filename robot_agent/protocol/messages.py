@@ -276,8 +276,8 @@ class Life(Struct, frozen=True, array_like=True):
 class Notice(Struct, frozen=True, tag="notice", array_like=True):
     """The reply to a query, or to a frame that was refused. Without further fields, it tells the edition."""
 
-    nonce: Count
-    """Of the life that it is for."""
+    nonce: Count | None
+    """Of the life that it answers. None if it was not asked for."""
     latest: Life | None = None
     """The latest life that was heard of under that name."""
     verdict: Literal["outdated", "rival"] | None = None

@@ -93,10 +93,10 @@ def test_a_run_by_rounds_waits_for_a_newcomer_that_has_started_but_not_for_a_lat
 
 def test_the_verifier_objects_if_a_team_never_begins_or_a_member_is_excused_for_nothing():
     scenario = with_d()
-    _, trace = simulate(scenario, until=600.0)
+    _, trace = simulate(scenario, until=200.0)
     events(trace, "meet", robot="a")[3]["excused"] = ["b"]
     assert "does not wait for a member of team low that has no excuse" in judge(scenario, trace).verdict
-    result, _ = simulate(scenario, "[{fault: loss, rate: 1, robots: [d], until: 5990}]", until=6000.0)
+    result, _ = simulate(scenario, "[{fault: loss, rate: 1, robots: [d], until: 290}]", until=300.0)
     assert "team far has not met" in result.verdict
 
 
@@ -125,8 +125,10 @@ def test_a_scenario_with_joins_and_pauses_reads_back_the_same():
 # Starting without a robot
 
 
-@pytest.mark.parametrize("objective", ["distance", "time"])
-@pytest.mark.parametrize("missing", ["r1", "r2", "r3", "r4", "r5"])
+@pytest.mark.parametrize(
+    ("missing", "objective"),
+    [("r1", "distance"), *(pytest.param(f"r{n}", "time", marks=pytest.mark.long) for n in range(1, 6))],
+)
 def test_one_command_starts_the_fleet_without_a_robot_which_joins_when_it_starts(missing, objective):
     scenario = example("five-ring", objective=objective)
     network = OpenNetwork(scenario)

@@ -22,7 +22,11 @@ def pausing(robot, place=True, *others, **changes):
         ("b", "shed", "shed"),
     ],
 )
-@pytest.mark.parametrize("changes", [{}, {"objective": "time", "patience": "forever"}], ids=str)
+@pytest.mark.parametrize(
+    "changes",
+    [{}, pytest.param({"objective": "time", "patience": "forever"}, marks=pytest.mark.long)],
+    ids=str,
+)
 def test_it_parks_where_it_hears_that_it_may_resume_and_nobody_waits_for_it(robot, place, parks_at, changes):
     result, trace = simulate(pausing(robot, place, **changes), until=800.0, collect_until=600.0)
     assert result.violations == []
@@ -88,7 +92,8 @@ def test_two_teammates_that_have_excused_each_other_meet_again():
     [
         (
             "ridge",
-            "as no station stands there, and none of its teams can meet there; name no place, or one of dock, shed, ford",
+            "as no station stands there, and none of its teams can meet there; "
+            "name no place, or one of dock, shed, ford",
         ),
         ("pass", "as only b links the teammates that come there to the station"),
         ("shad", "did you mean 'shed'"),

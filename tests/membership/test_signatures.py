@@ -9,7 +9,7 @@ from robot_agent.protocol.data.gossip import Answer, Order
 from robot_agent.protocol.data.ledger import Ledger, decode_ledger
 from robot_agent.protocol.events import Admitted, Ordered, Published, Received
 from robot_agent.protocol.membership.members import Members
-from robot_agent.protocol.messages import Credentials, Envelope, Life, Notice, Sync, encode
+from robot_agent.protocol.messages import Credentials, Envelope, Hello, Life, Notice, Query, Sync, encode
 from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.network.sockets import KeyPair
 from robot_agent.signatures import public_key
@@ -127,11 +127,10 @@ def test_an_update_that_the_operator_has_not_signed_is_dropped_and_counted():
 # Revoking
 
 
-def test_a_robot_that_was_retired_in_its_absence_is_refused_and_stops():
+def test_a_robot_that_was_retired_in_its_absence_is_told_and_stops():
     fleet = SignedFleet(chain([{"at": 100, "robot": "c", "retire": True}]))
     result = fleet.run(faults="[{fault: crash, robot: c, at: 90, restart: 400}]", until=700.0)
     assert result.violations == []
-    assert events(fleet.trace, "refuse", robot="b", name="c")
     assert events(fleet.trace, "retire", robot="c")
     assert meetings(fleet.trace, "high", after=400) == []
     assert decode_ledger(fleet.disks["base"].ledger).gossip.revoked == ("c",)
@@ -161,6 +160,33 @@ def new_key(network, name):
     updates = (sign_update(Update(1, {name: public_key(secret)}), mission.operator.secret),)
     brief = mission.briefs[name]
     return updates, {"brief": with_trust(brief, replace(brief.trust, updates=updates)), "secret": secret}
+
+
+def test_the_frames_of_a_retired_robot_are_refused():
+    network, machines = running()
+    machines["c"].is_on = False
+    network.tell(machines["base"], Ordered(1, "c", None, 200.0))
+    network.run(200)
+    again = network.switch_on("c", machines["c"].disk)
+    network.tell(again, Published(1, "notes", 0, None, b"too late"))
+    hello = encode(Envelope(network.mission.briefs["c"].fleet, "c", 9, 1, Query(0)))
+    for name in ("b", "base"):
+        network.tell(machines[name], Received("c", hello), sender=again)
+    network.run(100)
+    assert all(machines[name].noted("refuse", name="c") for name in ("b", "base"))
+    assert (len(again.noted("retire")), machines["b"].noted("deliver", id="c/1")) == (1, [])
+
+
+def test_a_teammates_word_alone_retires_nobody():
+    def leave_out_c(sender, envelope):
+        hello = envelope.message
+        if sender == "b" and isinstance(hello, Hello) and hello.team == "high":
+            return replace(envelope, message=replace(hello, bid=replace(hello.bid, without=("c",))))
+        return None
+
+    fleet = SignedFleet(chain(), leave_out_c)
+    fleet.run(until=400.0, collect_until=0.0)
+    assert events(fleet.trace, "retire") == []
 
 
 def test_a_replaced_robot_brings_the_news_itself_and_the_old_machine_stands_down():
@@ -208,7 +234,7 @@ def test_an_old_machine_that_is_switched_on_again_does_not_oust_its_replacement(
     new = network.switch_on("c")
     network.run(300)
     old = network.switch_on("c", machines["c"].disk)
-    network.run(1500)
+    network.run(500)
     assert (bool(old.agent.stood_down), new.agent.stood_down) == (True, None)
 
 

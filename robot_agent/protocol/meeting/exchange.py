@@ -61,6 +61,7 @@ class Meeting:
         catch_up.arrive(self._state, team)
         if not self._bids:  # Or else the robot has restarted, and must stand by its bid.
             retirement.begin_meeting(robot, team)
+            retirement.tell_revoked(robot, team)
             pausing.begin_meeting(robot, team)
             self._bid()
 
@@ -78,7 +79,7 @@ class Meeting:
             return  # Another team's meeting at the same point.
         self._check_fit(sender, hello)
         self._sync_is_wanted |= hello.wants_sync
-        retirement.leave_out(self._state, self._name, hello.bid.without)
+        retirement.hear(self._robot, self._name, sender, hello.bid.without)
         if hello.round > self._round and sender not in self._left_out:
             self._catch_up(hello)
         if hello.round == self._round:

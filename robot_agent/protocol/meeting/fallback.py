@@ -14,7 +14,7 @@ old tries the other points by itself, as the team may have moved since.
 from functools import partial
 
 from robot_agent.protocol.meeting.agreement import place_to_try
-from robot_agent.protocol.meeting.patience import Patience, is_exploring, misses_in_a_row, probe_number
+from robot_agent.protocol.meeting.patience import Patience, points_explored, probe_number
 from robot_agent.protocol.membership import pausing
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import Search, State
@@ -77,17 +77,10 @@ def cancel_search(state: State, team: str) -> None:
 
 def _explored(robot: Robot, team: str) -> list[str]:
     """The point to try if the team was not where the robot remembers it."""
-    agreed, misses = robot.state.points[team], misses_in_a_row(robot.state, team)
-    if agreed.vouches_from is not None or not misses:
+    if not (tries := points_explored(robot, team)):
         return []
     points = robot.brief.teams[team].points
-    if is_exploring(robot, team):
-        tries = misses
-    elif robot.is_alone and misses % 2 == 0:  # More likely the others are down, so every other round.
-        tries = misses // 2
-    else:
-        return []
-    return [points[(points.index(agreed.point) + tries) % len(points)]]
+    return [points[(points.index(robot.state.points[team].point) + tries) % len(points)]]
 
 
 def open_to_all(robot: Robot, team: str) -> list[str]:

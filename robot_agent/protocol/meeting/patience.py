@@ -78,15 +78,19 @@ def expect_later(state: State, team: str, members: Collection[str]) -> None:
         state.attendance.absences.setdefault(team, {})[member] = SECOND_CHANCES + 1
 
 
-def misses_in_a_row(state: State, team: str) -> int:
-    """The meetings to which nobody else came."""
-    return min(state.attendance.absent_from(team).values(), default=0)
+def points_explored(robot: Robot, team: str) -> int | None:
+    """How many of the team's points a restarted robot has tried in vain. None unless it tries one more now.
 
-
-def is_exploring(robot: Robot, team: str) -> bool:
-    """Whether it tries the team's points in turn, as it has lost its store and not yet found the team."""
-    tries = SWEEPS * len(robot.brief.teams[team].points)
-    return robot.state.points[team].is_guess and misses_in_a_row(robot.state, team) < tries
+    One that knows its store to be lost tries them in turn. Any other does so only if it has found none of its
+    teams, and in every other round, since more likely the others are down.
+    """
+    agreed, size = robot.state.points[team], len(robot.brief.teams[team].points)
+    if agreed.vouches_from is not None:
+        return None
+    misses = min(robot.state.attendance.absent_from(team).values(), default=0)
+    if agreed.is_guess and misses < SWEEPS * size:
+        return misses
+    return 1 + misses // 2 % (size - 1) if misses % 2 and size > 1 and robot.is_alone else None
 
 
 def probe_number(absences: int, round_: int) -> int | None:
@@ -163,7 +167,7 @@ class Patience:
             return arrived
         if hurried:
             return since + round_time
-        if is_exploring(self._robot, team):
+        if self._is_exploring(team):
             return arrived + WHOLE_ROUND * round_time
         if absences == 0 and not self._may_be_at_wrong_point(team):
             return self._end_of_patience(team, arrived)
@@ -188,6 +192,12 @@ class Patience:
         meetings_before = state.progress.round * len(schedule) + schedule.index(team)
         tie_break = TIE_BREAK * (meetings_before % TIE_BREAK_CYCLE)
         return self._since[team] + patience + longest_talk_per_round(robot) + tie_break
+
+    def _is_exploring(self, team: str) -> bool:
+        """It stands where the team may be, if its store is lost or old."""
+        agreed = self._state.points[team]
+        is_guess = agreed.is_guess or self._robot.point not in agreed.candidates
+        return is_guess and points_explored(self._robot, team) is not None
 
     def _knows_of_a_fault(self) -> bool:
         """Set-up's long patience is for a healthy fleet. After a fault it only puts off the recovery."""

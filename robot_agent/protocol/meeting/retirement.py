@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from robot_agent.protocol.data.gossip import Gossip
 from robot_agent.protocol.data.streams import publisher_of
 from robot_agent.protocol.meeting.patience import end_excuse, forget_absence
+from robot_agent.protocol.messages import Notice
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.state import State
 
@@ -38,6 +39,20 @@ def begin_meeting(robot: Robot, team: str) -> None:
         _revoke_left_out(robot)
     if _may_take_leave(robot):
         leave_out(state, team, [robot.name])
+
+
+def hear(robot: Robot, team: str, sender: str, without: Iterable[str]) -> None:
+    """In a signed mission a member can take leave, but its word alone retires no other."""
+    is_signed = robot.members.trust is not None
+    believed = (each for each in without if not is_signed or each == sender or robot.gossip.retires(each))
+    leave_out(robot.state, team, believed)
+
+
+def tell_revoked(robot: Robot, team: str) -> None:
+    """A member that was retired in its absence may be here."""
+    for member in robot.state.retirement.left_out_of(team) if robot.members.trust else ():
+        if member in robot.gossip.revoked and member != robot.name:
+            robot.send((member,), Notice(None, retirement=robot.gossip.orders[member]))
 
 
 def leave_out(state: State, team: str, members: Iterable[str]) -> None:

@@ -98,13 +98,15 @@ class FrameFilter:
     def hear(self, sender: str, notice: Notice, is_blank: bool) -> bool:
         """Return whether this agent has just found out that its store is an old one."""
         context = self._context
-        if notice.nonce != context.credentials.nonce:
-            return False
-        if (order := notice.retirement) and order.task is None:
+        if (order := notice.retirement) and order.task is None and context.name not in context.gossip.revoked:
             if objection := context.members.objection_to(context.name, order):
                 raise BadFrameError(objection)
             context.announce(Gossip(orders={context.name: order}, revoked=(context.name,)))
-        if notice.latest is None or not (notice.verdict or is_blank):
+        if (
+            notice.nonce != context.credentials.nonce
+            or notice.latest is None
+            or not (notice.verdict or is_blank)
+        ):
             return False
         if notice.verdict == "rival":
             self._face_rival(sender, notice.latest)

@@ -91,10 +91,10 @@ def _where_reached(robot: Robot) -> str:
 
 
 def _objection(robot: Robot, place: str) -> str | None:
+    if not planners.can_come_back_from(robot, place):
+        return f"its task does not let it go to {place} and come back"
     teams = [team for team in robot.state.points if place in robot.brief.teams[team].points]
     is_visited = any(place in robot.open_points.get(team, [place]) for team in teams)
     if place not in robot.brief.stations.values() and not is_visited:
         return f"at {place} it would never hear that it may resume, as no station or teammate can be there"
-    if not planners.can_come_back_from(robot, place):
-        return f"its task does not let it go to {place} and come back"
     return None

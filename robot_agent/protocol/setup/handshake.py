@@ -119,7 +119,7 @@ class Setup:
         elif self._robot.planner.components:
             if self._is_open and sender not in self._state.started_without:
                 try:
-                    if isinstance(message, Token) and message.hop > self._state.hop:
+                    if isinstance(message, Token) and self._is_news(message):
                         self._take_turn(message)
                         self._note_hop(sender, message.hop - 1)
                     elif isinstance(message, Outcome):
@@ -159,6 +159,10 @@ class Setup:
     def _is_open(self) -> bool:
         return self._state.schedule is None and not self._state.deployed
 
+    def _is_news(self, token: Token) -> bool:
+        """The token of an attempt that has been superseded may still name another robot as missing."""
+        return token.hop > self._state.hop or not set(token.without) <= set(self._state.started_without)
+
     def _note_hop(self, teammate: str, hop: int) -> None:
         if self._is_open:
             self._state.teammate_hops[teammate] = hop
@@ -180,8 +184,8 @@ class Setup:
 
     def _take_turn(self, token: Token) -> None:
         state = self._state
-        if not set(state.started_without) <= set(token.without):
-            state.hop = token.hop
+        if token.hop <= state.hop or not set(state.started_without) <= set(token.without):
+            state.hop = max(token.hop, state.hop)
             self._begin_anew(tuple(sorted({*state.started_without, *token.without})))
             return
         if self._robot.name not in token.offers:
