@@ -26,7 +26,15 @@ def test_the_python_page_runs_and_names_the_whole_api(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/scenarios.md", "docs/records.md", "docs/bodies.md", "docs/round-time.md", "docs/membership.md"]
+    "page",
+    [
+        "README.md",
+        "docs/scenarios.md",
+        "docs/records.md",
+        "docs/bodies.md",
+        "docs/round-time.md",
+        "docs/membership.md",
+    ],
 )
 def test_the_example_scenarios_are_possible(page):
     for source in re.findall(r"```yaml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):

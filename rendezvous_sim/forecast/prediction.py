@@ -23,8 +23,8 @@ from rendezvous_sim.world.world import Conditions
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.planning.plan import Plan
 from robot_agent.planning.planner import Planner
-from robot_agent.protocol.controller import SHORTEST_ROUND
 from robot_agent.protocol.robot import Robot
+from robot_agent.protocol.round.execution import SHORTEST_ROUND
 from robot_agent.protocol.state import State
 from robot_agent.protocol.stored_state import decode_state
 from robot_agent.protocol.timetable.event_graph import Leg, legs_of, rhythm_of, steady_times

@@ -24,6 +24,7 @@ class Map:
         self.locations, self.edges = locations, edges
         self.coordinates = coordinates
         """Of each location, for motion drivers. Planning does not use them."""
+        self._lengths: dict[tuple[str, str], float] = {}
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -35,6 +36,14 @@ class Map:
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.locations)}
+
+    def length(self, source: str, target: str) -> float:
+        """Of an edge. The map may be large, so only the lengths that were asked for are kept at hand."""
+        if (source, target) not in self._lengths:
+            leaving = np.flatnonzero(self.edges.source == self.index[source])
+            (edge,) = leaving[self.edges.target[leaving] == self.index[target]]
+            self._lengths[source, target] = float(self.edges.length[edge])
+        return self._lengths[source, target]
 
     def without_edges(self, closed: Collection[int]) -> "Map":
         """`closed` are positions in `edges`."""

@@ -12,11 +12,9 @@ from robot_agent.protocol.messages import Hello, Sync
 from robot_agent.protocol.phases import MOVING, OUT_OF_TOUCH, Phase, change_phase
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import execution
+from robot_agent.protocol.round.execution import SHORTEST_ROUND
 from robot_agent.protocol.round.routes import Routes
 from robot_agent.protocol.state import Errand
-
-SHORTEST_ROUND = 1.0
-"""Seconds. Without it, robots that never have to move would hold endless meetings in no time."""
 
 
 class Controller:

@@ -245,6 +245,8 @@ class Query(Struct, frozen=True, tag="query", array_like=True):
     """From a robot that lacks the result of set-up."""
 
     hop: Annotated[int, Meta(ge=-1)]
+    without: tuple[str, ...] = ()
+    """As in a token."""
 
 
 class Welcome(Struct, frozen=True, array_like=True):

@@ -222,3 +222,14 @@ def test_a_robot_that_waits_after_a_stretch_leaves_its_driver_alone():
         moves.keep_moving()
         eventually(lambda: moves.poll() or moves.has_outcome)
     assert [each.waypoints[-1].name for each in driver.stretches] == ["c", "d"]
+
+
+def test_a_stay_in_mid_lap_is_waited_out_without_the_driver():
+    scenario = scenario_from("""
+        robots: {r: {start: a, task: "G F a & G F b & G ((a & X b) -> X X b)"}}
+        map: {locations: {a: [0, 0], b: [4, 0]}, edges: [[a, b], [b, b, 0.01]]}
+    """)
+    driver = Recorder()
+    log = LoneRobot(scenario).run(driver, count("arrive", 6))
+    assert [note["at"] for note in events(log, "arrive")][:6] == ["b", "b", "a", "b", "b", "a"]
+    assert [stretch.waypoints[-1].x for stretch in driver.stretches][:4] == [4, 0, 4, 0]

@@ -8,8 +8,6 @@ then gains in a round what that round would have taken if nobody had been missin
 
 from statistics import median_low
 
-import numpy as np
-
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round.blocks import Edge
 from robot_agent.protocol.state import Drive, State
@@ -54,7 +52,6 @@ class Stopwatch:
         """Those of this leg so far..."""
         self._driving = 0.0
         """...and the seconds that they took."""
-        self._lengths: dict[Edge, float] = {}
 
     def end_wait(self) -> None:
         self._working_since = self._robot.now
@@ -73,7 +70,8 @@ class Stopwatch:
         pace.work_clock += robot.now - self._working_since + luck
         self._working_since = robot.now
         if self._edges:
-            drive = Drive(self._driving, robot.brief.typical_seconds(self._length(), len(self._edges)))
+            length = sum(robot.brief.map.length(*edge) for edge in self._edges)
+            drive = Drive(self._driving, robot.brief.typical_seconds(length, len(self._edges)))
             pace.drives = [*pace.drives, drive][-DRIVES_KEPT:]
             self._report_slowness()
         self._edges, self._driving = [], 0.0
@@ -85,16 +83,6 @@ class Stopwatch:
         pace = self._pace
         pace.rounds = [*pace.rounds, pace.work_clock - pace.round_began][-ROUNDS_KEPT:]
         pace.round_began = pace.work_clock
-
-    def _length(self) -> float:
-        """Of this leg. The map may be large, so only the lengths of edges that were driven are kept."""
-        map_ = self._robot.brief.map
-        if unknown := set(self._edges) - self._lengths.keys():
-            near = np.isin(map_.edges.source, [map_.index[source] for source, _ in unknown])
-            for source, target, length in zip(*map_.edges.only(near), strict=True):
-                if (edge := (map_.locations[source], map_.locations[target])) in unknown:
-                    self._lengths[edge] = float(length)
-        return sum(self._lengths[edge] for edge in self._edges)
 
     def _report_slowness(self) -> None:
         """Once, and again if it doubles. A robot near the threshold does not say so in every round."""

@@ -12,6 +12,9 @@ from robot_agent.planning.plan import Step
 from robot_agent.protocol.phases import Phase
 from robot_agent.protocol.state import State
 
+SHORTEST_ROUND = 1.0
+"""Seconds. Without it, robots that never have to move would hold endless meetings in no time."""
+
 
 def next_phase(state: State) -> Phase:
     progress, plan = state.progress, state.route.plan

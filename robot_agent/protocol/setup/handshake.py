@@ -98,6 +98,8 @@ class Setup:
             self._asked_at = self._robot.now
         elif self._is_open and query.hop < self._state.teammate_hops.get(sender, -1):
             self._begin_anew(self._state.started_without)
+        elif sender not in self._state.started_without:
+            self.start_without(query.without)  # Its token may be waiting for a robot that this one knows of.
 
     def awaited(self) -> Awaited | None:
         state = self._state
@@ -119,7 +121,7 @@ class Setup:
         elif self._robot.planner.components:
             if self._is_open and sender not in self._state.started_without:
                 try:
-                    if isinstance(message, Token) and self._is_news(message):
+                    if isinstance(message, Token) and message.hop > self._state.hop:
                         self._take_turn(message)
                         self._note_hop(sender, message.hop - 1)
                     elif isinstance(message, Outcome):
@@ -159,10 +161,6 @@ class Setup:
     def _is_open(self) -> bool:
         return self._state.schedule is None and not self._state.deployed
 
-    def _is_news(self, token: Token) -> bool:
-        """The token of an attempt that has been superseded may still name another robot as missing."""
-        return token.hop > self._state.hop or not set(token.without) <= set(self._state.started_without)
-
     def _note_hop(self, teammate: str, hop: int) -> None:
         if self._is_open:
             self._state.teammate_hops[teammate] = hop
@@ -170,7 +168,7 @@ class Setup:
     def _query(self) -> None:
         robot = self._robot
         if robot.now >= self._query_at:
-            robot.send(tuple(self._brief.teammates), Query(self._state.hop))
+            robot.send(tuple(self._brief.teammates), Query(self._state.hop, self._state.started_without))
             self._query_gap = min(2 * self._query_gap, SLOWEST_QUERY)
             self._query_at = robot.now + self._query_gap
         robot.wake_at(self._query_at)
@@ -184,8 +182,8 @@ class Setup:
 
     def _take_turn(self, token: Token) -> None:
         state = self._state
-        if token.hop <= state.hop or not set(state.started_without) <= set(token.without):
-            state.hop = max(token.hop, state.hop)
+        if not set(state.started_without) <= set(token.without):
+            state.hop = token.hop
             self._begin_anew(tuple(sorted({*state.started_without, *token.without})))
             return
         if self._robot.name not in token.offers:

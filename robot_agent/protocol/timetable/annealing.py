@@ -14,6 +14,7 @@ import numpy as np
 
 from robot_agent.planning.budgets import cost_of_delay
 from robot_agent.planning.graph import Floats
+from robot_agent.protocol.round.execution import SHORTEST_ROUND
 from robot_agent.protocol.timetable.event_graph import Leg, legs_of, rhythm_of
 from robot_agent.protocol.timetable.leg_times import LegTimes
 
@@ -31,7 +32,6 @@ HOT, COLD = 0.05, 0.001
 PHASES = 16
 """That are tried at a draw, all round the clock. Besides, it tries these near the present one:"""
 NEARBY = np.array([0, -0.03, -0.01, -0.003, 0.003, 0.01, 0.03])
-SHORTEST_ROUND = 1.0
 
 
 class Draft(NamedTuple):

@@ -4,7 +4,6 @@ import math
 from itertools import pairwise
 
 from robot_agent.brief import Brief
-from robot_agent.planning.graph import adjacency
 from robot_agent.planning.stretches import StretchPlan
 from robot_agent.runtime.drivers import Drive, Stretch, Waypoint, Work
 
@@ -15,10 +14,6 @@ class Jobs:
     def __init__(self, brief: Brief, speed: float) -> None:
         self._brief, self._speed = brief, speed
         self._index = brief.map.index
-        self._lengths = adjacency(len(self._index), *brief.map.edges)
-
-    def length(self, source: str, target: str) -> float:
-        return float(self._lengths[self._index[source], self._index[target]])
 
     def work(self, action: str, location: str) -> Work:
         assert self._brief.vocabulary is not None
@@ -26,7 +21,7 @@ class Jobs:
         return Work(action, location, self._coordinates(location), self._seconds(cost, 1))
 
     def drive(self, source: str, target: str) -> Drive:
-        length = self.length(source, target)
+        length = self._brief.map.length(source, target)
         yaw = self._brief.floor.headings.get(target, self._direction(source, target))
         return Drive(source, target, self._coordinates(target), length, self._seconds(length, 1), yaw)
 
@@ -36,7 +31,7 @@ class Jobs:
         start = self._waypoint(names[0], yaws[0])
         yaws[-1] = self._brief.floor.headings.get(names[-1], yaws[-1])
         waypoints = tuple(map(self._waypoint, names[1:], yaws))
-        length = sum(self.length(*edge) for edge in pairwise(plan.path))
+        length = sum(self._brief.map.length(*edge) for edge in pairwise(plan.path))
         return Stretch(start, waypoints, length, self._seconds(length, len(plan.path) - 1), resumed)
 
     def _waypoint(self, location: str, yaw: float) -> Waypoint:

@@ -68,6 +68,10 @@ class _Call:
     """The position in `path` up to which the robot has got."""
 
     @property
+    def is_stay(self) -> bool:
+        return isinstance(self.job, Drive) and self.path[0] == self.path[1]
+
+    @property
     def steps_left(self) -> int:
         return len(self.path) - 1 - self.passed
 
@@ -84,7 +88,7 @@ class Navigator:
         self, brief: Brief, lookahead: Lookahead, settings: DriverSettings, speed: float, resumed: bool
     ) -> None:
         self._driver, self._timeout = settings.build(bool(brief.task.acts)), settings.timeout
-        self._lookahead, self._jobs = lookahead, Jobs(brief, speed)
+        self._map, self._lookahead, self._jobs = brief.map, lookahead, Jobs(brief, speed)
         self._watch = KeepOutWatch(brief.floor.keep_out, lookahead.forbids)
         self._attempts = Attempts(self._driver.stop)
         self.descriptor = self._attempts.descriptor
@@ -118,7 +122,10 @@ class Navigator:
             self._call = self._next_call(self._move)
             job = self._call.job
             timeout = self._timeout or LEAST_TIMEOUT + TIMEOUT_FACTOR * job.seconds
-            self._attempts.begin(lambda report: self._call_driver(job, report), self._pause, timeout)
+            if self._call.is_stay:  # A driver would turn the robot to some heading.
+                self._attempts.begin(lambda _: None, job.seconds, timeout)
+            else:
+                self._attempts.begin(lambda report: self._call_driver(job, report), self._pause, timeout)
 
     def poll(self) -> list[Note]:
         """Take in what the driver has reported, and return the entries that go to the log at once."""
@@ -146,7 +153,7 @@ class Navigator:
         here = self._lookahead.at
         if move.action is not None:
             return _Call(self._jobs.work(move.action, here))
-        if not isinstance(self._driver, StretchDriver):
+        if move.to == here or not isinstance(self._driver, StretchDriver):
             return _Call(self._jobs.drive(here, move.to), (here, move.to), (1,))
         most_steps = max(self._suspect_steps // 2, 1) if self._suspect_steps else None
         plan = self._lookahead.stretch(most_steps)
@@ -166,7 +173,7 @@ class Navigator:
     def _pass_up_to(self, call: _Call, position: int) -> None:
         for source, target in pairwise(call.path[call.passed : position + 1]):
             note = {"event": "arrive", "at": target}
-            self._outcomes.append(Outcome(note, Arrived(), self._jobs.length(source, target)))
+            self._outcomes.append(Outcome(note, Arrived(), self._map.length(source, target)))
             call.passed += 1
             self._failures = 0
             self._suspect_steps = max(self._suspect_steps - 1, 0)
