@@ -44,6 +44,7 @@ campaign: .venv/.runtime
 	$(BIN)/python benchmarks/records.py
 	$(BIN)/python benchmarks/radio.py
 	$(BIN)/python benchmarks/bodies.py
+	$(BIN)/python benchmarks/membership.py
 
 exhaustive: .venv/.development
 	$(BIN)/pytest -m long --capture=no tests
