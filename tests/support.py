@@ -63,6 +63,14 @@ def seeds(quick, total):
     return pytest.mark.parametrize("seed", cases)
 
 
+def quick_cases(quick, cases):
+    """For `parametrize`: the first few on every change, and the rest in `make exhaustive`."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [
+        pytest.param(*row, marks=[pytest.mark.long] * (number >= quick)) for number, row in enumerate(rows)
+    ]
+
+
 def scenario_from(source):
     text = textwrap.dedent(source).lstrip("\n") if isinstance(source, str) else json.dumps(source)
     return read_scenario(parse_document(text, "test.yaml"))

@@ -55,6 +55,15 @@ def test_the_records_page_runs_and_names_the_whole_api(tmp_path, monkeypatch, ca
     assert [name for name in mail.__all__ if f"`{name}" not in page] == []
 
 
+def test_the_membership_page_runs(tmp_path):
+    page = (ROOT / "docs" / "membership.md").read_text()
+    echo, command = map(shlex.split, re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines())
+    (tmp_path / "shifts.yaml").write_text(first_yaml("docs/membership.md"))
+    (tmp_path / echo[-1]).write_text(echo[1])
+    printed = rendezvous(*command[1:], "--in-process", cwd=tmp_path).stdout
+    assert (printed.count("accepted, answer back"), "verdict: ok" in printed) == (2, True)
+
+
 def test_the_example_faults_are_read():
     assert len(faults_from(first_yaml("docs/faults.md"), load_scenario("twelve-robots"))) == 3
 

@@ -13,6 +13,7 @@ from robot_agent.planning.ordering import hard_laps
 from robot_agent.planning.plan import Act
 from robot_agent.planning.planner import Planner
 from tests.planning.test_missions import SIDE, first_plan, mission, round_the_wall
+from tests.support import quick_cases
 
 WALL = 4 * (SIDE - 3)
 
@@ -26,15 +27,18 @@ def clauses(form, places):
 
 @pytest.mark.parametrize(
     "form",
-    [
-        "F ({0} & F {1})",
-        "F ({0} & F {1}) & (!{1} U {0})",
-        "in_order({0}, {1}, {2})",
-        "F ({0} & F (!{0} & F {0}))",
-        "F {0} & F G !{0}",
-        "G F {0} | G F {1}",
-        "(F {0} | F {1}) & (G !{0} | G !{1})",
-    ],
+    quick_cases(
+        3,
+        [
+            "F ({0} & F {1})",
+            "F ({0} & F {1}) & (!{1} U {0})",
+            "in_order({0}, {1}, {2})",
+            "F ({0} & F (!{0} & F {0}))",
+            "F {0} & F G !{0}",
+            "G F {0} | G F {1}",
+            "(F {0} | F {1}) & (G !{0} | G !{1})",
+        ],
+    ),
 )
 def test_many_clauses_that_guess_are_planned(translator, form):
     planner, plan, route = first_plan(mission(clauses(form, round_the_wall(30))), ["c0_0"])
@@ -44,7 +48,10 @@ def test_many_clauses_that_guess_are_planned(translator, form):
 
 
 @pytest.mark.parametrize(
-    "form", ["in_order(c0_5, {})", "G !c0_0 | {}", "respond(c0_0, {})", "X ({})", "!c0_5 U (c5_0 & {})"]
+    "form",
+    quick_cases(
+        2, ["in_order(c0_5, {})", "respond(c0_0, {})", "G !c0_0 | {}", "X ({})", "!c0_5 U (c5_0 & {})"]
+    ),
 )
 def test_many_goals_under_another_operator_are_planned(monkeypatch, form):
     monkeypatch.setattr(vocabulary, "Budget", lambda: Budget(300_000))
@@ -108,7 +115,9 @@ def plan_with(task, **robot):
 
 @pytest.mark.parametrize(
     ("form", "count", "exact"),
-    [("F ({0} & photo)", 10, True), ("F ({0} & photo)", 16, False), ("F ({0} & X photo)", 16, False)],
+    quick_cases(
+        1, [("F ({0} & photo)", 16, False), ("F ({0} & photo)", 10, True), ("F ({0} & X photo)", 16, False)]
+    ),
 )
 def test_an_action_that_can_be_done_anywhere_is_done_at_many_places(form, count, exact):
     places = round_the_wall(count)

@@ -196,7 +196,7 @@ KEEPS, PENDING, MOVED = Belief(0, "old", None), Belief(0, "old", "new"), Belief(
 @pytest.mark.parametrize(
     ("size", "rounds", "depth"),
     [
-        (3, 1, 6),
+        pytest.param(3, 1, 6, marks=pytest.mark.system),
         *(pytest.param(*case, marks=pytest.mark.long) for case in [(2, 3, None), (3, 1, 9), (3, 2, 7)]),
     ],
 )

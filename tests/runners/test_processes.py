@@ -64,6 +64,7 @@ def is_running(pid):
 
 
 @pytest.mark.parametrize(("scenario", "faults"), [("twelve-robots", "[]"), ("triangle", FAULTS)])
+@pytest.mark.system
 def test_both_runners_write_the_same_bytes(tmp_path, scenario, faults):
     (tmp_path / "faults.yaml").write_text(faults)
     options = [

@@ -11,7 +11,7 @@ import pytest
 from rendezvous_sim import ImpossibleMissionError, InputError, generate_scenario, load_scenario
 from rendezvous_sim.scenario.briefs import fleet_id
 from rendezvous_sim.scenario.proposals.linking import grow_tree, redundant_pairs
-from tests.support import rendezvous, scenario_from, simulate
+from tests.support import rendezvous, scenario_from, seeds, simulate
 
 LINE = {
     "locations": {f"p{x}": [x, 0] for x in range(11)},
@@ -57,7 +57,7 @@ def test_a_ring_goes_round_and_not_across():
     assert {"".join(sorted(pair)) for pair in members(scenario)} == {"rern", "rers", "rsrw", "rnrw"}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@seeds(quick=15, total=60)
 def test_a_robot_is_left_a_weak_link_only_if_no_pairs_could_help_and_no_pair_is_spare(seed):
     rng = random.Random(seed)
     size = rng.randint(3, 10)

@@ -22,7 +22,8 @@ def read_bodies(fields: dict[str, Node], scenario: Scenario) -> Scenario:
         return scenario
     if any(site.geometry.in_degrees for site in scenario.sites):
         radio["range"].fail(
-            "a range is a distance, but the map's coordinates are degrees; project it to metres"
+            "a range is a distance, but the map's coordinates are degrees; "
+            "write coordinates: [lon, lat] in the map to have them made into metres"
         )
     bodies = Bodies(
         range=radio["range"].number("the range", least=1e-6),
