@@ -30,6 +30,8 @@ class MembershipLog:
         track, event = self._tracks[robot], entry["event"]
         if event in UPSETS:
             self.first_upset = min(self.first_upset, entry["t"])
+        if is_merged and event in ("join", "anew"):  # What an earlier store received is not in its log.
+            self._deliveries.owed_from[robot] = math.inf
         match event:
             case "switch_on":
                 track.has_come, track.first_round = True, self._fleet_round()
@@ -43,7 +45,7 @@ class MembershipLog:
                 track.retired = entry["parked"] and robot in self._deliveries.dismissed
                 track.paused = entry["parked"] and not track.retired
             case "ready" | "join" | "reschedule":
-                yield from self._take_schedule(robot, track, entry)
+                yield from self._take_schedule(robot, track, entry, is_merged)
             case "anew":
                 if track.standing_at != self._scenario.robots[robot].start:
                     yield f"{robot} begins its task anew, but is not at its start"
@@ -64,7 +66,7 @@ class MembershipLog:
             track.unsure_of.remove(team)
         return False
 
-    def _take_schedule(self, robot: str, track: Track, entry: Entry) -> Iterator[str]:
+    def _take_schedule(self, robot: str, track: Track, entry: Entry, is_merged: bool) -> Iterator[str]:
         track.take_schedule(entry["schedule"])
         track.has_come, track.ready = True, entry if entry["event"] == "ready" else track.ready or entry
         track.first_points = entry["points"] | track.first_points
@@ -73,7 +75,7 @@ class MembershipLog:
             yield f"the schedule of {robot} does not hold each of its teams once"
         if entry["event"] == "join":
             track.unsure_of = set(track.teams)
-            if self._deliveries.owed_from.get(robot) == math.inf:
+            if self._deliveries.owed_from.get(robot) == math.inf and not is_merged:
                 self._deliveries.owed_from[robot] = entry["t"]
         for absent in self._tracks.keys() & entry.get("without", ()):
             self.excusable.add(absent)

@@ -7,7 +7,8 @@ from rendezvous_sim.runners.in_process import InProcessFleet
 from robot_agent.brief import AnyBrief
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.events import Command, Send
-from robot_agent.protocol.messages import Hello, decode
+from robot_agent.protocol.frames import decode
+from robot_agent.protocol.messages import Hello
 from robot_agent.runtime.network.sockets import KeyPair
 
 FRAMES_KEPT = 32

@@ -16,7 +16,7 @@ from rendezvous_sim.world.active_faults import ActiveFaults
 from rendezvous_sim.world.channel import Channel, Transmission
 from rendezvous_sim.world.clock import Clock
 from rendezvous_sim.world.motion import Motion
-from robot_agent.protocol.messages import MAX_FRAME_BYTES
+from robot_agent.protocol.frames import MAX_FRAME_BYTES
 
 
 class Radio:

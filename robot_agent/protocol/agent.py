@@ -35,20 +35,11 @@ from robot_agent.protocol.events import (
     TimerFired,
     make_id,
 )
+from robot_agent.protocol.frames import Envelope, decode
 from robot_agent.protocol.meeting import agreement
 from robot_agent.protocol.membership import joining
 from robot_agent.protocol.membership.lives import FrameFilter
-from robot_agent.protocol.messages import (
-    BadFrameError,
-    Envelope,
-    Hello,
-    Message,
-    Notice,
-    Query,
-    Sync,
-    Welcome,
-    decode,
-)
+from robot_agent.protocol.messages import BadFrameError, Hello, Message, Notice, Query, Sync, Welcome
 from robot_agent.protocol.phases import Phase
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round import planners

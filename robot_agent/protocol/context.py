@@ -15,9 +15,10 @@ from robot_agent.protocol.data.ledger import ChunkStore, LedgerUpdate, decode_le
 from robot_agent.protocol.data.records import Records
 from robot_agent.protocol.data.streams import is_stream, stream_of
 from robot_agent.protocol.events import Move, Note, Published, Send
+from robot_agent.protocol.frames import Credentials, Envelope, encode
 from robot_agent.protocol.link import Links
 from robot_agent.protocol.membership.members import Members
-from robot_agent.protocol.messages import BadFrameError, Credentials, Envelope, Message, Notice, encode
+from robot_agent.protocol.messages import BadFrameError, Message, Notice
 from robot_agent.protocol.state import State
 
 INSTANT = 1e-3

@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Iterable
 from operator import attrgetter
 
-from robot_agent.protocol.messages import Echo, Envelope
+from robot_agent.protocol.frames import Echo, Envelope
 
 MICROSECONDS = 1_000_000
 RESOLUTION = 5e-6

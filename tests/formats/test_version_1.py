@@ -20,7 +20,7 @@ from robot_agent.brief_json import encode_brief
 from robot_agent.mail import Mailbox, RendezvousError
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Blocked, Move, Save, Send, SetTimer, Started, TimerFired
-from robot_agent.protocol.messages import decode
+from robot_agent.protocol.frames import decode
 from robot_agent.protocol.stored_state import decode_state, encode_state
 from robot_agent.runtime.bundle import read_bundle, write_key
 from robot_agent.runtime.network.sockets import KeyPair

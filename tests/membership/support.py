@@ -12,7 +12,7 @@ from rendezvous_sim.world.world import Conditions
 from robot_agent.brief import Brief
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, SetTimer, Started, TimerFired
-from robot_agent.protocol.messages import decode, encode
+from robot_agent.protocol.frames import decode, encode
 from robot_agent.protocol.station import Station
 from tests.support import events, faults_from, judge, scenario_from
 

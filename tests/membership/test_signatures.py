@@ -8,8 +8,9 @@ from robot_agent.outline import SignedUpdate
 from robot_agent.protocol.data.gossip import Answer, Order
 from robot_agent.protocol.data.ledger import Ledger, decode_ledger
 from robot_agent.protocol.events import Admitted, Ordered, Published, Received
+from robot_agent.protocol.frames import Credentials, Envelope, encode
 from robot_agent.protocol.membership.members import Members
-from robot_agent.protocol.messages import Credentials, Envelope, Hello, Life, Notice, Query, Sync, encode
+from robot_agent.protocol.messages import Hello, Life, Notice, Query, Sync
 from robot_agent.protocol.stored_state import decode_state
 from robot_agent.runtime.network.sockets import KeyPair
 from robot_agent.signatures import public_key

@@ -7,8 +7,8 @@ from rendezvous_sim.runners.in_process import InProcessFleet, planners_for
 from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.world.world import Conditions
+from robot_agent.protocol.frames import Envelope, encode
 from robot_agent.protocol.meeting import agreement
-from robot_agent.protocol.messages import Envelope, encode
 from robot_agent.protocol.stored_state import decode_state, encode_state
 from tests.campaigns.test_campaign import TRIO
 from tests.protocol.test_meeting_exhaustively import Life

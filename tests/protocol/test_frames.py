@@ -12,7 +12,8 @@ from rendezvous_sim.runners.lockstep import Lockstep
 from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.world.world import Conditions
 from robot_agent.protocol.events import Received
-from robot_agent.protocol.messages import MAX_FRAME_BYTES, BadFrameError, Envelope, decode, encode
+from robot_agent.protocol.frames import MAX_FRAME_BYTES, Envelope, decode, encode
+from robot_agent.protocol.messages import BadFrameError
 from tests.support import judge, seeds
 
 SCENARIO = load_scenario("triangle")

@@ -1,7 +1,8 @@
 import pytest
 
+from robot_agent.protocol.frames import Echo, Envelope
 from robot_agent.protocol.link import FRAMES_KEPT, LONGEST_HOLD, SMALLEST_WINDOW, Link, Links
-from robot_agent.protocol.messages import Ack, Echo, Envelope
+from robot_agent.protocol.messages import Ack
 
 PLENTY = 10**6
 

@@ -22,9 +22,9 @@ from rendezvous_sim.scenario.briefs import write_briefs
 from rendezvous_sim.world.world import Conditions
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, SetTimer, Started, TimerFired
+from robot_agent.protocol.frames import Envelope, decode, encode
 from robot_agent.protocol.link import INSTANT_LINK, Links
 from robot_agent.protocol.meeting import agreement
-from robot_agent.protocol.messages import Envelope, decode, encode
 from robot_agent.protocol.stored_state import decode_state, encode_state
 from tests.support import scenario_from
 

@@ -11,7 +11,8 @@ from rendezvous_sim.world.world import Conditions
 from robot_agent.protocol.data.gossip import Gossip, Order
 from robot_agent.protocol.data.ledger import decode_ledger, encode_ledger
 from robot_agent.protocol.events import Ordered, Received, Started
-from robot_agent.protocol.messages import Envelope, Sync, encode
+from robot_agent.protocol.frames import Envelope, encode
+from robot_agent.protocol.messages import Sync
 from robot_agent.protocol.station import Station
 from tests.protocol.test_records import Tapped
 from tests.support import events, faults_from, judge, notes_of, scenario_from, seeds

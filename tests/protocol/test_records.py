@@ -13,8 +13,9 @@ from rendezvous_sim.scenario.briefs import all_briefs
 from rendezvous_sim.world.world import Conditions
 from robot_agent.protocol.data.ledger import OVERHEAD, decode_ledger
 from robot_agent.protocol.events import Ordered, Published, Received, Send
+from robot_agent.protocol.frames import decode
 from robot_agent.protocol.meeting.retirement import LAST_ROUNDS
-from robot_agent.protocol.messages import Sync, decode
+from robot_agent.protocol.messages import Sync
 from tests.protocol.test_frames import mutated, sealed
 from tests.support import PAIR, events, example, faults_from, judge, scenario_from, seeds, simulate
 

@@ -8,7 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from robot_agent.protocol.events import Received
-from robot_agent.protocol.messages import Sync, decode, encode
+from robot_agent.protocol.frames import decode, encode
+from robot_agent.protocol.messages import Sync
 from robot_agent.runtime.wall_clock import describe
 from tests.protocol.test_frames import mutated, sealed
 from tests.protocol.test_records import RELAY, Tapped, record

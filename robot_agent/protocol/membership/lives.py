@@ -15,15 +15,8 @@ from collections.abc import Callable, Iterable
 from robot_agent.outline import SignedUpdate
 from robot_agent.protocol.context import Context
 from robot_agent.protocol.data.gossip import Gossip
-from robot_agent.protocol.messages import (
-    BadFrameError,
-    Credentials,
-    Envelope,
-    Life,
-    Notice,
-    Query,
-    Welcome,
-)
+from robot_agent.protocol.frames import Credentials, Envelope
+from robot_agent.protocol.messages import BadFrameError, Life, Notice, Query, Welcome
 from robot_agent.protocol.state import State
 
 BOOT_MARGIN = 100
