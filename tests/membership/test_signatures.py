@@ -148,6 +148,17 @@ def test_a_retiring_robot_hands_over_its_records_unless_it_was_stolen(stolen):
     assert decode_ledger(fleet.disks["a"].ledger).gossip.revoked == ("c",)
 
 
+def test_a_stolen_station_is_told_nothing_more_and_its_orders_do_not_count():
+    fleet = SignedFleet(chain(stations={"base": {"at": "dock"}, "hut": {"at": "ridge"}}))
+    mail = [
+        (50.0, "base", Ordered(1, "hut", None, 50.0, stolen=True)),
+        (200.0, "hut", Ordered(1, "c", None, 200.0)),
+    ]
+    fleet.run(mail, until=400.0, trace_frames=True)
+    assert 0 < events(fleet.trace, "frame", to="hut")[-1]["t"] < 150
+    assert events(fleet.trace, "retire") == []
+
+
 def running():
     network = OpenNetwork(chain())
     machines = {name: network.switch_on(name) for name in ("a", "b", "c", "base")}

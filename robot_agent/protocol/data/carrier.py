@@ -181,7 +181,8 @@ class Carrier:
         robot, at = self._robot, self._state.progress.at
         if at not in self._stops:
             return []
-        return [name for name, place in robot.brief.stations.items() if at in call_places(robot, place)]
+        here = (name for name, place in robot.brief.stations.items() if at in call_places(robot, place))
+        return [name for name in here if name not in robot.gossip.revoked]
 
     def _collect(self) -> None:
         robot, place = self._robot, self._state.progress.at
