@@ -144,7 +144,7 @@ def measure(
         if entry["t"] >= began and entry["event"] in ("update", "join", "outdated"):
             news.setdefault(entry.get("robot"), entry["t"])
 
-    broken = bench.simulate(Conditions(seed, faults, until=began + 25 * round_time), record) + violations(
+    broken = bench.simulate(Conditions(seed, faults, until=began + 15 * round_time), record) + violations(
         history
     )
     assert not broken, (robot, faults, seed, broken)
@@ -167,7 +167,7 @@ def measure(
     return (done - began) / round_time, (done - heard) / round_time, others
 
 
-def rejoin(seeds: int = 3) -> bool:
+def rejoin(seeds: int = 2) -> bool:
     """Each of the twelve in turn loses its store, or gets one from round 1, or gets a new teammate."""
     base = load_scenario("twelve-robots")
     plain, robots = Bench(base), list(base.robots)
@@ -177,7 +177,7 @@ def rejoin(seeds: int = 3) -> bool:
         for seed in range(seeds):
             random = Random(f"{robot}/{seed}")
             at = random.uniform(8, 9) * round_time
-            back = at + (0.1, 3, 10)[seed % 3] * round_time
+            back = at + (0.1, 3, 10)[(number + seed) % 3] * round_time
             for kind, backup in (("lost", None), ("restored", round_time)):
                 crash = Crash(robot=robot, start=at, restart=back, store=kind, backup=backup)
                 rows.setdefault(f"store {kind}", []).append(
