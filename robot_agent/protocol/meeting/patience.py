@@ -17,6 +17,7 @@ from robot_agent.protocol.messages import Hello
 from robot_agent.protocol.robot import Robot
 from robot_agent.protocol.round.blocks import suspected_blocks
 from robot_agent.protocol.state import State
+from robot_agent.updates import added_teams
 
 PATIENCE = 2.25
 """Round times. With random travel times a round can take up to twice its mean."""
@@ -81,15 +82,19 @@ def expect_later(state: State, team: str, members: Collection[str]) -> None:
 def points_explored(robot: Robot, team: str) -> int | None:
     """How many of the team's points a restarted robot has tried in vain. None unless it tries one more now.
 
-    One that knows its store to be lost tries them in turn. Any other does so only if it has found none of its
-    teams, and in every other round, since more likely the others are down.
+    One that has been told nothing of the team tries them in turn. One that remembers a point, or has been
+    reminded of it, is most likely right, and the team only late or down. So it goes back there in every other
+    round. Unless it knows its store to be lost, it tries others only if it has found none of its teams.
     """
     agreed, size = robot.state.points[team], len(robot.brief.teams[team].points)
     if agreed.vouches_from is not None:
         return None
     misses = min(robot.state.attendance.absent_from(team).values(), default=0)
     if agreed.is_guess and misses < SWEEPS * size:
-        return misses
+        slots = robot.state.membership.slots
+        if slots is not None and team not in slots and team not in added_teams(robot.ledger.updates):
+            return misses
+        return misses // 2 if misses and misses % 2 == 0 else None
     return 1 + misses // 2 % (size - 1) if misses % 2 and size > 1 and robot.is_alone else None
 
 
@@ -234,8 +239,11 @@ class Patience:
         return laps is None or laps[robot.brief.teams[team].points.index(agreed.point)] is None
 
     def _update_alive(self) -> None:
-        """A robot that misses anyone spreads word that it is alive, as others may be missing it."""
+        """A robot that misses anyone, or has lost its store, says that it is alive: others may miss it."""
         attendance, round_ = self._state.attendance, self._state.progress.round
-        if any(attendance.absences.values()):
+        is_coming_back = any(agreed.is_guess for agreed in self._state.points.values())
+        if any(attendance.absences.values()) or (
+            is_coming_back and not self._state.membership.must_begin_anew
+        ):
             attendance.alive[self._robot.name] = round_
         attendance.alive = {name: at for name, at in attendance.alive.items() if at >= round_ - RECENT}
