@@ -142,6 +142,7 @@ def test_merged_logs_of_a_fleet_that_recovered_from_a_long_partition():
     assert merged(TWO, trace, dict.fromkeys(TWO.robots, second + 1)).verdict == "ok"
 
 
+@pytest.mark.system
 def test_a_slow_robot_is_not_excused_as_one_whose_log_has_ended():
     faults = "[{fault: slow, factor: 30, robots: [r1]}, {fault: jam, robots: [r1], from: 1}]"
     _, trace = simulate(RING, faults, until=6000.0)

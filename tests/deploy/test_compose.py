@@ -208,7 +208,8 @@ def test_a_robot_is_added_and_another_replaced_while_the_rest_run_on(project):
     printed = rendezvous("deploy", "compose", new, "--update", project.folder, "--replace=r2").stdout
     up, hand_over = (line.split()[2:] for line in printed.splitlines() if "docker compose" in line)
     project.compose(*up)
-    assert "admitted: r4, r2" in project.compose("exec", "-T", *hand_over[1:])
+    answer = project.compose("exec", "-T", *hand_over[1:])  # The new r2 may have brought the update first.
+    assert "admitted: r4, r2" in answer or "this update is known here" in answer
     project.wait_until_all_meet(memberships=8)
 
     kept = [

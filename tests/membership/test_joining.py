@@ -7,6 +7,8 @@ from robot_agent.protocol.events import Deployed, Published, StartWithout
 from tests.membership.support import OpenNetwork, chain, deliveries, meetings
 from tests.support import events, example, judge, scenario_from, simulate
 
+pytestmark = pytest.mark.system
+
 D = {"start": "pass", "task": "G F pass", "collects": ["pass"], "joins": 100}
 FAR = {"robots": ["c", "d"], "points": ["mill", "ridge"], "first": "mill"}
 

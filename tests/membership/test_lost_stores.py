@@ -10,6 +10,8 @@ from tests.deploy.test_direct import logs_of
 from tests.membership.support import CHAIN, SignedFleet, chain, deliveries, meetings, published
 from tests.support import PAIR, events, faults_from, judge, scenario_from, seeds, simulate
 
+pytestmark = pytest.mark.system
+
 STORES = {"lost": "store: lost", "restored": "store: restored, backup: 5"}
 
 
@@ -155,7 +157,6 @@ def test_logs_with_a_part_lost_merge_and_accuse_nobody(store):
     assert events(merged, "meet", robot="a", unlogged=["b"])
 
 
-@pytest.mark.system
 def test_both_runners_write_the_same_trace(tmp_path):
     (tmp_path / "chain.yaml").write_text(CHAIN)
     faults = [

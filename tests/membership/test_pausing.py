@@ -5,6 +5,8 @@ from robot_agent.protocol.events import Ordered
 from tests.membership.support import SignedFleet, chain, deliveries, meetings, published
 from tests.support import events, example, judge, simulate
 
+pytestmark = pytest.mark.system
+
 
 def pausing(robot, place=True, *others, **changes):
     orders = [{"at": 100, "robot": robot, "pause": place}, {"at": 400, "robot": robot, "resume": True}]

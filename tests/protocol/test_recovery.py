@@ -4,6 +4,8 @@ from rendezvous_sim import load_scenario
 from rendezvous_sim.campaigns.trial import Bench
 from tests.support import PAIR, events, faults_from, scenario_from, simulate
 
+pytestmark = pytest.mark.system
+
 RING = load_scenario("five-ring")
 ROUND = 19.0
 """Seconds, in a healthy five-ring."""

@@ -102,6 +102,7 @@ def test_the_point_follows_a_retirement():
 
 
 @seeds(2, 20)
+@pytest.mark.system
 def test_a_generated_fleet_comes_near_its_bound_and_both_objectives_are_predicted(seed):
     fleet, results = generate_scenario(6 + seed, seed, speed_ratio=1 + seed % 3), {}
     for objective in ("distance", "time"):
@@ -115,6 +116,7 @@ def test_a_generated_fleet_comes_near_its_bound_and_both_objectives_are_predicte
     assert results["time"].cost_by_round[-1] <= 1.15 * results["distance"].cost_by_round[-1]
 
 
+@pytest.mark.system
 def test_the_papers_fleet_at_speed_1():
     _, prediction = rehearse(with_keys(load_scenario("twelve-robots"), travel_time=None, objective="time"))
     assert prediction.lower_bound == pytest.approx(280.125, abs=1e-3)

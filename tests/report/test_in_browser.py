@@ -22,6 +22,8 @@ from rendezvous_sim.trace import encode_entry
 from tests.report.support import Page, chromium, write_run
 from tests.support import PAIR, events, eventually, judge, scenario_from, simulate
 
+pytestmark = pytest.mark.system
+
 DOWN = "#8c2d04"
 
 
@@ -35,7 +37,6 @@ def open_report(browser, folder, scenario, trace):
     return Page(browser, write_report(write_run(folder, scenario, trace)).as_uri())
 
 
-@pytest.mark.system
 def test_a_report_plays_scrubs_and_shows_what_the_trace_says(browser, tmp_path):
     scenario = load_scenario("triangle")
     faults = (
@@ -161,7 +162,6 @@ def test_a_picture_lies_under_the_places_that_its_corners_say(browser, tmp_path,
     assert page.console() == []
 
 
-@pytest.mark.system
 def test_a_large_thinned_fleet_says_so_and_fits_a_phone(browser, tmp_path, monkeypatch):
     monkeypatch.setattr("rendezvous_sim.report.replay.MOST_ROWS", 500)
     scenario = generate_scenario(30)
@@ -180,7 +180,6 @@ def test_a_large_thinned_fleet_says_so_and_fits_a_phone(browser, tmp_path, monke
     assert page.console() == []
 
 
-@pytest.mark.system
 def test_the_live_view_follows_the_trace_and_reconnects(browser, tmp_path):
     scenario = scenario_from(PAIR)
     result, trace = simulate(scenario, rounds=3)

@@ -62,6 +62,7 @@ def test_only_the_clauses_that_clash_are_named(task, cause, clauses, rest):
     assert found == (clauses or task.split(" & "))
 
 
+@pytest.mark.long
 def test_a_clash_along_a_chain_is_named_whole():
     clauses = ["F p0", *CHAIN, "G !p19"]
     cause, found = refusal(hall(" & ".join(["F door", *clauses])))

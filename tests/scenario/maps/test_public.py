@@ -30,6 +30,7 @@ from tests.support import scenario_from, shared
         "ros/tb3_sandbox.yaml",
     ],
 )
+@pytest.mark.system
 def test_a_fleet_runs(tmp_path, file):
     scenario = saved(tmp_path, starter(shared(f"maps/{file}"), tmp_path), "fleet.yaml")
     result = run(scenario, rounds=2, in_process=True, out=tmp_path / "run")
