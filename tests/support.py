@@ -193,8 +193,8 @@ def example(name, **changes):
     return scenario_from(load_scenario(name).as_document() | changes)
 
 
-def tutorial_blocks(language="sh"):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
+def tutorial_blocks():
+    return re.findall("```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
 
 
 def write_tutorial(folder):

@@ -36,12 +36,11 @@ from rendezvous_sim.scenario.site import Site
 from robot_agent import __version__
 from robot_agent.brief import AnyBrief, Brief
 from robot_agent.errors import InputError
+from robot_agent.outline import Peer, PublicKey
 from robot_agent.runtime.bundle import (
     BUNDLE_VERSION,
     DirectLink,
     Link,
-    Peer,
-    PublicKey,
     SimulatorLink,
     read_key,
     read_versioned,

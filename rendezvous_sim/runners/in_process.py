@@ -9,12 +9,13 @@ from weakref import finalize
 from rendezvous_sim.runners.backups import back_up_store
 from rendezvous_sim.scenario.model import Scenario
 from robot_agent.brief import AnyBrief, Brief
+from robot_agent.outline import Peer
 from robot_agent.planning.planner import Planner
 from robot_agent.protocol.agent import Agent, BaseAgent
 from robot_agent.protocol.data.ledger import Chunk
 from robot_agent.protocol.events import Command, Event, Save
 from robot_agent.protocol.station import Station
-from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
+from robot_agent.runtime.bundle import LockstepLink, read_bundle, write_bundle
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.network.sockets import KeyPair
 from robot_agent.runtime.storage import record_tables

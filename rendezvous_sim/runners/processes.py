@@ -12,8 +12,9 @@ from rendezvous_sim.runners.backups import back_up_store
 from rendezvous_sim.runners.forks import Forks
 from rendezvous_sim.scenario.credentials import Mission
 from robot_agent.brief import Brief
+from robot_agent.outline import Peer
 from robot_agent.protocol.events import Command, Event
-from robot_agent.runtime.bundle import LockstepLink, Peer, write_bundle
+from robot_agent.runtime.bundle import LockstepLink, write_bundle
 from robot_agent.runtime.network.sockets import KeyPair, Listener, wait_for
 from robot_agent.runtime.network.wire import Done, Step, from_robot, pack
 

@@ -13,8 +13,8 @@ Arguments = TypeVarTuple("Arguments")
 class Clock:
     """Most things are asked for at once. They queue apart, which spares them the way through the heap."""
 
-    def __init__(self, now: float = 0.0) -> None:
-        self.now = now
+    def __init__(self) -> None:
+        self.now = 0.0
         self._later: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._at_once: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
         self._order = count()

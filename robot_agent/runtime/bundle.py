@@ -18,9 +18,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from robot_agent.errors import InputError
-from robot_agent.outline import AnyOutline, RobotOutline, StationBrief
-from robot_agent.outline import Peer as Peer
-from robot_agent.outline import PublicKey as PublicKey
+from robot_agent.outline import AnyOutline, Peer, PublicKey, RobotOutline, StationBrief
 from robot_agent.runtime.drivers import DriverSettings
 
 if TYPE_CHECKING:

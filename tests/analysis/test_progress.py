@@ -10,7 +10,7 @@ from rendezvous_sim.analysis.merge import merge_logs
 from tests.deploy.test_direct import logs_of
 from tests.support import PAIR, events, example, judge, rendezvous, scenario_from, simulate
 
-TRIANGLE, RING, TWO = load_scenario("triangle"), load_scenario("five-ring"), scenario_from(PAIR)
+RING, TWO = load_scenario("five-ring"), scenario_from(PAIR)
 ALONE = """
 robots: {r: {start: a, task: "G F a & G F b"}}
 map: {locations: {a: [0, 0], b: [5, 0]}, edges: [[a, b]]}

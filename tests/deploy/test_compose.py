@@ -150,8 +150,8 @@ def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(projec
     eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")
     project.wait_until_all_meet()
 
-    def inside(service, script, status=0):
-        return project.compose("exec", "-T", service, "sh", "-c", script, status=status)
+    def inside(service, script):
+        return project.compose("exec", "-T", service, "sh", "-c", script)
 
     assert inside("r1", "id -u; find / -xdev -name robot.key 2> /dev/null; ls /data/*.key").split() == [
         "10001",

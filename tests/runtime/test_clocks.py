@@ -12,11 +12,12 @@ import pytest
 
 from rendezvous_sim.scenario.briefs import all_briefs
 from robot_agent.mail import Mailbox
+from robot_agent.outline import Peer
 from robot_agent.protocol.data.gossip import Gossip, Sighting
 from robot_agent.protocol.events import Received, Started
 from robot_agent.protocol.frames import Envelope, encode
 from robot_agent.protocol.messages import Sync
-from robot_agent.runtime.bundle import Peer, SimulatorLink, read_bundle, write_bundle, write_key
+from robot_agent.runtime.bundle import SimulatorLink, read_bundle, write_bundle, write_key
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.network.sockets import KeyPair
 from robot_agent.runtime.status.describe import PULSE_FILE, WARNING_FILE

@@ -6,16 +6,9 @@ import sys
 import pytest
 
 from robot_agent.errors import InputError
-from robot_agent.runtime.drivers import (
-    BlockedError,
-    Drive,
-    DriverSettings,
-    NotReadyError,
-    Stretch,
-    TimedDriver,
-    Waypoint,
-)
+from robot_agent.runtime.drivers import BlockedError, Drive, DriverSettings, NotReadyError, Stretch, Waypoint
 from robot_agent.runtime.drivers.interface import Progress
+from robot_agent.runtime.drivers.timed import TimedDriver
 from tests.support import eventually
 
 DRIVE = Drive("dock", "gate {x}; rm -rf $HOME", (4.0, 2.5), 5.0, 0.01, 1.5)

@@ -11,10 +11,11 @@ import pytest
 from rendezvous_sim import run
 from rendezvous_sim.scenario.briefs import all_briefs
 from robot_agent.mail import InputError, Mailbox, Record, RendezvousError, StoreFullError
+from robot_agent.outline import Peer
 from robot_agent.protocol.data.ledger import OVERHEAD, Chunk, LedgerUpdate
 from robot_agent.protocol.data.records import MAX_RECORD_BYTES
 from robot_agent.protocol.events import Started, TimerFired
-from robot_agent.runtime.bundle import LockstepLink, Peer, read_bundle, write_bundle
+from robot_agent.runtime.bundle import LockstepLink, read_bundle, write_bundle
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.mail.export import export
 from robot_agent.runtime.network.sockets import KeyPair

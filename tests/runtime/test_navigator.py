@@ -9,7 +9,8 @@ import pytest
 from robot_agent.planning.geometry import distance_to_segment
 from robot_agent.planning.stretches import StretchPlan
 from robot_agent.protocol.events import Move
-from robot_agent.runtime.drivers import BlockedError, DriverSettings, NotReadyError, TimedDriver
+from robot_agent.runtime.drivers import BlockedError, DriverSettings, NotReadyError
+from robot_agent.runtime.drivers.timed import TimedDriver
 from robot_agent.runtime.motion import navigator
 from tests.runtime.support import LoneRobot, Recorder, count
 from tests.support import events, eventually, scenario_from, write_tutorial

@@ -29,8 +29,8 @@ def fleet(*robots, points=None, **keys):
     return scenario_from({"robots": specs, "map": MAP} | teams | keys)
 
 
-def reasons(result, robot="r1"):
-    return [soft["reason"] for soft in result.soft_tasks[robot]]
+def reasons(result):
+    return [soft["reason"] for soft in result.soft_tasks["r1"]]
 
 
 def test_a_transition_system_is_no_scenario():

@@ -123,7 +123,7 @@ def _station_groups(scenario: Scenario) -> list[_Group]:
 class _Placer:
     def __init__(self, scenario: Scenario, groups: list[_Group]) -> None:
         assert scenario.bodies is not None
-        self._scenario, self._groups, self._given = scenario, groups, scenario.bodies.spots
+        self._groups, self._given = groups, scenario.bodies.spots
         self._start = layout_of(scenario)
         self._arranger = Arranger(scenario, self._start.access)
         check_ways_of_newcomers(scenario, self._start)

@@ -14,8 +14,8 @@ from tests.support import rendezvous, scenario_from, shared, simulate
 MAY_DRIVE_THERE = "robots may drive anywhere in the map's grey"
 
 
-def lap(scenario, robot="r1"):
-    return plan_lap(scenario, robot, [scenario.robots[robot].start]).cost
+def lap(scenario):
+    return plan_lap(scenario, "r1", [scenario.robots["r1"].start]).cost
 
 
 def shortcut(task="patrol(a, b)", own=None, **keys):
