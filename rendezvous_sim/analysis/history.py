@@ -14,7 +14,6 @@ from rendezvous_sim.analysis.track import Track
 from rendezvous_sim.scenario.faults import Block, Fault
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry, author
-from robot_agent.errors import InputError
 
 
 class History(Facts):
@@ -121,7 +120,7 @@ class History(Facts):
                 )
                 track.task_monitor.plan(entry)
             case "retask":
-                self._retask(robot, track, entry)
+                self._retask(track, entry)
             case event if event in SOFT_EVENTS:
                 self._change_soft_task(robot, track, entry)
             case "pause" | "outdated":
@@ -142,14 +141,10 @@ class History(Facts):
                     f"{robot} tries to drive from {track.at} to {entry['to']}, which it cannot"
                 )
 
-    def _retask(self, robot: str, track: Track, entry: Entry) -> None:
+    def _retask(self, track: Track, entry: Entry) -> None:
         self.add_violations(*track.task_monitor.violations(track.teams, track.round))
         self.patience, track.retasked = max(self.patience, entry["patience"]), True
-        read = self.scenario.robots[robot].read
-        try:
-            track.task_monitor.retask(read(entry["task"]), list(map(read, entry.get("soft_tasks", ()))))
-        except InputError:
-            self.add_violations(f"{robot} takes up something that is not a task: {entry['task']}")
+        self.add_violations(*track.task_monitor.retask(entry["task"], entry.get("soft_tasks", ())))
 
     def _change_soft_task(self, robot: str, track: Track, entry: Entry) -> None:
         self.add_violations(*track.task_monitor.change_soft_task(entry))

@@ -8,7 +8,6 @@ from rendezvous_sim.analysis.task_monitor import TaskMonitor
 from rendezvous_sim.analysis.track import Track
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import Entry
-from robot_agent.errors import InputError
 
 EVENTS = {"switch_on", "replace", "restart", "ready", "join", "reschedule", "anew", "park", "unpause"}
 UPSETS = {"switch_on", "replace", "join", "reschedule", "anew", "unpause"}
@@ -102,10 +101,7 @@ class MembershipLog:
         yield from track.task_monitor.violations(track.teams, track.round)
         track.task_monitor = TaskMonitor(robot, spec, self._scenario.spots_of(robot))
         if ordered:
-            try:
-                track.task_monitor.retask(spec.read(ordered), list(map(spec.read, soft_tasks)))
-            except InputError:
-                yield f"{robot} takes up something that is not a task: {ordered}"
+            yield from track.task_monitor.retask(ordered, soft_tasks)
 
     def _is_deployed(self) -> bool:
         return any(track.plans for track in self._tracks.values())

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from rendezvous_sim.analysis.semantics import holds
 from rendezvous_sim.scenario.model import RobotSpec
 from rendezvous_sim.trace import Entry
+from robot_agent.errors import InputError
 from robot_agent.logic import Formula
 
 
@@ -81,7 +82,13 @@ class TaskMonitor:
             if soft.latest is None:
                 soft.latest = len(self._word) - 1
 
-    def retask(self, task: Formula, soft_tasks: Sequence[Formula] = ()) -> None:
+    def retask(self, text: str, soft_texts: Sequence[str]) -> Iterator[str]:
+        try:
+            task = self._spec.read(text)
+            soft_tasks = [self._spec.read(each) for each in soft_texts]
+        except InputError:
+            yield f"{self._name} takes up something that is not a task: {text}"
+            return
         self.task, self._word, self._plan, self._route, self._done = task, self._word[-1:], None, [], []
         self.soft_tasks = [SoftTaskLog(each) for each in soft_tasks]
 

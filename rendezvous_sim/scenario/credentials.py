@@ -13,7 +13,7 @@ from robot_agent.brief import AnyBrief, Brief, Team
 from robot_agent.errors import ImpossibleMissionError
 from robot_agent.outline import SignedUpdate, Trust
 from robot_agent.protocol.messages import FeasiblePoints
-from robot_agent.protocol.setup.first_points import NoPointError, feasible_points, first_points
+from robot_agent.protocol.setup.first_points import NoPointError, feasible_sets, first_points
 from robot_agent.runtime.network.sockets import KeyPair
 from robot_agent.signatures import public_key
 from robot_agent.updates import Update, sign_update, updated_brief
@@ -98,10 +98,9 @@ def _points_that_suit(
     for robot in dict.fromkeys(robot for team in new.values() for robot in team.robots):
         brief = briefs[robot]
         teams = brief.teams | {name: team for name, team in new.items() if robot in team.robots}
-        options = replace(brief, teams=teams).planner().options([team.points for team in teams.values()])
-        if not options:
+        offers[robot] = feasible_sets(teams, replace(brief, teams=teams).planner())
+        if not offers[robot]:
             raise explain(scenario, robot, {"cause": "task"})
-        offers[robot] = [feasible_points(teams, option) for option in options]
     try:
         return first_points(offers)
     except NoPointError as error:

@@ -14,7 +14,7 @@ import yaml
 
 from rendezvous_sim.scenario.document import decode, parse_document, read_bytes, read_document
 from rendezvous_sim.scenario.maps.draft import Draft
-from rendezvous_sim.scenario.model import SCENARIO_VERSION
+from rendezvous_sim.scenario.model import SCENARIO_VERSION, non_empty
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.reader import read_scenario
 from rendezvous_sim.scenario.transition_system import System, listing, read_transition_system
@@ -60,7 +60,7 @@ def import_scenario(files: Sequence[Path], out: Path) -> Imported:
         tasks = _Tasks(system, tasks_root)
         notes += (f"{Path((tasks_root or system_root).file).name}: {note}" for note in tasks.notes)
         maps.append(_map(system, tasks.unknown))
-        robots[f"robot{number}"] = _given(
+        robots[f"robot{number}"] = non_empty(
             start=system.start,
             task=tasks.hard,
             soft_task=tasks.soft,
@@ -188,17 +188,13 @@ def _map(system: System, empty_labels: list[str]) -> dict[str, Any]:
         elif (target, source) not in listed:
             listed.add((source, target))
             two_way.append([source, target, length])
-    return _given(
+    return non_empty(
         locations=system.locations,
         edges=two_way,
         one_way=one_way,
         headings=system.headings,
         labels={name: [] for name in empty_labels},
     )
-
-
-def _given(**keys: object) -> dict[str, Any]:
-    return {key: value for key, value in keys.items() if value}
 
 
 def _as_comment(note: str) -> str:

@@ -95,7 +95,7 @@ class OrderSpec:
     def as_document(self) -> dict[str, Any]:
         document = {"at": self.at, "station": self.station, "robot": self.robot}
         if self.task:
-            return document | {"task": str(self.task)} | _given(soft_task=list(map(str, self.soft_tasks)))
+            return document | {"task": str(self.task)} | non_empty(soft_task=list(map(str, self.soft_tasks)))
         if self.pause is None:
             return document | {"retire": True}
         return document | ({"pause": self.pause} if self.pause else {"resume": True})
@@ -182,7 +182,7 @@ class Scenario:
 
     @property
     def joining_times(self) -> list[float]:
-        return sorted({robot.joins for robot in self.robots.values() if robot.joins is not None})
+        return joining_times_of(self.robots)
 
     @property
     def changes_members(self) -> bool:
@@ -260,7 +260,7 @@ class Scenario:
                 name: {"start": robot.start, "task": str(robot.task), "speed": robot.speed}
                 | ({} if robot.site is self.site else {"map": robot.site.as_document()})
                 | ({} if robot.joins is None else {"joins": robot.joins})
-                | _given(
+                | non_empty(
                     soft_task=[str(each) for each in robot.soft_tasks],
                     collects=robot.collects,
                     modes=robot.modes,
@@ -275,9 +275,9 @@ class Scenario:
             },
             "sequence": self.sequence,
             "map": self.site.as_document(),
-            **_given(radio=_given(range=self.bodies and self.bodies.range, rate=self.radio_rate)),
+            **non_empty(radio=non_empty(range=self.bodies and self.bodies.range, rate=self.radio_rate)),
             **({"tolerance": self.bodies.tolerance, "spots": self.bodies.spots} if self.bodies else {}),
-        } | _given(
+        } | non_empty(
             stations={name: {"at": station.at} for name, station in self.stations.items()},
             orders=[order.as_document() for order in self.orders],
             records={
@@ -288,8 +288,12 @@ class Scenario:
         )
 
 
-def _given(**keys: object) -> dict[str, object]:
+def non_empty(**keys: object) -> dict[str, object]:
     return {key: value for key, value in keys.items() if value}
+
+
+def joining_times_of(robots: dict[str, RobotSpec]) -> list[float]:
+    return sorted({robot.joins for robot in robots.values() if robot.joins is not None})
 
 
 def robots_by(time: float, robots: dict[str, RobotSpec]) -> dict[str, RobotSpec]:

@@ -15,7 +15,7 @@ from robot_agent.planning.model import Outset
 from robot_agent.planning.planner import Planner
 from robot_agent.planning.soft_tasks import Selection, team_without_point
 from robot_agent.protocol.messages import FeasiblePoints
-from robot_agent.protocol.setup.first_points import NoPointError, feasible_points, first_points
+from robot_agent.protocol.setup.first_points import NoPointError, feasible_sets, first_points
 
 
 def briefs_with_soft_tasks(scenario: Scenario, briefs: Mapping[str, Brief]) -> dict[str, Brief]:
@@ -72,8 +72,7 @@ class _Setup:
 
     def _offer(self, name: str, planner: Planner) -> list[FeasiblePoints]:
         teams = self._briefs[name].teams
-        options = planner.options([team.points for team in teams.values()])
-        return [feasible_points(teams, option) for option in options] or [{team: {} for team in teams}]
+        return feasible_sets(teams, planner) or [{team: {} for team in teams}]
 
 
 def _allows_every_point(offer: list[FeasiblePoints], brief: Brief) -> bool:

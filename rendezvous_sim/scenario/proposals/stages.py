@@ -6,7 +6,14 @@ from dataclasses import replace
 from functools import cache
 from itertools import count
 
-from rendezvous_sim.scenario.model import RobotSpec, TeamSpec, memberships, robots_by, teams_among
+from rendezvous_sim.scenario.model import (
+    RobotSpec,
+    TeamSpec,
+    joining_times_of,
+    memberships,
+    robots_by,
+    teams_among,
+)
 from rendezvous_sim.scenario.proposals.proposer import Proposer
 
 
@@ -16,7 +23,7 @@ def complete_teams(
     """Return the `given` teams, and those proposed for robots that have none, all with their points."""
     founders, names = robots_by(-math.inf, robots), fresh_team_names(given)
     proposer = cache(lambda later: Proposer(robots if later else founders))
-    times = sorted({robot.joins for robot in robots.values() if robot.joins is not None})
+    times = joining_times_of(robots)
     done: dict[str, TeamSpec] = {}
     for time in (-math.inf, *times):
         present, later = robots_by(time, robots), time in times

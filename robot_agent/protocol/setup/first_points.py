@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from robot_agent.outline import Team
-from robot_agent.planning.planner import Option
+from robot_agent.planning.planner import Option, Planner
 from robot_agent.protocol.messages import FeasiblePoints
 
 Offers = Mapping[str, Sequence[FeasiblePoints]]
@@ -22,6 +22,11 @@ class NoPointError(Exception):
     def __init__(self, team: str, robots: list[str], alone: bool) -> None:
         super().__init__(team, robots, alone)
         self.team, self.robots, self.alone = team, robots, alone
+
+
+def feasible_sets(teams: Mapping[str, Team], planner: Planner) -> list[FeasiblePoints]:
+    options = planner.options([team.points for team in teams.values()])
+    return [feasible_points(teams, option) for option in options]
 
 
 def feasible_points(teams: Mapping[str, Team], option: Option) -> FeasiblePoints:
