@@ -14,8 +14,7 @@ from rendezvous_sim.cli import campaigns, containers, deployments, reports, runs
 from rendezvous_sim.errors import RobotDiedError
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
-
-STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+from robot_agent.startup import STOP_SIGNALS
 
 
 def _interrupt_once(*_: object) -> None:

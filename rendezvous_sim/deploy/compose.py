@@ -38,6 +38,7 @@ from robot_agent.errors import InputError
 from robot_agent.runtime.network.sockets import KeyPair
 
 COMPOSE_FILE = "compose.yaml"
+STACK_FILE = "stack.yaml"
 OPERATOR_VOLUME = "operator.keys"
 UPDATE_LABEL = "robot-rendezvous.update"
 USER = 10001
@@ -66,7 +67,7 @@ def deploy_compose(scenario: Scenario, out: Path, seed: int, speed: float, swarm
             deployment, keys = deploy_for_containers(scenario, seed, speed)
             write_simulator_key(out / "bundles", keys)
             deployment.write_bundles(out / "bundles")
-            (out / "stack.yaml").write_text(stack_file(scenario, out), encoding="utf-8")
+            (out / STACK_FILE).write_text(stack_file(scenario, out), encoding="utf-8")
         else:
             mission = new_mission_file(scenario, seed, speed, ComposeProject())
             write_mission(out, mission)

@@ -21,6 +21,7 @@ from rendezvous_sim.deploy.refusals import (
     key_of,
     value_of,
 )
+from rendezvous_sim.scenario.maps.section import UNMAPPED_READINGS
 from rendezvous_sim.scenario.model import SCENARIO_VERSION, Scenario
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.reader import read_scenario
@@ -30,9 +31,6 @@ from rendezvous_sim.scenario.site import Site, read_site
 from robot_agent.errors import InputError
 
 log = logging.getLogger(__name__)
-
-
-_READINGS = "unknown", "nav2"
 
 
 class Edit(NamedTuple):
@@ -74,7 +72,7 @@ def _read_running_map(root: Node, running: Scenario) -> tuple[Node, Site]:
     section = value_of(root, "map")
     sections = [section]
     if entries_of(section) and "unmapped" not in entries_of(section):
-        sections = [section.with_key("unmapped", replace(section, value=each)) for each in _READINGS]
+        sections = [section.with_key("unmapped", replace(section, value=each)) for each in UNMAPPED_READINGS]
     for each in sections:
         with suppress(InputError):
             if (site := read_site(each)) == running.site:

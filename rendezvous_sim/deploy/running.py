@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from rendezvous_sim.deploy.compose import COMPOSE_FILE, STACK_FILE
 from rendezvous_sim.deploy.deployment import SIMULATOR, SIMULATOR_SETTINGS
 from rendezvous_sim.deploy.mission_file import (
     MISSION,
@@ -37,14 +38,14 @@ def update_mission(folder: Path, in_compose: bool, update: Callable[[MissionFile
 def _require_mission(folder: Path) -> None:
     if (folder / MISSION).exists() or (folder / OPERATOR_KEY).exists():
         return
-    if (folder / "stack.yaml").exists():
+    if (folder / STACK_FILE).exists():
         raise InputError(
             f"{folder} is a Swarm stack, which cannot be updated, as its secrets are fixed; {ANEW}, "
             "or use `deploy hosts` for a fleet that is to grow"
         )
     if (folder / ".." / MISSION).exists():
         raise InputError(f"{folder} holds no {MISSION}; did you mean {folder.resolve().parent}?")
-    signs = SCENARIO, "compose.yaml", f"{SIMULATOR}/{SIMULATOR_SETTINGS}"
+    signs = SCENARIO, COMPOSE_FILE, f"{SIMULATOR}/{SIMULATOR_SETTINGS}"
     if any((folder / name).exists() for name in signs) and not (folder / TRACE).exists():
         raise InputError(
             f"{folder} holds no {MISSION}. A mission that an earlier release deployed has no operator's key, "

@@ -13,13 +13,13 @@ from pathlib import Path
 
 from rendezvous_sim.runners.folder import fresh_folder, writing
 from robot_agent.errors import InputError
+from robot_agent.runtime.bundle import ROBOT_KEY
 from robot_agent.runtime.storage.disk import sync_folder as sync
 
 DRAFT = ".update-draft"
 WHOLE = ".update-whole"
 DONE = ".update-done"
 REPORT = ".report"
-ROBOT_KEY = "robot.key"
 
 
 @contextmanager

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from robot_agent.runtime.network.sockets import KeyPair
 
 BUNDLE_VERSION = 4
+ROBOT_KEY = "robot.key"
 COPY_AGAIN = "copy the folder again from the deployment"
 
 T = TypeVar("T")
@@ -87,7 +88,7 @@ def write_bundle(folder: Path, brief: "AnyBrief", link: Link, keys: "KeyPair") -
     folder.mkdir(parents=True, exist_ok=True)
     data = encode_brief(brief)
     (folder / "brief.json").write_bytes(data)
-    write_key(folder / "robot.key", keys)
+    write_key(folder / ROBOT_KEY, keys)
     digest = hashlib.sha256(data).hexdigest()
     manifest = _Manifest(
         BUNDLE_VERSION, digest, link, "station" if isinstance(brief, StationBrief) else "robot"
@@ -101,7 +102,7 @@ def read_bundle(folder: Path) -> Bundle:
     manifest = _read_manifest(folder)
     path = folder / "brief.json"
     brief = _decoded(path, decode_brief) if manifest.role == "robot" else _read_json(path, StationBrief)
-    return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / "robot.key"))
+    return Bundle(brief, manifest.brief_sha256, manifest.link, read_key(folder / ROBOT_KEY))
 
 
 def read_outline(folder: Path) -> BundleOutline:
@@ -109,7 +110,7 @@ def read_outline(folder: Path) -> BundleOutline:
     manifest = _read_manifest(folder)
     path = folder / "brief.json"
     brief = _read_json(path, RobotOutline) if manifest.role == "robot" else _read_json(path, StationBrief)
-    _read_secret(folder / "robot.key")
+    _read_secret(folder / ROBOT_KEY)
     return BundleOutline(brief, manifest.brief_sha256, manifest.link)
 
 

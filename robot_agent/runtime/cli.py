@@ -12,14 +12,14 @@ import click
 
 from robot_agent import __version__
 from robot_agent.errors import RendezvousError
-from robot_agent.runtime.bundle import LockstepLink, read_bundle, read_outline
+from robot_agent.runtime.bundle import ROBOT_KEY, LockstepLink, read_bundle, read_outline
 from robot_agent.runtime.mail import commands
 from robot_agent.runtime.status.describe import describe_last_stop, describe_status
 from robot_agent.runtime.status.last_stop import Signalled, recording_stop
 from robot_agent.runtime.storage.store import look_into
 from robot_agent.startup import loading
 
-BUNDLE_FILES = "bundle.json", "brief.json", "robot.key"
+BUNDLE_FILES = "bundle.json", "brief.json", ROBOT_KEY
 
 
 class _Commands(click.Group):

@@ -14,9 +14,7 @@ import sys
 import msgspec
 from msgspec import Struct
 
-from robot_agent.startup import starting
-
-STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+from robot_agent.startup import STOP_SIGNALS, starting
 
 
 class Start(Struct, frozen=True, tag=True):

@@ -22,6 +22,7 @@ SOURCES = ["locations", "file", "packed"]
 SETTINGS = ["cell", "radius", "unmapped"]
 """The keys that say where on a map a robot fits."""
 KEYS = [*SOURCES, *SETTINGS, *AXES, "edges", "one_way", "labels", "headings"]
+UNMAPPED_READINGS = "unknown", "nav2"
 
 
 def read_section(
@@ -93,7 +94,7 @@ def _read_source(node: Node, fields: dict[str, Node], axes: Axes) -> tuple[Draft
 
     reading = "unknown"
     if "unmapped" in fields:
-        reading = fields["unmapped"].one_of(["unknown", "nav2"], "reading of unmapped space", any_case=True)
+        reading = fields["unmapped"].one_of(UNMAPPED_READINGS, "reading of unmapped space", any_case=True)
     if isinstance(source, Raster):
         grid = _lay_grid(node, fields, source if reading == "nav2" else source.mapped_only())
         draft = grid.draft()
