@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from rendezvous_sim.cli.drivers import Decorated, driver_options, driver_settings
-from rendezvous_sim.cli.options import PATH, POSITIVE, load
+from rendezvous_sim.cli.drivers import driver_options, driver_settings
+from rendezvous_sim.cli.options import PATH, POSITIVE, load, option_group
 from robot_agent.errors import InputError
 from robot_agent.startup import loading
 
@@ -20,37 +20,29 @@ if TYPE_CHECKING:
     from rendezvous_sim.scenario.model import Scenario
 
 
-def mission_options(command: Decorated) -> Decorated:
-    for option in (
-        click.option(
-            "--speed", type=POSITIVE, default=1.0, show_default=True, help="Simulated seconds per real one."
-        ),
-        click.option("--seed", default=0, show_default=True),
-        click.argument("source", metavar="SCENARIO"),
-    ):
-        command = option(command)
-    return command
-
-
-def folder_options(command: Decorated) -> Decorated:
-    for option in (
-        click.option(
-            "--replace",
-            "replaced",
-            metavar="NAME",
-            multiple=True,
-            help="With --update: give this robot or station a new key, and revoke its old one.",
-        ),
-        click.option(
-            "--update",
-            metavar="DIR",
-            type=PATH,
-            help="The folder of a running mission, to which to add the new robots of SCENARIO.",
-        ),
-        click.option("--out", type=PATH, help="A new or empty folder, for a new mission."),
-    ):
-        command = option(command)
-    return command
+mission_options = option_group(
+    click.argument("source", metavar="SCENARIO"),
+    click.option("--seed", default=0, show_default=True),
+    click.option(
+        "--speed", type=POSITIVE, default=1.0, show_default=True, help="Simulated seconds per real one."
+    ),
+)
+folder_options = option_group(
+    click.option("--out", type=PATH, help="A new or empty folder, for a new mission."),
+    click.option(
+        "--update",
+        metavar="DIR",
+        type=PATH,
+        help="The folder of a running mission, to which to add the new robots of SCENARIO.",
+    ),
+    click.option(
+        "--replace",
+        "replaced",
+        metavar="NAME",
+        multiple=True,
+        help="With --update: give this robot or station a new key, and revoke its old one.",
+    ),
+)
 
 
 @click.group()
@@ -168,10 +160,9 @@ def hosts(
             "a simulator moves the robots itself; for a driver, give each robot's address with --robot"
         )
     scenario = load(source)
-    later = [name for name in scenario.robots if name not in scenario.founders.robots]
     to_add = ["hosts", source, "--update", str(folder)]
     if robots:
-        to_add += (f"--robot={name}={addresses.pop(name, 'HOST')}" for name in later)
+        to_add += (f"--robot={name}={addresses.pop(name, 'HOST')}" for name in _later_robots(scenario))
         deployment = deploy_direct(scenario.founders, folder, seed, speed, DirectLinks(addresses, driver))
     else:
         deployment = deploy_through_simulator(scenario.founders, folder, seed, speed, simulator_at)
@@ -201,8 +192,12 @@ def _require_unchanged(**options: tuple[object, object]) -> None:
             raise InputError(f"--{name} is not as the mission was deployed, and cannot change; leave it out")
 
 
+def _later_robots(scenario: "Scenario") -> list[str]:
+    return [name for name in scenario.robots if name not in scenario.founders.robots]
+
+
 def _note_later_robots(scenario: "Scenario", to_add: Sequence[str] | None) -> None:
-    if not (later := [name for name in scenario.robots if name not in scenario.founders.robots]):
+    if not (later := _later_robots(scenario)):
         return
     click.echo(f"note: left out for now, because of 'joins': {', '.join(later)}")
     if to_add:

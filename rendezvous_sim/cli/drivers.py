@@ -1,20 +1,17 @@
 """The options of `rendezvous deploy hosts` that say how real robots move."""
 
 import shlex
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from rendezvous_sim.cli.options import POSITIVE
+from rendezvous_sim.cli.options import POSITIVE, option_group
 from robot_agent.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from robot_agent.runtime.drivers import DriverSettings
 
-Decorated = Callable[..., Any]
-
-_OPTIONS = (
+driver_options = option_group(
     click.option("--nav2", is_flag=True, help="Drive with Nav2."),
     click.option("--nav2-namespace", metavar="NAME", help="Of Nav2; {robot} stands for the robot's name."),
     click.option("--nav2-frame", metavar="NAME", help="The frame of the map in ROS. [default: map]"),
@@ -26,12 +23,6 @@ _OPTIONS = (
     click.option("--driver", metavar="MODULE:NAME", help="A Python driver in place of a program."),
     click.option("--drive-timeout", type=POSITIVE, help="Seconds after which a move is taken to hang."),
 )
-
-
-def driver_options(command: Decorated) -> Decorated:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def driver_settings(

@@ -1,5 +1,6 @@
 """What several commands take in the same way."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,8 @@ from robot_agent.startup import loading
 
 if TYPE_CHECKING:
     from rendezvous_sim.scenario.model import Scenario
+
+Decorated = Callable[..., Any]
 
 PATH = click.Path(path_type=Path)
 
@@ -23,6 +26,17 @@ class _Positive(click.types.FloatParamType):
 
 
 POSITIVE = _Positive()
+
+
+def option_group(*options: Callable[[Decorated], Decorated]) -> Callable[[Decorated], Decorated]:
+    """One decorator for several options, which the help lists in this order."""
+
+    def decorate(command: Decorated) -> Decorated:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
 def load(source: str) -> "Scenario":
