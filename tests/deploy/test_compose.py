@@ -120,6 +120,14 @@ class Project:
         self.containers("fetch", "--out", self.folder / "run")
         return trace_in(self.folder / "run")
 
+    def start(self):
+        self.compose("up", "-d")
+        self.wait_until_healthy("simulator")
+        self.wait_until_all_meet()
+
+    def wait_until_healthy(self, service):
+        eventually(lambda: self.inspect(service)["State"]["Health"]["Status"] == "healthy")
+
     def wait_until_all_meet(self, memberships=6):
         def met():
             return {(each["robot"], each["team"]) for each in events(self.trace()[since:], "meet")}
@@ -146,9 +154,7 @@ def project(tmp_path, request):
 @pytest.mark.system
 @pytest.mark.parametrize("project", ["10.230"], indirect=True)
 def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(project):
-    project.compose("up", "-d")
-    eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")
-    project.wait_until_all_meet()
+    project.start()
 
     def inside(service, script):
         return project.compose("exec", "-T", service, "sh", "-c", script)
@@ -190,16 +196,14 @@ def test_a_fleet_on_the_real_engine_survives_a_kill_a_cut_and_down_and_up(projec
     project.wait_until_all_meet()
     assert project.trace()[: len(trace)] == trace
     assert "verdict: ok" in rendezvous("verify", project.folder / "run").stdout
-    eventually(lambda: project.inspect("r1")["State"]["Health"]["Status"] == "healthy")
+    project.wait_until_healthy("r1")
 
 
 @pytest.mark.first
 @pytest.mark.system
 @pytest.mark.parametrize("project", ["10.231"], indirect=True)
 def test_a_robot_is_added_and_another_replaced_while_the_rest_run_on(project):
-    project.compose("up", "-d")
-    eventually(lambda: project.inspect("simulator")["State"]["Health"]["Status"] == "healthy")
-    project.wait_until_all_meet()
+    project.start()
     before = {name: project.inspect(name) for name in ("r1", "r2", "r3")}
 
     document = load_scenario("triangle").as_document()
