@@ -4,14 +4,15 @@ import logging
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 from click.core import ParameterSource
 
 from rendezvous_sim.cli.drivers import driver_options, driver_settings
-from rendezvous_sim.cli.options import PATH, POSITIVE, load, option_group
+from rendezvous_sim.cli.options import PATH, POSITIVE, Decorated, load, option_group
 from robot_agent.errors import InputError
 from robot_agent.startup import loading
 
@@ -45,26 +46,47 @@ folder_options = option_group(
 )
 
 
+class Request(NamedTuple):
+    """What `compose` and `hosts` are both told."""
+
+    source: str
+    seed: int
+    speed: float
+    folder: Path
+    is_update: bool
+    replaced: tuple[str, ...]
+
+
+def request_options(command: Decorated) -> Decorated:
+    """Add both groups of options, and hand them to the command as a `Request`."""
+
+    @wraps(command)
+    def with_request(
+        source: str,
+        out: Path | None,
+        update: Path | None,
+        replaced: tuple[str, ...],
+        seed: int,
+        speed: float,
+        **others: Any,
+    ) -> None:
+        folder = _folder(out, update, replaced)
+        command(Request(source, seed, speed, folder, update is not None, replaced), **others)
+
+    return mission_options(folder_options(with_request))
+
+
 @click.group()
 def deploy() -> None:
     """Write what a fleet needs to run in containers or on separate machines."""
 
 
 @deploy.command()
-@mission_options
-@folder_options
+@request_options
 @click.option(
     "--swarm", is_flag=True, help="Write a Docker Swarm stack, with its keys, in place of a project."
 )
-def compose(
-    source: str,
-    out: Path | None,
-    update: Path | None,
-    replaced: tuple[str, ...],
-    seed: int,
-    speed: float,
-    swarm: bool,
-) -> None:
+def compose(request: Request, swarm: bool) -> None:
     """A Compose project, with a container for each robot and one for the simulator."""
     with loading():
         from rendezvous_sim.deploy.compose import deploy_compose
@@ -72,13 +94,13 @@ def compose(
         from rendezvous_sim.deploy.running import update_mission
         from rendezvous_sim.scenario.reader import scenario_document
 
-    folder = _folder(out, update, replaced)
+    source, seed, speed, folder, is_update, replaced = request
 
     def update_project(mission: "MissionFile") -> list[str]:
         _require_unchanged(seed=(seed, mission.seed), speed=(speed, mission.speed), swarm=(swarm, False))
         return update_compose(scenario_document(source), folder, mission, replaced)
 
-    if update:
+    if is_update:
         click.echo("\n".join(update_mission(folder, True, update_project)))
         return
     scenario = load(source)
@@ -103,8 +125,7 @@ def volumes(
 
 
 @deploy.command()
-@mission_options
-@folder_options
+@request_options
 @click.option(
     "--simulator", metavar="HOST[:PORT]", help="Where robots reach the simulator. [default: 127.0.0.1]"
 )
@@ -116,17 +137,7 @@ def volumes(
     help="For direct links, once a robot or station. With --update, once a new one.",
 )
 @driver_options
-def hosts(
-    source: str,
-    out: Path | None,
-    update: Path | None,
-    replaced: tuple[str, ...],
-    seed: int,
-    speed: float,
-    simulator: str | None,
-    robots: tuple[str, ...],
-    **options: Any,
-) -> None:
+def hosts(request: Request, simulator: str | None, robots: tuple[str, ...], **options: Any) -> None:
     """A folder for each robot's own machine, linked through a simulator or, given addresses, directly."""
     with loading():
         from rendezvous_sim.deploy.addresses import parse_address, read_addresses
@@ -138,7 +149,8 @@ def hosts(
         from rendezvous_sim.scenario.reader import scenario_document
         from robot_agent.runtime.drivers import DriverSettings
 
-    folder, driver = _folder(out, update, replaced), driver_settings(**options)
+    source, seed, speed, folder, is_update, replaced = request
+    driver = driver_settings(**options)
     if robots and simulator:
         raise InputError("give --robot or --simulator, but not both")
     addresses, simulator_at = read_addresses(robots), parse_address(simulator or "127.0.0.1")
@@ -152,7 +164,7 @@ def hosts(
             scenario_document(source), folder, mission, HostOptions(replaced, addresses, driver)
         )
 
-    if update:
+    if is_update:
         click.echo("\n".join(update_mission(folder, False, update_folders)))
         return
     if driver != DriverSettings() and not robots:
