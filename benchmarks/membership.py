@@ -7,6 +7,7 @@ import json
 import multiprocessing
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, lru_cache
 from random import Random
@@ -15,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from rendezvous_sim import RendezvousError, Scenario, generate_scenario, load_scenario
-from rendezvous_sim.analysis.deliveries import record_counts
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.verifier import violations
 from rendezvous_sim.campaigns.trial import Bench
@@ -93,13 +93,30 @@ def mission(number: int) -> Bench:
     raise AssertionError(f"no mission {number}")
 
 
+def fates(history: History, gone: list[str]) -> Iterator[str]:
+    """What has become of each record. A trial fails if one stays behind although meetings could carry it."""
+    log, agents = history.delivery_log, set(history.scenario.agents)
+    living = agents.difference(gone)
+    for record in log.records.values():
+        lacking = {agent for agent in agents - record.held_since.keys() if log.is_owed(agent, record)}
+        holders = set(filter(record.is_held_by, agents))
+        if not lacking:
+            yield "delivered to everyone"
+        elif not lacking & living:
+            yield "delivered to everyone but an agent that is gone for good"
+        elif not holders:
+            yield "lost with the only store that held them"
+        elif not holders & living:
+            yield "held only by an agent that is gone for good"
+        else:
+            yield "kept from some, as an agent that is gone for good was the only link" if gone else "late"
+
+
 def one_seed(seed: int) -> tuple[list[str], Counter[str]]:
     bench = mission(seed // SEEDS_PER_MISSION)
     faults = bench.random_faults(seed)
     trial, _, history = bench.trial(faults, seed, bench.healthy_round_time(), with_pace=False)
-    counts = Counter({f"records {key}": number for key, number in record_counts(history).items()})
-    if trial.lost_robots:
-        counts["records on_their_way, with an agent gone for good"] = counts.pop("records on_their_way")
+    counts = Counter(f"records {fate}" for fate in fates(history, trial.lost_robots))
     counts.update(f"stores {fault.store}" for fault in faults if isinstance(fault, Crash) and fault.store)
     counts.update("joins" for robot in bench.scenario.robots.values() if robot.joins is not None)
     counts.update(

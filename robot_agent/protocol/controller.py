@@ -140,7 +140,7 @@ class Controller:
         fallbacks = state.route.places or (plan.anchor.location,)
         if place := pausing.place_to_park(state):
             return Errand("park", (place, *(agreed.point for agreed in state.points.values()), *fallbacks))
-        if state.membership.must_begin_anew:
+        if state.membership.must_begin_anew and due is Phase.PLANNING:  # Its other teams may be waiting.
             return Errand("restart", (self._robot.brief.start, *fallbacks))
         return None
 

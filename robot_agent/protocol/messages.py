@@ -147,7 +147,7 @@ class Standing(Struct, frozen=True, array_like=True):
     itinerary: tuple[Appointment, ...]
     """Of all its teams. The others keep this for it."""
     is_away: bool = False
-    """It is about to park, or to go back to its start, and is not to be awaited."""
+    """It is about to park, and is not to be awaited."""
 
 
 class Hello(Struct, frozen=True, tag="hello", array_like=True):

@@ -41,6 +41,16 @@ def test_it_begins_its_task_anew_from_its_start(store):
     assert "shed" in [each["to"] for each in arrivals]  # Which its task asks for once.
 
 
+@pytest.mark.parametrize("at", [150, 155, 160, 165])
+def test_with_a_backup_it_meets_the_rest_of_its_teams_before_it_goes_back_to_its_start(at):
+    fault = crash("b", "store: restored, backup: 100", at, at + 1)
+    _, trace = simulate(chain(), f"[{fault}]", until=400.0)
+    (found_out,), (began,) = events(trace, "outdated"), events(trace, "anew")
+    stops = events(trace[trace.index(found_out) : trace.index(began)], "meet", "miss", robot="b")
+    assert stops[-1]["team"] == events(trace, "ready", robot="b")[0]["schedule"][-1]
+    assert not any(each.get("excused") for each in events(trace, "meet"))
+
+
 def test_a_teammate_keeps_the_points_of_its_other_teams_for_it():
     _, trace = simulate(chain(), f"[{crash('b', 'lost')}]", until=400.0)
     (joined,) = events(trace, "join")

@@ -65,7 +65,21 @@ def test_a_hurried_meeting_waits_one_round_time_for_anyone():
     robot = deployed()
     robot.meet(*ALL)
     assert robot.meet(*BUT_BOB, hurried=True).since_last == pytest.approx(T)
-    assert deployed(TWO_TEAMS, catching_up_with="u").meet("ann").since_last == pytest.approx(T)
+
+
+def test_a_robot_with_a_lap_to_make_up_waits_a_round_time_but_not_where_it_has_yet_to_be():
+    robot = deployed(TWO_TEAMS)
+    robot.meet("ann", round=1)
+    assert robot.meet().seconds == LISTENING
+    robot.meet("ann", round=2)
+    assert robot.meet().since_last == pytest.approx(T)
+
+
+@pytest.mark.parametrize(("is_old", "wait"), [(True, 0.75 * T), (False, PATIENCE)])
+def test_a_robot_with_an_old_store_waits_at_its_next_team_for_the_rest_of_a_round(is_old, wait):
+    robot = deployed(TWO_TEAMS, membership={"must_begin_anew": is_old})
+    robot.meet("ann", "bob")
+    assert robot.meet().seconds == pytest.approx(wait, abs=10)
 
 
 @pytest.mark.parametrize("edge_seconds", [1, 20])

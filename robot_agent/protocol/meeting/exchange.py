@@ -244,7 +244,7 @@ class Meeting:
             second_hand=pending.second_hand if pending else (),
             vouches_from=agreed.vouches_from,
             itinerary=self._itinerary,
-            is_away=self._state.pausing.parks_at is not None or self._state.membership.must_begin_anew,
+            is_away=self._state.pausing.parks_at is not None,
         )
 
     def _leave(self) -> None:

@@ -31,6 +31,8 @@ SECOND_CHANCES = 2
 """Round times, and how often. The member may only have been held up by a time-out of its own."""
 WHOLE_ROUND = 1.1
 """Round times from the arrival, in which a member that is driving its laps must come by."""
+REST_OF_A_ROUND = 0.75
+"""Round times from one meeting, by which the next of that round is likely over if nobody has come."""
 LISTEN = 2.0
 """Seconds. A robot that waits for nobody still listens for this long, in case the member is there."""
 RECENT = 4
@@ -114,6 +116,10 @@ class Patience:
         - It heard a member that is a round behind, and needs time to catch up.
         - It first arrived there since it started. This is not saved, so a restart begins the wait anew.
         """
+        self._visited: set[str] = set()
+        """The teams whose points it has left since it started."""
+        self._last_heard: float | None = None
+        """When it last heard a member of any team."""
         self._alone_on_lap = robot.state.progress.laps
         """When it was last missing all its teammates, or else when it started."""
 
@@ -135,6 +141,7 @@ class Patience:
         return member in self._state.attendance.alive or self._was_lately_alone()
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
+        self._last_heard = self._robot.now
         forget_absence(self._state, team, sender)
         if hello.standing and hello.standing.is_away:
             excuse(self._state, team, [sender])
@@ -150,10 +157,12 @@ class Patience:
     def start_afresh(self) -> None:
         """The robot has been away, so its waits begin as after a restart."""
         self._since.clear()
+        self._visited.clear()
         self._alone_on_lap = self._state.progress.laps
 
     def leave(self, team: str, absent: list[str]) -> None:
         self._since[team] = self._robot.now
+        self._visited.add(team)
         absences = self._state.attendance.absences.setdefault(team, {})
         for member in absent:
             if member not in absences:
@@ -170,6 +179,11 @@ class Patience:
         since = self._since[team]
         if member in state.attendance.excused_from(team) and member not in state.attendance.alive:
             return arrived
+        if team not in self._visited:  # The team may have held this round's meeting without it.
+            if catch_up.is_hurried(state):
+                return arrived
+            if state.membership.must_begin_anew and self._last_heard is not None:
+                return self._last_heard + REST_OF_A_ROUND * round_time
         if hurried:
             return since + round_time
         if self._is_exploring(team):
@@ -242,8 +256,6 @@ class Patience:
         """A robot that misses anyone, or has lost its store, says that it is alive: others may miss it."""
         attendance, round_ = self._state.attendance, self._state.progress.round
         is_coming_back = any(agreed.is_guess for agreed in self._state.points.values())
-        if any(attendance.absences.values()) or (
-            is_coming_back and not self._state.membership.must_begin_anew
-        ):
+        if any(attendance.absences.values()) or is_coming_back:
             attendance.alive[self._robot.name] = round_
         attendance.alive = {name: at for name, at in attendance.alive.items() if at >= round_ - RECENT}

@@ -95,12 +95,15 @@ class Routes:
             self._route.plan = None
 
     def heed_gossip(self) -> None:
-        """Between two legs, steer clear of the blocks that the robot has just heard of, if it can."""
+        """Between two legs, steer clear of the blocks that the robot has just heard of, if it can.
+
+        One that has found its store to be old also makes for the points that it has been told.
+        """
         self.has_gossip_to_heed = False
         self._pause = FIRST_PAUSE
         plan, blocked = self._route.plan, known_blocks(self._robot)
         assert plan is not None
-        if self._crosses(plan, blocked):
+        if self._crosses(plan, blocked) or self._state.membership.must_begin_anew:
             self._change_course(blocked)
 
     def reach_point(self) -> None:
