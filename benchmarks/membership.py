@@ -184,7 +184,7 @@ def measure(
     return (done - began) / round_time, (done - heard) / round_time, others
 
 
-def rejoin(seeds: int = 2) -> bool:
+def rejoin(seeds: int = 7) -> bool:
     """Each of the twelve in turn loses its store, or gets one from round 1, or gets a new teammate."""
     base = load_scenario("twelve-robots")
     plain, robots = Bench(base), list(base.robots)

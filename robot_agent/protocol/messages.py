@@ -167,7 +167,7 @@ class Hello(Struct, frozen=True, tag="hello", array_like=True):
     unsure_since: Count | None
     """The round of a decision to move, if it does not know whether every member has it."""
     hurried: bool
-    """It has a lap to catch up, for which another team is waiting."""
+    """Another team may be waiting for it: it has a lap to catch up, or is back with an old store."""
     alive: dict[str, Count]
     """Robots that have lately missed someone, with the round in which they last did. Empty if all is well."""
     searching: bool = False

@@ -78,6 +78,7 @@ def test_a_robot_with_a_lap_to_make_up_waits_a_round_time_but_not_where_it_has_y
 @pytest.mark.parametrize(("is_old", "wait"), [(True, 0.75 * T), (False, PATIENCE)])
 def test_a_robot_with_an_old_store_waits_at_its_next_team_for_the_rest_of_a_round(is_old, wait):
     robot = deployed(TWO_TEAMS, membership={"must_begin_anew": is_old})
+    assert robot.arrive().hurried == is_old
     robot.meet("ann", "bob")
     assert robot.meet().seconds == pytest.approx(wait, abs=10)
 

@@ -226,7 +226,7 @@ class Meeting:
             leaving=leaving,
             point_version=self._agreed.version,
             unsure_since=pending_move.round if pending_move else None,
-            hurried=catch_up.is_hurried(self._state),
+            hurried=catch_up.is_hurried(self._state) or self._state.membership.must_begin_anew,
             alive=dict(self._state.attendance.alive),
             searching=fallback.proposes_search(robot, self._patience, self._name),
             wants_sync=robot.has_gossip,

@@ -124,7 +124,7 @@ class Patience:
         """When it was last missing all its teammates, or else when it started."""
 
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
-        """When to stop waiting for the `absent`. `hurried`: someone here has a lap to make up."""
+        """When to stop waiting for the `absent`. `hurried`: another team may await someone here."""
         robot = self._robot
         if self._waits_for_ever(team, absent):
             return math.inf
