@@ -33,6 +33,8 @@ def add_call(facts: Facts, robot: str, track: Track, entry: Entry) -> None:
     facts.in_step &= complete
     unchecked = met if track.may_hold_old_bids else entry.get("unlogged", ()) if facts.merged else ()
     track.may_hold_old_bids = False
+    for other in facts.tracks.keys() & entry.get("unlogged", ()):
+        facts.tracks[other].unlogged.add((name, round_))
     for other in (each for each in met if each not in unchecked):
         spot = facts.scenario.spot(other, place)
         if other == robot or other not in team.robots or not facts.was_at(other, spot, track.arrived):

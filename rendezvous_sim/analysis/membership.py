@@ -29,8 +29,10 @@ class MembershipLog:
         track, event = self._tracks[robot], entry["event"]
         if event in UPSETS:
             self.first_upset = min(self.first_upset, entry["t"])
-        if is_merged and event in ("join", "anew"):  # What an earlier store received is not in its log.
-            self._deliveries.owed_from[robot] = math.inf
+        if event in ("join", "anew"):
+            track.returned = entry
+            if is_merged:  # What an earlier store received is not in its log.
+                self._deliveries.owed_from[robot] = math.inf
         match event:
             case "switch_on":
                 track.has_come, track.first_round = True, self._fleet_round()

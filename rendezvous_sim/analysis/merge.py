@@ -1,32 +1,21 @@
 """Merge the logs of robots on direct links into one trace, without trusting their clocks to agree.
 
-Each log gives its own order and how long each step took. Meetings tie the logs together: if one robot heard
-another, neither can have left before the other came. A delivery follows its record, and an answer its order.
-Every entry gets the earliest time that allows.
+Each log gives its own order and how long each step took, and `ties` how the logs bear on each other. Every
+entry gets the earliest time that those allow.
 
 A log that was lost or restored with its store lacks some meetings. Those of others then say that it is
 `unlogged`.
 """
 
 import math
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from heapq import heapify, heappop, heappush
-from typing import NamedTuple
 
+from rendezvous_sim.analysis.ties import Position, carriers, logged_partners, predecessors
 from rendezvous_sim.scenario.model import Scenario
 from rendezvous_sim.trace import TRACE_VERSION, Entry, signed
 from robot_agent.protocol.events import Note
-
-Position = tuple[str, int]
-"""A robot, and an index into its entries."""
-
-
-class _Stop(NamedTuple):
-    round: float
-    came: int
-    left: int
 
 
 def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[Entry]:
@@ -38,34 +27,96 @@ def merge_logs(scenario: Scenario, logs: Mapping[str, list[Note]]) -> Iterator[E
     }
     _mark_unlogged(entries)
     left_out = _trim(scenario, entries)
-    follows = _ties(entries)
     yield {"t": 0.0, "event": "start", "version": TRACE_VERSION, "clock": "merged", "rounds": None}
-    done = {}
-    for robot, log in entries.items():
-        events = [entry["event"] for entry in log]
-        done[robot] = events.index("ready") + 1 if "ready" in events else 0
-        yield from (_at(0.0, entry) for entry in log[: done[robot]])
+    for log in entries.values():
+        yield from (_at(0.0, entry) for entry in log[: _length_of_setup(log)])
     yield {"t": 0.0, "event": "deployed"}
 
+    follows, brought_by = predecessors(entries), carriers(scenario, entries)
+    times = _line_up(entries, follows, brought_by, switched_on={})
+    if switched_on := _times_switched_on(entries, times, brought_by):
+        times = _line_up(entries, follows, brought_by, switched_on)
+    for (agent, index), time in times.items():
+        yield _at(time, entries[agent][index])
+    end = max(times.values(), default=0.0)
+    yield {"t": round(end, 6), "event": "end", "reason": "merged", "left_out": left_out}
+
+
+def _length_of_setup(log: list[Entry]) -> int:
+    return next((index + 1 for index, entry in enumerate(log) if entry["event"] == "ready"), 0)
+
+
+def _line_up(
+    entries: Mapping[str, list[Entry]],
+    follows: Mapping[Position, list[Position]],
+    brought_by: Mapping[Position, list[Position]],
+    switched_on: Mapping[Position, float],
+) -> dict[Position, float]:
+    """The earliest time for each entry after set-up, in the order of the trace."""
+    done = {agent: _length_of_setup(log) for agent, log in entries.items()}
+
+    def has_come(position: Position) -> bool:
+        return position[1] < done[position[0]]
+
+    def may_come(position: Position) -> bool:
+        is_brought = position not in brought_by or any(map(has_come, brought_by[position]))
+        return is_brought and all(map(has_come, follows.get(position, ())))
+
+    times: dict[Position, float] = {}
     now = 0.0
-    due = [(0.0, robot) for robot, log in entries.items() if done[robot] < len(log)]
+    due = [
+        (switched_on.get((agent, done[agent]), 0.0), agent)
+        for agent, log in entries.items()
+        if done[agent] < len(log)
+    ]
     heapify(due)
     held: list[str] = []
     while due or held:
-        # With all held, the logs contradict each other. Go on regardless, and the verifier will say where.
-        forced = not due
-        time, robot = (now, held.pop(0)) if forced else heappop(due)
-        if not forced and any(done[other] <= index for other, index in follows[robot, done[robot]]):
-            held.append(robot)
-            continue
-        now = max(now, time)
-        yield _at(now, entries[robot][done[robot]])
-        done[robot] += 1
-        if done[robot] < len(entries[robot]):
-            heappush(due, (now + entries[robot][done[robot]].get("after", 0.0), robot))
+        if due:
+            time, agent = heappop(due)
+            if not may_come((agent, done[agent])):
+                held.append(agent)
+                continue
+        else:
+            # Either a record's true carrier has lost its log, or the logs contradict each other.
+            # Go on regardless, and the verifier will say where.
+            time, agent = now, next((each for each in held if (each, done[each]) in brought_by), held[0])
+            held.remove(agent)
+        now = times[agent, done[agent]] = max(now, time)
+        done[agent] += 1
+        if done[agent] < len(entries[agent]):
+            by_its_clock = now + entries[agent][done[agent]].get("after", 0.0)
+            heappush(due, (max(by_its_clock, switched_on.get((agent, done[agent]), 0.0)), agent))
         while held:
             heappush(due, (now, held.pop()))
-    yield {"t": round(now, 6), "event": "end", "reason": "merged", "left_out": left_out}
+    return times
+
+
+def _times_switched_on(
+    entries: Mapping[str, list[Entry]],
+    times: Mapping[Position, float],
+    brought_by: Mapping[Position, list[Position]],
+) -> dict[Position, float]:
+    """No log says for how long its agent was off. So count back from its next contact with another."""
+    left_meeting = {
+        (agent, entry["team"], entry["round"]): time
+        for (agent, index), time in times.items()
+        if (entry := entries[agent][index])["event"] == "meet"
+    }
+    switched_on = {}
+    for agent, log in entries.items():
+        first = _length_of_setup(log)
+        start, seconds = (None if first else 0), 0.0
+        for index, entry in enumerate(log[first:], start=first):
+            if entry["event"] == "restart":
+                start = index
+            seconds = 0.0 if index == start else seconds + entry.get("after", 0.0)
+            partners = logged_partners(entry)
+            if start is not None and (partners or (agent, index) in brought_by):
+                theirs = [left_meeting.get((other, entry["team"], entry["round"]), 0.0) for other in partners]
+                switched_on[agent, start] = max([times[agent, index], *theirs]) - seconds
+                start = None
+    return switched_on
 
 
 def _at(time: float, entry: Entry) -> Entry:
@@ -115,10 +166,6 @@ def _gaps(log: list[Entry]) -> list[tuple[dict[str, int], dict[str, int]]]:
     return gaps
 
 
-def _logged_partners(entry: Entry) -> list[str]:
-    return [other for other in entry.get("with", ()) if other not in entry.get("unlogged", ())]
-
-
 def _trim(scenario: Scenario, entries: Mapping[str, list[Entry]]) -> int:
     """Cut each log at its first meeting that a partner's log does not reach, and count what that removes.
 
@@ -135,7 +182,7 @@ def _trim(scenario: Scenario, entries: Mapping[str, list[Entry]]) -> int:
                     reached[robot, entry["team"]] = entry["round"]
         for log in entries.values():
             for index, entry in enumerate(log):
-                others = _logged_partners(entry)
+                others = logged_partners(entry)
                 if any(
                     reached[each, entry["team"]] < entry["round"]
                     and last_place.get(each) != scenario.spot(each, entry["at"])
@@ -144,41 +191,3 @@ def _trim(scenario: Scenario, entries: Mapping[str, list[Entry]]) -> int:
                     del log[index:]
                     break
     return before - length
-
-
-def _ties(entries: Mapping[str, list[Entry]]) -> dict[Position, list[Position]]:
-    """For each entry, the entries of other robots that must come before it."""
-    stops: dict[tuple[str, str], list[_Stop]] = defaultdict(list)
-    for robot, log in entries.items():
-        came = -1
-        for index, entry in enumerate(log):
-            if entry["event"] in ("meet", "miss"):
-                stops[robot, entry["team"]].append(_Stop(entry["round"], came, index))
-            if entry["event"] in ("meet", "miss", "arrive", "act"):
-                came = index
-
-    follows: dict[Position, list[Position]] = defaultdict(list)
-    places = [((name, index), entry) for name, log in entries.items() for index, entry in enumerate(log)]
-    origins = {entry["id"]: position for position, entry in places if entry["event"] in ("publish", "order")}
-    deciding = "retask", "decline", "pause", "unpause"
-    renewed = {name for (name, _), entry in places if entry["event"] in ("join", "outdated")}
-    decisions = {  # An answer may be that of a robot's earlier store.
-        entry["order"]: position
-        for position, entry in places
-        if entry["event"] in deciding and position[0] not in renewed
-    }
-    causes = {"deliver": origins, "answer": decisions} | dict.fromkeys(deciding, origins)
-    for position, entry in places:
-        if cause := causes.get(entry["event"], {}).get(entry.get("order", entry.get("id", ""))):
-            follows[position].append(cause)
-    for (robot, team), own_stops in list(stops.items()):
-        for stop in own_stops:
-            for other in _logged_partners(entries[robot][stop.left]):
-                # The other may have gone on to adopt a later round, or have been stopped before it left.
-                theirs = stops[other, team]
-                match = bisect_left(theirs, stop.round, key=lambda each: each.round)
-                last = len(entries[other]) - 1
-                _, came, left = theirs[match] if match < len(theirs) else _Stop(0, last, last + 1)
-                follows[robot, stop.left].append((other, came))
-                follows[other, left].append((robot, stop.came))
-    return follows

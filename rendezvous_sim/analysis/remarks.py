@@ -34,11 +34,7 @@ def remarks(history: History) -> list[str]:
         found.append(
             f"driving took up to {max(slow.values()):.0f} times as long as stated: {', '.join(slow)}"
         )
-    for robot, track in history.tracks.items():
-        if track.active and history.deployed and track.schedule is None:
-            found.append(f"{robot} is still looking for its teams")
-        if track.task_monitor.is_blind:
-            found.append(f"{robot} has gone on from an old store, so its task cannot be judged since")
+    found += _on_robots_that_came_back(history)
     found += _on_records_and_orders(history)
     if gone := gone_robots(history):
         retired, running = history.delivery_log.dismissed, _still_running(history)
@@ -63,6 +59,22 @@ def remarks(history: History) -> list[str]:
 
 def _still_running(history: History) -> set[str]:
     return {robot for robot, track in history.tracks.items() if track.active} & history.delivery_log.dismissed
+
+
+def _on_robots_that_came_back(history: History) -> Iterator[str]:
+    for robot, track in history.tracks.items():
+        if track.active and history.deployed and track.schedule is None:
+            yield f"{robot} is still looking for its teams"
+        elif track.task_monitor.is_blind:
+            yield f"{robot} has gone on from an old store, so its task cannot be judged since"
+        elif entry := track.returned:
+            what = "found the fleet" if entry["event"] == "join" else "began anew from an old store"
+            yield f"{robot} {what} at {entry['t']:.0f} s"
+        if track.unlogged:
+            yield (
+                f"the log of {robot} lacks {len(track.unlogged)} of its meetings, as its store was lost or "
+                "restored; what it did in that time is not checked"
+            )
 
 
 def _on_records_and_orders(history: History) -> Iterator[str]:

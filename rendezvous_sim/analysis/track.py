@@ -58,6 +58,10 @@ class Track:
     """It has an old store, and has yet to say how far that has got."""
     may_hold_old_bids: bool = False
     """Its store may have been copied in the middle of a meeting, which it then ends by itself."""
+    returned: Entry | None = None
+    """Its last `join` or `anew`."""
+    unlogged: set[tuple[str, int]] = field(default_factory=set)
+    """The team and round of each meeting that others have had with it, and its merged log lacks."""
     first_round: int = 0
     """The fleet's round when its present store joined."""
     stranded: Entry | None = None
