@@ -142,6 +142,7 @@ def hosts(request: Request, simulator: str | None, robots: tuple[str, ...], **op
     with loading():
         from rendezvous_sim.deploy.addresses import parse_address, read_addresses
         from rendezvous_sim.deploy.deployment import SIMULATOR
+        from rendezvous_sim.deploy.hazards import driving_notes
         from rendezvous_sim.deploy.host_updates import HostOptions, update_hosts
         from rendezvous_sim.deploy.hosts import deploy_direct, deploy_through_simulator
         from rendezvous_sim.deploy.mission_file import OPERATOR_KEY, DirectLinks, SimulatorLinks
@@ -176,6 +177,8 @@ def hosts(request: Request, simulator: str | None, robots: tuple[str, ...], **op
     if robots:
         to_add += (f"--robot={name}={addresses.pop(name, 'HOST')}" for name in _later_robots(scenario))
         deployment = deploy_direct(scenario.founders, folder, seed, speed, DirectLinks(addresses, driver))
+        for note in driving_notes(scenario.founders, driver):
+            click.echo(f"note: {note}")
     else:
         deployment = deploy_through_simulator(scenario.founders, folder, seed, speed, simulator_at)
         click.echo(f"start the simulator with: rendezvous simulate {folder / SIMULATOR}")

@@ -106,7 +106,8 @@ def _show_result(scenario: Scenario, result: Result) -> None:
         click.echo(f"consensus: all values within {max(values) - min(values):.1e} of each other")
     _show_records_and_orders(result)
     if result.incomplete_meetings:
-        click.echo(f"a robot left a meeting that lacked a member {count(result.incomplete_meetings, 'time')}")
+        times = count(result.incomplete_meetings, "time")
+        click.echo(f"a robot left a meeting that lacked a member {times}; the replay shows who and when")
     if result.dropped_frames:
         click.echo("dropped frames: " + ", ".join(f"{n} {why}" for why, n in result.dropped_frames.items()))
 

@@ -28,6 +28,8 @@ PLACES = "dock", "shelf", "gate", "desk"
 RANGES = 3, 5, 10, 20, 50, 100
 """Metres. Robots on a graph wait at its nodes, which may lie far apart."""
 
+NO_ROOM = "These robots found no room to wait side by side on this map."
+
 _NO_WAY_BACK = (
     "the map has no way back: its edges are all one-way and form no cycle, so no robot could drive a lap; "
     "add the edges that lead back, or make the graph undirected"
@@ -114,9 +116,7 @@ def _radio(text: str, folder: Path) -> str:
             with suppress(InputError):
                 with_spots(replace(scenario, bodies=Bodies(metres, DEFAULT_TOLERANCE, "")))
                 return f"{_RADIO}radio: {{range: {metres}}}\n\n"
-    return (
-        f"{_RADIO}# These robots found no room to wait side by side on this map.\n# radio: {{range: 3}}\n\n"
-    )
+    return f"{_RADIO}# {NO_ROOM}\n# radio: {{range: 3}}\n\n"
 
 
 def _fresh_names() -> Iterable[str]:

@@ -62,6 +62,18 @@ def test_a_real_driver_gets_warnings_if_robots_would_share_a_spot_or_a_start(tmp
     assert "yard and dock are 0.6 apart, and their bodies need 0.7" in said["near"]
 
 
+def test_deploy_says_when_a_timer_drives_and_when_starts_are_out_of_range(tmp_path):
+    (tmp_path / "far.yaml").write_text(YARD)
+    (tmp_path / "near.yaml").write_text(YARD.replace("range: 3", "range: 30"))
+    timed = deploy(tmp_path / "far.yaml", tmp_path / "timed").stdout
+    far, near = (
+        deploy(tmp_path / f"{name}.yaml", tmp_path / name, "--nav2").stdout for name in ("far", "near")
+    )
+    assert "a timer stands in for the wheels" in timed
+    assert "those of scout and cart are 12 apart" in far
+    assert "note:" not in near
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

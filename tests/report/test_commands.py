@@ -114,5 +114,5 @@ def test_bad_input_names_its_cause(command, tmp_path, line, cause):
 
 def test_without_matplotlib_the_extra_is_named_and_reports_are_still_written(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert "robot-rendezvous[figures]" in command("export run x.png", status=2)
+    assert "pip install matplotlib" in command("export run x.png", status=2)
     assert "report.html" in command("report run")

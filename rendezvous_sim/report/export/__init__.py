@@ -19,7 +19,7 @@ def require_drawable(file: Path, suffixes: Sequence[str]) -> None:
     if not file.parent.is_dir():
         raise InputError(f"{file}: there is no folder {file.parent}; make it first")
     if find_spec("matplotlib") is None:
-        raise InputError("drawing needs matplotlib; install it with: pip install 'robot-rendezvous[figures]'")
+        raise InputError("drawing needs matplotlib; install it with: pip install matplotlib")
 
 
 def export_map(scenario: Scenario, file: Path) -> None:

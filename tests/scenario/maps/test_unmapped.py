@@ -153,6 +153,12 @@ def test_init_keeps_to_mapped_space(tmp_path):
     assert simulate(scenario, rounds=2)[0].verdict == "ok"
 
 
+def test_init_says_when_it_leaves_out_the_radio_range(tmp_path):
+    done = rendezvous("init", CASES / "grey-outside/house.yaml", "--out", tmp_path / "s.yaml")
+    assert "So radio.range is left out" in done.stdout
+    assert load_scenario(tmp_path / "s.yaml").bodies is None
+
+
 @pytest.mark.parametrize("name", ["depot", "tb3_sandbox"])
 def test_no_location_of_a_public_map_is_in_the_grey(tmp_path, name):
     image = shared(f"maps/ros/{name}.pgm")
