@@ -170,7 +170,7 @@ def _read_value(kind: str, key: str, node: Node, scenario: Scenario) -> Any:
         case "factor":
             return node.number("the factor", least=1e-3, most=1000)
         case "store":
-            return node.one_of(["lost", "restored"], "fate of the store")
+            return node.one_of(["lost", "restored"], "fate of the store", any_case=True)
         case "after":
             return int(node.one_of([str(count) for count in range(1, 10)], "number of commands"))
         case _:

@@ -49,7 +49,7 @@ RESPELLED = {
     "120.5": "1.205e2",
     "nav2": "Nav2",
     "./mask": ".\\mask",
-    "restored": "' restored '",
+    "restored": "' Restored '",
     "backup: 30": "backup: '+30.0'",
 }
 
