@@ -25,6 +25,7 @@ from robot_agent.protocol.events import Arrived, Move, Received, Save, Send, Set
 from robot_agent.protocol.frames import Envelope, decode, encode
 from robot_agent.protocol.link import INSTANT_LINK, Links
 from robot_agent.protocol.meeting import agreement
+from robot_agent.protocol.meeting.pace import Stopwatch
 from robot_agent.protocol.stored_state import decode_state, encode_state
 from tests.support import scenario_from
 
@@ -33,6 +34,13 @@ from tests.support import scenario_from
 def instant_links(monkeypatch):
     """Every change is then said at once. A frame that a slow link holds back is one that nobody hears."""
     monkeypatch.setattr(Links, "_assumed", lambda self: INSTANT_LINK)
+
+
+@pytest.fixture(autouse=True)
+def no_measurements(monkeypatch):
+    """They would multiply the states, and only set the length of waits, which here may end at any step."""
+    for method in ("reach_point", "meet", "end_round"):
+        monkeypatch.setattr(Stopwatch, method, lambda *_: None)
 
 
 class _Unpickler(pickle.Unpickler):
@@ -51,6 +59,7 @@ class Life:
         self.brief, self.planner, self.rounds, self.saved = brief, planner, rounds, saved
         state = decode_state(saved)
         state.boots = 0  # So that this is its first start.
+        state.meeting.consensus_value = 0.5  # No decision depends on it.
         self.saved = encode_state(state)
         self.said, self.last_said, self.serial = frozenset(), None, 0
         self.restart()
