@@ -91,7 +91,12 @@ def _bracketed(op: str, part: Formula, neighbours: Sequence[Formula]) -> Formula
             return Formula(formula.op, (inside(formula.args[0]),))
         return Formula(op, (formula, part))
 
-    return next((inside(each) for each in neighbours if each.op in ("G", "F", "X")), None)
+    for each in neighbours:
+        if each.op in ("G", "F", "X"):
+            return inside(each)
+        if op == "|" and each.op == "&" and (last := _bracketed(op, part, each.args[-1:])):
+            return Formula("&", (*each.args[:-1], last))
+    return None
 
 
 def _shown(formula: Formula) -> str:

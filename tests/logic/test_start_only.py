@@ -27,6 +27,7 @@ def warnings_of(text):
         ("b | G F a", "b", "brackets: G F (a | b)"),
         ("G !a | b", "b", "brackets: G !(a | b)"),
         ("G F c & (F a | b)", "b", "brackets: F (a | b)"),
+        ("G F dock & G F a | b", "b", "add brackets: G F dock & G F (a | b)"),
         ("G F a & dock", "dock", "patrol(dock), or add brackets: G F (a & dock)"),
         ("a & F b", "a", "visit(a) or patrol(a)"),
         ("dock", "dock", "visit(dock) or patrol(dock)"),
