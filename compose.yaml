@@ -5,6 +5,7 @@ services:
     build:
       context: .
       args: {BASE: '${RENDEZVOUS_BASE:-python:3.12-slim}'}
+    pull_policy: never
     command: [rendezvous, deploy, volumes, twelve-robots, --out, /fleet, --seed, '0', --speed, '${RENDEZVOUS_SPEED:-1}']
     user: root
     cap_drop: [ALL]

@@ -91,10 +91,13 @@ def compose_file(scenario: Scenario, seed: int, speed: float, replaced: Sequence
             volumes.append(volume_of[folder])
             services[folder]["volumes"] = [f"{volume_of[folder]}:/data"]
             replacements += "--replace", str(number), folder
+    # Compose 2 forgets a volume that no service mounts, and `down --volumes` would leave it behind.
+    mounts = volume_of | {f"{each}.old": each for each in volumes if each not in volume_of.values()}
     example = _is_example(scenario)
     setup = {
         "image": _IMAGE,
         "build": {"context": ".", "args": {"BASE": "${RENDEZVOUS_BASE:-python:3.12-slim}"}},
+        "pull_policy": "never",
         "command": [
             *(
                 "rendezvous",
@@ -111,7 +114,7 @@ def compose_file(scenario: Scenario, seed: int, speed: float, replaced: Sequence
         "cap_drop": ["ALL"],
         "cap_add": ["CHOWN", "DAC_OVERRIDE"],
         "network_mode": "none",
-        "volumes": [f"{volume}:/fleet/{name}" for name, volume in volume_of.items()]
+        "volumes": [f"{volume}:/fleet/{name}" for name, volume in mounts.items()]
         + [f"./{SCENARIO}:/{SCENARIO}:ro"] * (not example),
     }
     only_compose = {

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from rendezvous_sim.api import rehearse_setup
 from rendezvous_sim.deploy.admission import stored_scenario
 from rendezvous_sim.deploy.changes import NO_CHANGE, check_replaced, describe, receiver
-from rendezvous_sim.deploy.compose import COMPOSE_FILE, compose_file
-from rendezvous_sim.deploy.deployment import with_scenario, write_scenario
+from rendezvous_sim.deploy.compose import COMPOSE_FILE, VIEW, compose_file
+from rendezvous_sim.deploy.deployment import SIMULATOR, with_scenario, write_scenario
 from rendezvous_sim.deploy.edits import Edit, read_edit
 from rendezvous_sim.deploy.mission_file import UPDATE, ComposeProject, MissionFile, write_mission
 from rendezvous_sim.deploy.staging import draft_in, put_in_place
@@ -46,6 +46,8 @@ def update_compose(root: Node, folder: Path, mission: MissionFile, replaced: Seq
 def _next_steps(folder: Path, mission: MissionFile, edit: Edit, replaced: Sequence[str]) -> Iterator[str]:
     yield "next:"
     yield f"  cd {shlex.quote(str(folder))}"
-    yield "  docker compose up -d"
+    # A plain `up` of Compose 2 restarts all that depends on `setup`, which is every robot.
+    new = (mission.folders[name] for name in (*edit.newcomers, *replaced))
+    yield f"  docker compose up -d --no-deps setup {SIMULATOR} {VIEW} {' '.join(new)}"
     if name := receiver(edit, replaced):
         yield f"  docker compose exec {mission.folders[name]} robot-agent /data admit /data/{UPDATE}"

@@ -58,6 +58,7 @@ def test_running_services_keep_their_volumes_networks_and_addresses(project):
     changed = {name for name, service in after["services"].items() if before["services"].get(name) != service}
     assert changed == {"setup", "simulator", VIEW, "r4", "r2"}
     assert after["services"]["r2"]["volumes"] == ["r2.2:/data"]
+    assert after["volumes"].keys() <= {each.split(":")[0] for each in after["services"]["setup"]["volumes"]}
     assert [name for name, each in after["services"].items() if OPERATOR_VOLUME in str(each)] == ["setup"]
     assert not list(project.fleet.rglob("*.key"))
 
