@@ -12,7 +12,9 @@ from robot_agent.protocol.frames import Credentials, Envelope, encode
 from robot_agent.protocol.membership.members import Members
 from robot_agent.protocol.messages import Hello, Life, Notice, Query, Sync
 from robot_agent.protocol.stored_state import decode_state
+from robot_agent.runtime.mail.fleet_view import state_of
 from robot_agent.runtime.network.sockets import KeyPair
+from robot_agent.runtime.storage.mission_clock import Reading
 from robot_agent.signatures import public_key
 from robot_agent.updates import Update, sign_update
 from tests.membership.support import OpenNetwork, SignedFleet, chain, deliveries, meetings
@@ -135,6 +137,18 @@ def test_a_robot_that_was_retired_in_its_absence_is_told_and_stops():
     assert events(fleet.trace, "retire", robot="c")
     assert meetings(fleet.trace, "high", after=400) == []
     assert decode_ledger(fleet.disks["base"].ledger).gossip.revoked == ("c",)
+
+
+def test_a_revoked_robot_stops_calling_once_told_and_the_station_expects_no_answer():
+    network = OpenNetwork(chain())
+    robot, *_, base = map(network.switch_on, ("a", "b", "c", "base"))
+    network.run(100)
+    network.tell(base, Ordered(1, "a", None, 100.0, stolen=True))
+    network.run(100)
+    assert robot.noted("retire")
+    assert [note["frames"] for note in base.noted("dropped")] == [{"revoked": 1}]
+    order = state_of("a", decode_ledger(base.disk.ledger), Reading(200.0, 0.0, taken=None)).order
+    assert (order.status, order.reason) == ("on its way", "its key is revoked, so it may never answer")
 
 
 @pytest.mark.parametrize("stolen", [False, True])

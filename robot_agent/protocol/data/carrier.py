@@ -126,6 +126,8 @@ class Carrier:
     def advance(self) -> bool:
         """Return whether the robot is free to go on."""
         robot = self._robot
+        if retirement.is_refused(robot):
+            self.hang_up()
         if self._leaving or self._syncer.advance():
             return True
         if self._busy_since is None:

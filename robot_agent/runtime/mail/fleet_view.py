@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from robot_agent.protocol.data.gossip import Gossip, pause_key
+from robot_agent.protocol.data.gossip import Gossip, pause_key, robot_of
 from robot_agent.protocol.data.holdings import backlog
 from robot_agent.protocol.data.ledger import Ledger
 from robot_agent.runtime.storage.mission_clock import Reading
@@ -59,5 +59,6 @@ def _order_state(gossip: Gossip, key: str) -> OrderState | None:
     if newest is None:
         return None
     if answer is None or answer.order.id != newest.id:
-        return OrderState(newest.id, newest.text, "on its way", None)
+        reason = "its key is revoked, so it may never answer" if robot_of(key) in gossip.revoked else None
+        return OrderState(newest.id, newest.text, "on its way", reason)
     return OrderState(newest.id, newest.text, "refused" if answer.refusal else "accepted", answer.refusal)
