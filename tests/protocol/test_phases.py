@@ -32,5 +32,7 @@ def test_any_other_change_is_refused():
 
 def test_the_diagram_is_the_table():
     page = (ROOT / "docs" / "architecture.md").read_text()
-    arrows = re.findall(r"(\w+) --> (\w+): (.*)", page)
+    arrows = [(old, new, cause) for old, cause, new in re.findall(r"([A-Z_]+) -->\|(.*)\| (\w+)", page)]
+    for old, there, back, new in re.findall(r'(\w+) <-->\|"there: (.*)<br>back: (.*)"\| (\w+)', page):
+        arrows += (old, new, there), (new, old, back)
     assert {(Phase[old], Phase[new]): cause for old, new, cause in arrows} == TRANSITIONS
