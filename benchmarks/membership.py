@@ -1,6 +1,6 @@
 """Robots that come and go, for docs/figures.md. Name the parts to run: campaign, rejoin. By default, both.
 
-`campaign FIRST COUNT` runs other seeds.
+`campaign FIRST COUNT` and `rejoin FIRST COUNT` run other seeds.
 """
 
 import json
@@ -9,7 +9,8 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from itertools import product
 from random import Random
 from typing import Any
 
@@ -184,32 +185,33 @@ def measure(
     return (done - began) / round_time, (done - heard) / round_time, others
 
 
-def rejoin(seeds: int = 7) -> bool:
-    """Each of the twelve in turn loses its store, or gets one from round 1, or gets a new teammate."""
-    base = load_scenario("twelve-robots")
-    plain, robots = Bench(base), list(base.robots)
-    round_time = plain.healthy_round_time()
-    rows: dict[str, list[tuple[float, ...]]] = {}
-    for number, robot in enumerate(robots):
-        for seed in range(seeds):
-            random = Random(f"{robot}/{seed}")
-            at = random.uniform(8, 9) * round_time
-            back = at + (0.1, 3, 10)[(number + seed) % 3] * round_time
-            for kind, backup in (("lost", None), ("restored", round_time)):
-                crash = Crash(robot=robot, start=at, restart=back, store=kind, backup=backup)
-                rows.setdefault(f"store {kind}", []).append(
-                    measure(plain, [crash], seed, robot, back, round_time)
-                )
-            for hosts in ([robot], [robot, robots[number - 1 - seed]]):
-                document = base.as_document() | {"stations": {"desk": {"at": "v61"}}}
-                add_robot(document, "new", hosts, at)
-                try:
-                    bench = Bench(read(document))
-                except RendezvousError:
-                    continue
-                rows.setdefault(f"added, in {len(hosts)} teams", []).append(
-                    measure(bench, [], seed, "new", at, round_time)
-                )
+@cache
+def twelve() -> Bench:
+    return Bench(load_scenario("twelve-robots"))
+
+
+def one_return(kind: str, number: int, seed: int) -> tuple[float, ...]:
+    """That one of the twelve loses its store, or gets one from round 1, or gets a new teammate."""
+    robots, round_time = list(twelve().scenario.robots), twelve().healthy_round_time()
+    robot = robots[number]
+    at = Random(f"{robot}/{seed}").uniform(8, 9) * round_time
+    if kind in ("lost", "restored"):
+        back = at + (0.1, 3, 10)[(number + seed) % 3] * round_time
+        backup = round_time if kind == "restored" else None
+        crash = Crash(robot=robot, start=at, restart=back, store=kind, backup=backup)
+        return measure(twelve(), [crash], seed, robot, back, round_time)
+    document = twelve().scenario.as_document() | {"stations": {"desk": {"at": "v61"}}}
+    add_robot(document, "new", [robot] if kind == "one team" else [robot, robots[number - 1 - seed]], at)
+    return measure(Bench(read(document)), [], seed, "new", at, round_time)
+
+
+def rejoin(first: int = 0, count: int = 7) -> bool:
+    runs = list(product(range(12), range(first, first + count)))
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        rows = {
+            kind: list(pool.map(partial(one_return, kind), *zip(*runs, strict=True)))
+            for kind in ("lost", "restored", "one team", "two teams")
+        }
     passed = True
     for kind, values in rows.items():
         from_start, from_news, pace = np.array(values).T
@@ -220,6 +222,9 @@ def rejoin(seeds: int = 7) -> bool:
             f"from the news {np.median(from_news):.1f} (worst {from_news.max():.1f}); "
             f"slowest other team {np.median(pace):.0%} (worst {pace.min():.0%}, {sum(pace < 0.75)} under 75%)"
         )
+        for (number, seed), share in zip(runs, pace, strict=True):
+            if share < 0.75:
+                print(f"  robot number {number}, seed {seed}: {share:.0%}")
     return bool(passed)
 
 
