@@ -61,18 +61,18 @@ def test_seeking_lasts_a_random_time_just_short_of_patience(case):
     assert 2.05 < max(waits) <= 2.15
 
 
-def test_a_hurried_meeting_waits_one_round_time_for_anyone():
+def test_a_hurried_meeting_waits_little_over_a_round_time_for_anyone():
     robot = deployed()
     robot.meet(*ALL)
-    assert robot.meet(*BUT_BOB, hurried=True).since_last == pytest.approx(T)
+    assert robot.meet(*BUT_BOB, hurried=True).since_last == pytest.approx(1.25 * T)
 
 
-def test_a_robot_with_a_lap_to_make_up_waits_a_round_time_but_not_where_it_has_yet_to_be():
+def test_a_robot_with_a_lap_to_make_up_waits_as_long_but_not_where_it_has_yet_to_be():
     robot = deployed(TWO_TEAMS)
     robot.meet("ann", round=1)
     assert robot.meet().seconds == LISTENING
     robot.meet("ann", round=2)
-    assert robot.meet().since_last == pytest.approx(T)
+    assert robot.meet().since_last == pytest.approx(1.25 * T)
 
 
 @pytest.mark.parametrize(("is_old", "wait"), [(True, 0.75 * T), (False, PATIENCE)])

@@ -31,6 +31,8 @@ SECOND_CHANCES = 2
 """Round times, and how often. The member may only have been held up by a time-out of its own."""
 WHOLE_ROUND = 1.1
 """Round times from the arrival, in which a member that is driving its laps must come by."""
+HURRIED = 1.25
+"""Round times. With less, a round that a new team or point has lengthened would end in a miss."""
 REST_OF_A_ROUND = 0.75
 """Round times from one meeting, by which the next of that round is likely over if nobody has come."""
 LISTEN = 2.0
@@ -185,7 +187,7 @@ class Patience:
             if state.membership.must_begin_anew and self._last_heard is not None:
                 return self._last_heard + REST_OF_A_ROUND * round_time
         if hurried:
-            return since + round_time
+            return since + HURRIED * round_time
         if self._is_exploring(team):
             return arrived + WHOLE_ROUND * round_time
         if absences == 0 and not self._may_be_at_wrong_point(team):
