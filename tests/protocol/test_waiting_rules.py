@@ -208,6 +208,13 @@ def test_a_robot_reports_itself_alive_only_while_it_misses_someone():
     assert robot.arrive().alive == {"me": 1}
 
 
+@pytest.mark.parametrize(("heard", "says"), [({}, set()), ({"bob": 0}, {"bob", "me"})])
+def test_a_robot_that_seeks_an_excused_member_reports_itself_alive(heard, says):
+    robot = deployed(team={"excused": ["bob"]})
+    robot.meet(*BUT_BOB, alive=heard)
+    assert set(robot.arrive().alive) == says
+
+
 def test_word_that_a_robot_is_alive_is_passed_on_for_four_rounds():
     robot = deployed(round=10)
     robot.meet(*ALL, alive={"dan": 10})

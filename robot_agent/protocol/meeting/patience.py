@@ -255,9 +255,14 @@ class Patience:
         return laps is None or laps[robot.brief.teams[team].points.index(agreed.point)] is None
 
     def _update_alive(self) -> None:
-        """A robot that misses anyone, or has lost its store, says that it is alive: others may miss it."""
+        """A robot that misses anyone, or has lost its store, says that it is alive: others may miss it.
+
+        So does one that seeks an excused member. If it alone waited, it could hold that member up elsewhere.
+        """
         attendance, round_ = self._state.attendance, self._state.progress.round
         is_coming_back = any(agreed.is_guess for agreed in self._state.points.values())
-        if any(attendance.absences.values()) or is_coming_back:
+        excused = (member for members in attendance.excused.values() for member in members)
+        is_seeking = any(member in attendance.alive for member in excused)
+        if any(attendance.absences.values()) or is_coming_back or is_seeking:
             attendance.alive[self._robot.name] = round_
         attendance.alive = {name: at for name, at in attendance.alive.items() if at >= round_ - RECENT}
