@@ -86,6 +86,7 @@ class MembershipLog:
         yield from self._begin_task(robot, track, None)
         track.is_restored = track.task_monitor.is_blind = entry["store"] == "restored"
         track.may_hold_old_bids = track.is_restored
+        track.forgotten.append((entry.get("backup", -math.inf), entry["t"]))
         if not self._is_deployed():
             track.ready, track.first_points = None, {}
         track.left[track.at] = entry["t"] if track.standing_at else track.left.get(track.at, -math.inf)

@@ -58,6 +58,8 @@ class Track:
     """It has an old store, and has yet to say how far that has got."""
     may_hold_old_bids: bool = False
     """Its store may have been copied in the middle of a meeting, which it then ends by itself."""
+    forgotten: list[tuple[float, float]] = field(default_factory=list)
+    """For each store that it has lost, the time of the backup, if any, and that of the loss."""
     returned: Entry | None = None
     """Its last `join` or `anew`."""
     unlogged: set[tuple[str, int]] = field(default_factory=set)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 
 from rendezvous_sim.analysis.deliveries import ignored_orders, lost_records
 from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.track import Call
 from rendezvous_sim.scenario.faults import Corrupt, Crash, Delay, Duplicate, Fault, Jam, Loss, Throttle
 from rendezvous_sim.trace import Entry
 
@@ -127,11 +128,20 @@ def _schedule_violations(history: History) -> Iterator[str]:
             yield f"the members of team {team} meet it in different slots"
 
 
+def _is_forgotten(history: History, call: Call, now: float) -> bool:
+    """A miss that went with its store is known to nobody, and that round's meeting may yet take place."""
+    spans = history.tracks[call.robot].forgotten
+    return not call.met and any(backup < call.time <= lost <= now for backup, lost in spans)
+
+
 def _disagreements(history: History) -> Iterator[str]:
-    decided: dict[tuple[str, int], tuple[str, str]] = {}
+    decided: dict[tuple[str, int], Call] = {}
     for call in history.calls:
         if call.next is not None and call.is_sure and call.robot not in history.delivery_log.dismissed:
-            robot, point = decided.setdefault((call.team, call.round), (call.robot, call.next))
+            earlier = decided.setdefault((call.team, call.round), call)
+            if _is_forgotten(history, earlier, call.time):
+                earlier = decided[call.team, call.round] = call
+            robot, point = earlier.robot, earlier.next
             if point != call.next:
                 yield (
                     f"at {call.time:g} s, team {call.team} splits in round {call.round}: "

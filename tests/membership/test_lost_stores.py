@@ -144,6 +144,18 @@ def test_forgetting_a_decision_that_was_not_yet_shared_splits_no_team(seed):
     assert {each["at"] for each in meetings(trace, "t", after=1300)} == {"near"}
 
 
+def test_a_meeting_that_a_lost_store_had_missed_may_still_move_the_point():
+    scenario = scenario_from(PAIR)
+    restored = crash("r1", "restored", 890, 900)
+    faults = f"[{{fault: crash, robot: r2, at: 1, restart: 900}}, {restored}]"
+    result, trace = simulate(scenario, faults, until=1500.0)
+    assert events(trace, "miss", robot="r1", round=0, next="far")
+    assert events(trace, "meet", robot="r2", round=0, next="near")
+    assert result.violations == []
+    events(trace, "replace")[0]["backup"] = 890.0  # A store that remembers the miss must stand by it.
+    assert any("splits in round 0" in each for each in judge(scenario, trace).violations)
+
+
 def test_a_robot_whose_teammates_are_gone_does_its_task_between_looks():
     faults = f"[{{fault: crash, robot: b, at: 100}}, {crash('c', 'lost')}]"
     result, trace = simulate(chain(), faults, until=1500.0)
