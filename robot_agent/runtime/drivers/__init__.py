@@ -6,6 +6,7 @@
 from robot_agent.runtime.drivers.interface import (
     BlockedError,
     Drive,
+    Driver,
     NotReadyError,
     Stretch,
     StretchDriver,
@@ -13,14 +14,17 @@ from robot_agent.runtime.drivers.interface import (
     Work,
 )
 from robot_agent.runtime.drivers.settings import DriverSettings
+from robot_agent.runtime.drivers.timed import TimedDriver
 
 __all__ = [
     "BlockedError",
     "Drive",
+    "Driver",
     "DriverSettings",
     "NotReadyError",
     "Stretch",
     "StretchDriver",
+    "TimedDriver",
     "Waypoint",
     "Work",
 ]
