@@ -31,7 +31,7 @@ def init(files: tuple[Path, ...], out: Path) -> None:
     else:
         text = starter(map_file, out.parent)
         if NO_ROOM in text:
-            notes.append(f"{NO_ROOM} So radio.range is left out, which real robots need. Try fewer robots.")
+            notes.append(f"{NO_ROOM} So radio.range is left out, which real robots need.")
     if re.search("[\ud800-\udfff]", text):
         raise InputError(f"{map_file}: a scenario cannot name this path, which is not UTF-8; rename it")
     try:
