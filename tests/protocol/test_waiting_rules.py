@@ -83,6 +83,30 @@ def test_a_robot_with_an_old_store_waits_at_its_next_team_for_the_rest_of_a_roun
     assert robot.meet().seconds == pytest.approx(wait, abs=10)
 
 
+def first_wait_after_a_restart(**said):
+    robot = deployed()
+    robot.meet(*ALL)
+    robot.meet(*ALL, **said)
+    robot.restart()
+    return robot.meet().seconds
+
+
+def test_a_restarted_robot_doubts_its_point_unless_the_round_time_had_settled():
+    assert first_wait_after_a_restart() == about(1.1 * T)
+    assert first_wait_after_a_restart(pace=SETTLED) >= 2.25 * T
+
+
+def test_a_restarted_robot_doubts_its_points_only_until_it_hears_someone():
+    robot = deployed(TWO_TEAMS)
+    robot.restart()
+    robot.meet("ann", "bob")
+    assert robot.meet().seconds >= 2.25 * T
+
+
+def test_a_robot_that_restarted_before_it_set_out_does_not_doubt_its_point():
+    assert deployed(boots=1).meet().seconds >= 2.25 * T
+
+
 @pytest.mark.parametrize("edge_seconds", [1, 20])
 @pytest.mark.parametrize(
     ("said", "patience"),

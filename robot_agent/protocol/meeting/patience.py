@@ -124,6 +124,8 @@ class Patience:
         """When it last heard a member of any team."""
         self._alone_on_lap = robot.state.progress.laps
         """When it was last missing all its teammates, or else when it started."""
+        self._was_under_way = robot.state.setup.deployed
+        """It has restarted in mid-mission."""
 
     def deadline(self, team: str, absent: list[str], arrived: float, hurried: bool) -> float:
         """When to stop waiting for the `absent`. `hurried`: another team may await someone here."""
@@ -188,7 +190,7 @@ class Patience:
                 return self._last_heard + REST_OF_A_ROUND * round_time
         if hurried:
             return since + HURRIED * round_time
-        if self._is_exploring(team):
+        if self._is_exploring(team) or self._may_have_outdated_point(team):
             return arrived + WHOLE_ROUND * round_time
         if absences == 0 and not self._may_be_at_wrong_point(team):
             return self._end_of_patience(team, arrived)
@@ -219,6 +221,14 @@ class Patience:
         agreed = self._state.points[team]
         is_guess = agreed.is_guess or self._robot.point not in agreed.candidates
         return is_guess and points_explored(self._robot, team) is not None
+
+    def _may_have_outdated_point(self, team: str) -> bool:
+        """Until it hears someone, a restarted robot cannot tell whether its store is an old one.
+
+        Points move as long as plans change, so one that was saved after they had settled most likely holds.
+        """
+        has_no_news = self._was_under_way and self._last_heard is None and team not in self._visited
+        return has_no_news and not survey.is_settled(self._state)
 
     def _knows_of_a_fault(self) -> bool:
         """Set-up's long patience is for a healthy fleet. After a fault it only puts off the recovery."""
