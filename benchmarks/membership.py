@@ -8,7 +8,7 @@ import multiprocessing
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import cache, lru_cache, partial
 from itertools import product
 from random import Random
@@ -36,7 +36,9 @@ FLEETS = [
     "random 8",
     "twelve-robots",
 ]
+RETURNS = "lost", "restored", "one team", "two teams"
 ROUNDS_TO_REJOIN = 10
+LEAST_PACE = 0.75
 Document = dict[str, Any]
 
 
@@ -201,31 +203,33 @@ def one_return(kind: str, number: int, seed: int) -> tuple[float, ...]:
         crash = Crash(robot=robot, start=at, restart=back, store=kind, backup=backup)
         return measure(twelve(), [crash], seed, robot, back, round_time)
     document = twelve().scenario.as_document() | {"stations": {"desk": {"at": "v61"}}}
-    add_robot(document, "new", [robot] if kind == "one team" else [robot, robots[number - 1 - seed]], at)
+    other = robots[number - 1 - seed % (len(robots) - 1)]
+    add_robot(document, "new", [robot] if kind == "one team" else [robot, other], at)
     return measure(Bench(read(document)), [], seed, "new", at, round_time)
 
 
+def rejoin_row(pool: Executor, kind: str, seeds: range) -> bool:
+    """Return whether every run met both aims."""
+    runs = list(product(range(12), seeds))
+    values = list(pool.map(partial(one_return, kind), *zip(*runs, strict=True)))
+    from_start, from_news, pace = np.array(values).T
+    print(
+        f"{kind}, {len(values)} runs: rounds "
+        f"from its start {np.median(from_start):.1f} (worst {from_start.max():.1f}), "
+        f"from the news {np.median(from_news):.1f} (worst {from_news.max():.1f}); "
+        f"slowest other team {np.median(pace):.0%} (worst {pace.min():.1%})",
+        flush=True,
+    )
+    for (number, seed), share in zip(runs, pace, strict=True):
+        if share < LEAST_PACE:
+            print(f"  robot number {number}, seed {seed}: {share:.1%}", flush=True)
+    return bool(from_news.max() <= ROUNDS_TO_REJOIN and pace.min() >= LEAST_PACE)
+
+
 def rejoin(first: int = 0, count: int = 7) -> bool:
-    runs = list(product(range(12), range(first, first + count)))
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        rows = {
-            kind: list(pool.map(partial(one_return, kind), *zip(*runs, strict=True)))
-            for kind in ("lost", "restored", "one team", "two teams")
-        }
-    passed = True
-    for kind, values in rows.items():
-        from_start, from_news, pace = np.array(values).T
-        passed &= from_news.max() <= ROUNDS_TO_REJOIN and pace.min() >= 0.75
-        print(
-            f"{kind}, {len(values)} runs: rounds "
-            f"from its start {np.median(from_start):.1f} (worst {from_start.max():.1f}), "
-            f"from the news {np.median(from_news):.1f} (worst {from_news.max():.1f}); "
-            f"slowest other team {np.median(pace):.0%} (worst {pace.min():.0%}, {sum(pace < 0.75)} under 75%)"
-        )
-        for (number, seed), share in zip(runs, pace, strict=True):
-            if share < 0.75:
-                print(f"  robot number {number}, seed {seed}: {share:.0%}")
-    return bool(passed)
+        passed = [rejoin_row(pool, kind, range(first, first + count)) for kind in RETURNS]
+    return all(passed)
 
 
 if __name__ == "__main__":
