@@ -123,6 +123,19 @@ def test_a_member_that_came_last_time_is_awaited_for_patience_from_when_the_robo
     assert robot.meet(*BUT_BOB).since_last == about(patience)
 
 
+@pytest.mark.parametrize(("present", "wait"), [("cat", 0.75 * T), ("ann", 2)], ids=["heard", "not heard"])
+def test_a_member_of_a_meeting_that_ended_late_gets_time_to_reach_the_next(present, wait):
+    robot = deployed(TWO_TEAMS.replace("[me, cat]", "[me, ann, cat]"))
+    robot.meet("ann", "bob")
+    robot.meet("ann", "cat")
+    robot.arrive()
+    robot.wait(5 * T)
+    robot.hello("ann", alive={"dan": 1})
+    robot.hello("bob")
+    robot.leave()
+    assert robot.meet(present).seconds == pytest.approx(wait, abs=3)
+
+
 def test_of_two_meetings_the_later_in_the_schedule_gives_up_a_moment_later():
     robot = deployed(TWO_TEAMS)
     first, second = robot.meet("ann").seconds, deployed(TWO_TEAMS, round=1).meet("ann").seconds

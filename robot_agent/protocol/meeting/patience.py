@@ -120,8 +120,8 @@ class Patience:
         """
         self._visited: set[str] = set()
         """The teams whose points it has left since it started."""
-        self._last_heard: float | None = None
-        """When it last heard a member of any team."""
+        self._last_heard: dict[str, float] = {}
+        """When it last heard each teammate, in any team."""
         self._alone_on_lap = robot.state.progress.laps
         """When it was last missing all its teammates, or else when it started."""
         self._was_under_way = robot.state.setup.deployed
@@ -145,7 +145,7 @@ class Patience:
         return member in self._state.attendance.alive or self._was_lately_alone()
 
     def hear(self, team: str, sender: str, hello: Hello) -> None:
-        self._last_heard = self._robot.now
+        self._last_heard[sender] = self._robot.now
         forget_absence(self._state, team, sender)
         if hello.standing and hello.standing.is_away:
             excuse(self._state, team, [sender])
@@ -186,14 +186,14 @@ class Patience:
         if team not in self._visited:  # The team may have held this round's meeting without it.
             if catch_up.is_hurried(state):
                 return arrived
-            if state.membership.must_begin_anew and self._last_heard is not None:
-                return self._last_heard + REST_OF_A_ROUND * round_time
+            if state.membership.must_begin_anew and self._last_heard:
+                return max(self._last_heard.values()) + REST_OF_A_ROUND * round_time
         if hurried:
             return since + HURRIED * round_time
         if self._is_exploring(team) or self._may_have_outdated_point(team):
             return arrived + WHOLE_ROUND * round_time
         if absences == 0 and not self._may_be_at_wrong_point(team):
-            return self._end_of_patience(team, arrived)
+            return max(self._end_of_patience(team, arrived), self._due_from_other_team(member, arrived))
         end_of_seeking = since + self._draw(SEEKING, team) * round_time
         if member in state.attendance.alive or self._robot.is_alone:
             return max(end_of_seeking, arrived + WHOLE_ROUND * round_time)
@@ -216,6 +216,11 @@ class Patience:
         tie_break = TIE_BREAK * (meetings_before % TIE_BREAK_CYCLE)
         return self._since[team] + patience + longest_talk_per_round(robot) + tie_break
 
+    def _due_from_other_team(self, member: str, arrived: float) -> float:
+        """A meeting that ended late can use up the patience for the next, while its members drive there."""
+        heard = self._last_heard.get(member, math.inf)
+        return heard + REST_OF_A_ROUND * survey.round_time(self._state) if heard < arrived else -math.inf
+
     def _is_exploring(self, team: str) -> bool:
         """It stands where the team may be, if its store is lost or old."""
         agreed = self._state.points[team]
@@ -227,7 +232,7 @@ class Patience:
 
         Points move as long as plans change, so one that was saved after they had settled most likely holds.
         """
-        has_no_news = self._was_under_way and self._last_heard is None and team not in self._visited
+        has_no_news = self._was_under_way and not self._last_heard and team not in self._visited
         return has_no_news and not survey.is_settled(self._state)
 
     def _knows_of_a_fault(self) -> bool:
