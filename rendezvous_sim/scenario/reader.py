@@ -8,10 +8,8 @@ from pathlib import Path
 from rendezvous_sim.scenario.bodies.section import read_bodies
 from rendezvous_sim.scenario.document import decode, parse_document, read_bytes
 from rendezvous_sim.scenario.maps.files import is_plainly_a_map
-from rendezvous_sim.scenario.model import (
-    SCENARIO_VERSION,
-    Scenario,
-)
+from rendezvous_sim.scenario.mask_warnings import unused_masks
+from rendezvous_sim.scenario.model import SCENARIO_VERSION, Scenario
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.sections.orders import read_orders
 from rendezvous_sim.scenario.sections.radio import radio_fields, read_rate
@@ -57,7 +55,7 @@ def as_scenario(source: Scenario | str | PathLike[str]) -> Scenario:
 def read_scenario(root: Node) -> Scenario:
     scenario = read_within_mapped_space(root, _read_scenario)
     of_maps = dict.fromkeys(warning for site in scenario.sites for warning in site.warnings)
-    return replace(scenario, warnings=(*of_maps, *scenario.warnings))
+    return replace(scenario, warnings=(*of_maps, *unused_masks(scenario), *scenario.warnings))
 
 
 def _read_scenario(root: Node) -> Scenario:

@@ -52,6 +52,16 @@ def test_the_lap_avoids_the_mask_and_the_run_does_not_need_its_file(tmp_path):
     assert not any(in_case_mask(*stored.site.locations[each["at"]]) for each in events(trace, "arrive"))
 
 
+def test_a_mask_that_keeps_nobody_out_gets_a_warning_with_the_cure():
+    (warning,) = scenario_from(hall(CASE / "mask.yaml", "patrol(a, b)")).warnings
+    assert "the mask of 'no_go' keeps no robot out; add '& avoid(no_go)'" in warning
+
+
+@pytest.mark.parametrize("robot", [{"map": {"without": ["no_go"]}}, {"soft_task": "avoid(no_go)"}], ids=str)
+def test_a_mask_that_one_robot_heeds_gets_no_warning(robot):
+    assert scenario_from(hall(CASE / "mask.yaml", "patrol(a, b)", **robot)).warnings == ()
+
+
 @pytest.mark.parametrize(
     ("pixels", "keys"),
     [

@@ -1,0 +1,32 @@
+"""Warn of a keep-out mask that no robot heeds. Nav2 obeys any mask that it loads, but ours is a label."""
+
+from collections.abc import Iterator
+
+from rendezvous_sim.scenario.model import Scenario
+from rendezvous_sim.scenario.node import Node
+from rendezvous_sim.scenario.site import Site
+
+
+def unused_masks(scenario: Scenario) -> Iterator[str]:
+    used = _names_in_use(scenario)
+    for site in scenario.sites:
+        for label, node in _masks(site).items():
+            if site.labels[label] and label not in used:
+                yield (
+                    f"{node.where}: the mask of {label!r} keeps no robot out; add '& avoid({label})' to "
+                    f"their tasks, or map: {{without: [{label}]}} to the robots"
+                )
+
+
+def _masks(site: Site) -> dict[str, Node]:
+    labels = site.section["labels"].open_fields("the labels") if "labels" in site.section else {}
+    regions = {label: node for label, node in labels.items() if isinstance(node.value, dict)}
+    return {label: node for label, node in regions.items() if "file" in node.open_fields("a region")}
+
+
+def _names_in_use(scenario: Scenario) -> set[str]:
+    names = {area.name for site in scenario.sites for area in site.geometry.left_out}
+    for owner in (*scenario.robots.values(), *scenario.orders):
+        for task in filter(None, (owner.task, *owner.soft_tasks)):
+            names.update(task.atoms())
+    return names
