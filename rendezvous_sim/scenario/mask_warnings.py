@@ -26,7 +26,6 @@ def _masks(site: Site) -> dict[str, Node]:
 
 def _names_in_use(scenario: Scenario) -> set[str]:
     names = {area.name for site in scenario.sites for area in site.geometry.left_out}
-    for owner in (*scenario.robots.values(), *scenario.orders):
-        for task in filter(None, (owner.task, *owner.soft_tasks)):
-            names.update(task.atoms())
-    return names
+    tasks = [task for robot in scenario.robots.values() for task in (robot.task, *robot.soft_tasks)]
+    tasks += [task for order in scenario.orders if order.task for task in (order.task, *order.soft_tasks)]
+    return names.union(*(task.atoms() for task in tasks))

@@ -62,6 +62,12 @@ def test_a_mask_that_one_robot_heeds_gets_no_warning(robot):
     assert scenario_from(hall(CASE / "mask.yaml", "patrol(a, b)", **robot)).warnings == ()
 
 
+def test_a_mask_that_only_an_order_names_gets_no_warning():
+    order = {"at": 5, "robot": "r1", "task": "patrol(a, b) & avoid(no_go)"}
+    document = hall(CASE / "mask.yaml", "patrol(a, b)") | {"stations": {"desk": {"at": "a"}}}
+    assert scenario_from(document | {"orders": [order]}).warnings == ()
+
+
 @pytest.mark.parametrize(
     ("pixels", "keys"),
     [
