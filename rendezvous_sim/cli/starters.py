@@ -22,16 +22,13 @@ def init(files: tuple[Path, ...], out: Path) -> None:
     """
     with loading():
         from rendezvous_sim.scenario.ltl_core_import import import_scenario, is_from_ltl_core
-        from rendezvous_sim.scenario.starter import NO_ROOM, starter
+        from rendezvous_sim.scenario.starter import starter
 
     map_file = files[0] if files else None
-    notes: list[str] = []
     if len(files) > 1 or any(map(is_from_ltl_core, files)):
         text, notes = import_scenario(files, out)
     else:
-        text = starter(map_file, out.parent)
-        if NO_ROOM in text:
-            notes.append(f"{NO_ROOM} So radio.range is left out, which real robots need.")
+        text, notes = starter(map_file, out.parent)
     if re.search("[\ud800-\udfff]", text):
         raise InputError(f"{map_file}: a scenario cannot name this path, which is not UTF-8; rename it")
     try:

@@ -7,7 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import yaml
@@ -17,6 +17,7 @@ from rendezvous_sim.scenario.maps.draft import Draft
 from rendezvous_sim.scenario.model import SCENARIO_VERSION, non_empty
 from rendezvous_sim.scenario.node import Node
 from rendezvous_sim.scenario.reader import read_scenario
+from rendezvous_sim.scenario.starter import Starter
 from rendezvous_sim.scenario.transition_system import System, listing, read_transition_system
 from robot_agent.errors import InputError, RendezvousError
 from robot_agent.logic import Formula, parse
@@ -35,12 +36,6 @@ _HEADER = """\
 """
 
 
-class Imported(NamedTuple):
-    text: str
-    notes: list[str]
-    """What was left out or changed. The text has them too, as comments."""
-
-
 def is_from_ltl_core(path: Path) -> bool:
     try:
         text = decode(read_bytes(path), str(path))
@@ -49,7 +44,7 @@ def is_from_ltl_core(path: Path) -> bool:
     return bool(_THEIR_KEY.search(text)) and "map" not in _keys(parse_document(text, str(path)))
 
 
-def import_scenario(files: Sequence[Path], out: Path) -> Imported:
+def import_scenario(files: Sequence[Path], out: Path) -> Starter:
     """Return a scenario, to be saved as `out`, with a robot for each pair of files."""
     robots: dict[str, dict[str, Any]] = {}
     maps: list[dict[str, Any]] = []
@@ -77,7 +72,7 @@ def import_scenario(files: Sequence[Path], out: Path) -> Imported:
         cause = re.sub(rf"{re.escape(str(out))}:\d+: ", "", str(error))
         notes.append(f"The scenario needs a change before it runs: {cause.splitlines()[0]}")
     notes = list(dict.fromkeys(notes))
-    return Imported(f"{_HEADER}{''.join(map(_as_comment, notes))}\n{body}", notes)
+    return Starter(f"{_HEADER}{''.join(map(_as_comment, notes))}\n{body}", notes)
 
 
 def _keys(root: Node) -> dict[str, Node]:

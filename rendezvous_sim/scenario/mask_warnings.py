@@ -19,9 +19,7 @@ def unused_masks(scenario: Scenario) -> Iterator[str]:
 
 
 def _masks(site: Site) -> dict[str, Node]:
-    labels = site.section["labels"].open_fields("the labels") if "labels" in site.section else {}
-    regions = {label: node for label, node in labels.items() if isinstance(node.value, dict)}
-    return {label: node for label, node in regions.items() if "file" in node.open_fields("a region")}
+    return {label: node for label, node in site.regions.items() if "file" in node.open_fields("a region")}
 
 
 def _names_in_use(scenario: Scenario) -> set[str]:

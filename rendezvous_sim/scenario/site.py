@@ -88,6 +88,12 @@ class Site:
     def index(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.locations)}
 
+    @property
+    def regions(self) -> dict[str, Node]:
+        """The labels that the scenario gives as a shape or a mask, and not as a list of places."""
+        labels = self.section["labels"].open_fields("the labels") if "labels" in self.section else {}
+        return {label: node for label, node in labels.items() if isinstance(node.value, dict)}
+
     def position(self, location: str) -> tuple[float, float, float]:
         """For distances between bodies. Different floors count as very far apart."""
         x, y, z = (*self.locations[location], 0.0)[:3]
@@ -238,12 +244,12 @@ def _read_changes(node: Node, fields: dict[str, Node], shared: Site) -> Draft:
 
 def _borrow_labels(draft: Draft, shared: Site) -> None:
     """A region of the shared map also covers those of the robot's locations that the shared map lacks."""
-    written = shared.section["labels"].open_fields("the labels") if "labels" in shared.section else {}
+    written = shared.regions
     regions = Regions(draft, shared.axes)
     for label, held in shared.labels.items():
         if label in draft.labels or label in draft.locations:
             continue
-        if label in written and isinstance(written[label].value, dict):
+        if label in written:
             regions.add(label, written[label])
         else:
             draft.labels[label] = tuple(name for name in held if name in draft.locations)

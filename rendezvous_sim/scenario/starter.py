@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import count, cycle, islice, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ PLACES = "dock", "shelf", "gate", "desk"
 RANGES = 3, 5, 10, 20, 50, 100
 """Metres. Robots on a graph wait at its nodes, which may lie far apart."""
 
-NO_ROOM = "These robots found no room to wait side by side on this map."
+_NO_ROOM = "These robots found no room to wait side by side on this map."
 
 _NO_WAY_BACK = (
     "the map has no way back: its edges are all one-way and form no cycle, so no robot could drive a lap; "
@@ -70,10 +71,16 @@ map:
 """
 
 
-def starter(map_file: Path | None, folder: Path) -> str:
+class Starter(NamedTuple):
+    text: str
+    notes: list[str]
+    """What was left out or changed. The text has them too, as comments."""
+
+
+def starter(map_file: Path | None, folder: Path) -> Starter:
     """Return a scenario, to be saved in `folder`, of three robots that patrol places far apart."""
     if map_file is None:
-        return _fill(PLACES, _TYPED_MAP, [(0, 0), (4, 3)])
+        return Starter(_fill(PLACES, _TYPED_MAP, [(0, 0), (4, 3)]), [])
     if not os.path.isfile(map_file):  # noqa: PTH113 (Path.is_file raises on some names)
         raise InputError(f"{map_file}: no such file")
     relative = os.path.relpath(map_file.parent.resolve() / map_file.name, folder.resolve())
@@ -105,18 +112,23 @@ def starter(map_file: Path | None, folder: Path) -> str:
     corners = [draft.locations[name][:2] for name in (chosen[0], chosen[len(chosen) // 2])]
     fill = partial(_fill, names.values(), "\n".join(f"  {line}" for line in lines), corners)
     in_metres = not draft.geometry.in_degrees and (draft is source or not grid.raster.whole_pixels)
-    return fill(_radio(fill(), folder)) if in_metres else fill()
+    if not in_metres:
+        return Starter(fill(), [])
+    if metres := _least_range(fill(), folder):
+        return Starter(fill(f"{_RADIO}radio: {{range: {metres}}}\n\n"), [])
+    text = fill(f"{_RADIO}# {_NO_ROOM}\n# radio: {{range: 3}}\n\n")
+    return Starter(text, [f"{_NO_ROOM} So radio.range is left out, which real robots need."])
 
 
-def _radio(text: str, folder: Path) -> str:
-    """The section for the least of some ranges at which every team of the scenario in `text` has room."""
+def _least_range(text: str, folder: Path) -> int | None:
+    """The least of `RANGES` at which every team of the scenario in `text` has room."""
     with suppress(RendezvousError):  # `check` and `run` say what is wrong.
         scenario = read_scenario(parse_document(text, str(folder / "scenario.yaml")))
         for metres in RANGES:
             with suppress(InputError):
                 with_spots(replace(scenario, bodies=Bodies(metres, DEFAULT_TOLERANCE, "")))
-                return f"{_RADIO}radio: {{range: {metres}}}\n\n"
-    return f"{_RADIO}# {NO_ROOM}\n# radio: {{range: 3}}\n\n"
+                return metres
+    return None
 
 
 def _fresh_names() -> Iterable[str]:

@@ -32,7 +32,7 @@ from tests.support import scenario_from, shared
 )
 @pytest.mark.system
 def test_a_fleet_runs(tmp_path, file):
-    scenario = saved(tmp_path, starter(shared(f"maps/{file}"), tmp_path), "fleet.yaml")
+    scenario = saved(tmp_path, starter(shared(f"maps/{file}"), tmp_path).text, "fleet.yaml")
     result = run(scenario, rounds=2, in_process=True, out=tmp_path / "run")
     assert result.verdict == "ok"
     assert all(lap.cost > 0 for lap in result.laps.values())

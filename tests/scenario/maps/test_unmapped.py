@@ -147,7 +147,8 @@ def test_a_fault_elsewhere_is_not_blamed_on_a_place_in_the_grey(tmp_path):
 
 
 def test_init_keeps_to_mapped_space(tmp_path):
-    scenario = load_scenario(saved(tmp_path, starter(CASES / "grey-outside/house.yaml", tmp_path), "s.yaml"))
+    text = starter(CASES / "grey-outside/house.yaml", tmp_path).text
+    scenario = load_scenario(saved(tmp_path, text, "s.yaml"))
     assert scenario.warnings == ()
     assert all(2 < x < 4 and 2 < y < 4 for x, y in scenario.site.locations.values())
     assert simulate(scenario, rounds=2)[0].verdict == "ok"
