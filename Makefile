@@ -109,5 +109,5 @@ $(BIN)/pip:
 .venv/mutants/.installed: pyproject.toml constraints.txt benchmarks/mutants-requirements.txt | $(BIN)/pip
 	$(PYTHON) -m venv .venv/mutants
 	.venv/mutants/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt \
-		--requirement benchmarks/mutants-requirements.txt pytest --editable .
+		--requirement benchmarks/mutants-requirements.txt --editable '.[dev]'
 	touch $@
