@@ -152,9 +152,10 @@ class Survey:
         tests = [
             Test(id_, cost, lines[id_]) for id_, cost in self._seconds.items() if id_ not in self._left_out
         ]
-        if status == pytest.ExitCode.OK:
-            result.write_text(json.dumps({"tests": tests, "left_out": sorted(self._left_out)}))
-        return status
+        if status not in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
+            return status
+        result.write_text(json.dumps({"tests": tests, "left_out": sorted(self._left_out)}))
+        return pytest.ExitCode.OK
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item):
