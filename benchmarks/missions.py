@@ -1,6 +1,6 @@
 """Ordinary missions on real maps, for docs/figures.md. It reads the maps from `../shared`.
 
-Name the parts to run: patterns, cases, tours, replanning. By default, all. Times are processor times.
+Name the parts to run: patterns, limits, cases, tours, replanning. By default, all. Times are processor times.
 """
 
 import json
@@ -49,10 +49,10 @@ def random_cells(map_name: str, count: int, seed: int) -> list[str]:
     return Random(seed).sample(sorted(site.graph.main_part(["home"])), count)
 
 
-def check(scenario: Path) -> tuple[float, bool]:
-    """Return the seconds of `rendezvous check`, the least of two runs, and whether its laps are exact."""
+def check(scenario: Path, runs: int = 2) -> tuple[float, bool]:
+    """Return the seconds of `rendezvous check`, the least of some runs, and whether its laps are exact."""
     times = []
-    for _ in range(2):
+    for _ in range(runs):
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         command = [sys.executable, "-m", "rendezvous_sim", "check", str(scenario)]
         said = subprocess.run(command, capture_output=True, text=True)
@@ -62,12 +62,14 @@ def check(scenario: Path) -> tuple[float, bool]:
     return min(times), "may not be the shortest" not in " ".join((said.stdout + said.stderr).split())
 
 
-def check_task(map_name: str, pattern: Callable[[Sequence[str]], str], count: int) -> tuple[float, bool]:
+def check_task(
+    map_name: str, pattern: Callable[[Sequence[str]], str], count: int, runs: int = 2
+) -> tuple[float, bool]:
     """The robot meets another, at one of three points."""
-    start, *cells = random_cells(map_name, 20, seed=1)
+    start, *cells = random_cells(map_name, 4 + count, seed=1)
     document = {
         "robots": {
-            "r1": {"start": start, "task": pattern(cells[3 : 3 + count])},
+            "r1": {"start": start, "task": pattern(cells[3:])},
             "r2": {"start": start, "task": f"patrol({start})"},
         },
         "teams": {"t": {"robots": ["r1", "r2"], "points": cells[:3]}},
@@ -75,7 +77,7 @@ def check_task(map_name: str, pattern: Callable[[Sequence[str]], str], count: in
     }
     with TemporaryDirectory() as folder:
         (path := Path(folder) / "scenario.json").write_text(json.dumps(document))
-        return check(path)
+        return check(path, runs)
 
 
 def patterns() -> None:
@@ -88,6 +90,17 @@ def patterns() -> None:
                 f"{took:7.2f} s {took / one_goal:4.1f} times {'exact' * exact:5}" for took, exact in results
             )
             print(f"  {name:<18}", *cells, flush=True)
+
+
+def limits() -> None:
+    """The sizes that docs/planning.md gives: up to which laps are exact, and up to which one is found."""
+    sizes = dict.fromkeys(PATTERNS, (8, 50)) | {"visit": (12, 100), "patrol": (12, 62)}
+    tasks = [(name, PATTERNS[name], count) for name, counts in sizes.items() for count in counts]
+    tasks.append(("in_order", lambda places: f"in_order({', '.join(places)})", 50))
+    for map_name in MAPS:
+        for name, pattern, count in tasks:
+            took, exact = check_task(map_name, pattern, count, runs=1)
+            print(f"{name} of {count} on {map_name}: {took:.1f} s {'exact' * exact}", flush=True)
 
 
 def cases() -> None:
@@ -184,6 +197,6 @@ def replanning() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"patterns": patterns, "cases": cases, "tours": tours, "replanning": replanning}
+    parts = {"patterns": patterns, "limits": limits, "cases": cases, "tours": tours, "replanning": replanning}
     for part in sys.argv[1:] or parts:
         parts[part]()
