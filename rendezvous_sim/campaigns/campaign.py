@@ -4,6 +4,7 @@ import json
 import logging
 import multiprocessing
 import os
+import pickle
 import shlex
 import signal
 import threading
@@ -90,10 +91,12 @@ def campaign(
             on_start(folder, [journal.trials[seed] for seed in wanted if seed in journal.trials])
         with ExitStack() as stack:
             workers = executor or stack.enter_context(_all_cores())
+            # A pool would pickle it in another thread, while drawing faults in this one fills its caches.
+            pickled = pickle.dumps(scenario)
 
             def submit(seed: int) -> Future[Trial]:
                 schedule = _bench(scenario).random_faults(seed) if given is None else given
-                future = workers.submit(_try, scenario, schedule, seed, round_time)
+                future = workers.submit(_try_pickled, pickled, schedule, seed, round_time)
                 if executor:  # It is the caller's, and after Ctrl-C must not go on with our seeds.
                     stack.callback(future.cancel)
                 return future
@@ -208,6 +211,10 @@ def _bench(scenario: Scenario) -> Bench:
 
 def _try(scenario: Scenario, faults: list[Fault], seed: int, round_time: float) -> Trial:
     return _bench(scenario).trial(faults, seed, round_time)[0]
+
+
+def _try_pickled(scenario: bytes, faults: list[Fault], seed: int, round_time: float) -> Trial:
+    return _try(pickle.loads(scenario), faults, seed, round_time)
 
 
 def _shrink(scenario: Scenario, trial: Trial, round_time: float) -> Trial:

@@ -1,4 +1,5 @@
 import json
+import pickle
 import shlex
 from concurrent.futures import ThreadPoolExecutor
 
@@ -139,6 +140,21 @@ def test_all_cores_and_a_dask_cluster_give_the_same_figures(tmp_path):
     cores, dask = (json.loads((tmp_path / name / "campaign.json").read_text()) for name in ("cores", "dask"))
     assert cores == dask
     assert (cores["seeds"], cores["broken"]) == (4, 0)
+
+
+def test_a_job_does_not_change_once_it_is_submitted(tmp_path):
+    """A process pool pickles it later and in another thread, which fails on a dictionary that grows."""
+    jobs = []
+
+    class Recorder(ThreadPoolExecutor):
+        def submit(self, *job):
+            jobs.append((job, pickle.dumps(job)))
+            return super().submit(*pickle.loads(jobs[-1][1]))
+
+    with Recorder(1) as executor:
+        campaign(scenario_from(PAIR), 3, out=tmp_path, executor=executor)
+    assert len(jobs) == 3
+    assert all(pickle.dumps(job) == at_first for job, at_first in jobs)
 
 
 def test_generate_prints_a_scenario_that_reads_back():
