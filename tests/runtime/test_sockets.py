@@ -2,6 +2,7 @@ import logging
 import select
 import socket
 import threading
+import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -210,6 +211,7 @@ class Relay(threading.Thread):
         self.server, self.port = socket.create_server(("127.0.0.1", 0)), port
         self.address = f"tcp://127.0.0.1:{self.server.getsockname()[1]}"
         self.ends, self.cut, self.closed = {}, set(), False
+        self.delay = 0.0
         self.start()
 
     def run(self):
@@ -224,6 +226,7 @@ class Relay(threading.Thread):
     def forward(self, end):
         with suppress(OSError):
             if data := end.recv(1 << 16):
+                time.sleep(self.delay)
                 self.ends[end].sendall(data)
                 return
         self.cut |= {end, self.ends[end]}
@@ -254,3 +257,19 @@ def test_a_link_that_dies_silently_is_replaced(monkeypatch, backlog):
             return ("friend", b"anew") in list(listener.receive())
 
         eventually(heard_anew, seconds=30)
+
+
+def test_a_heartbeat_that_is_held_up_in_a_queue_costs_no_connection(monkeypatch):
+    """Each new handshake would make the queue longer still."""
+    monkeypatch.setattr(sockets, "HEARTBEAT_SECONDS", 2.0)
+    monkeypatch.setattr(sockets, "DEAD_LINK_SECONDS", 0.4)
+    with (
+        listening("tcp://127.0.0.1:*") as listener,
+        closing(Relay(port_of(listener))) as relay,
+        calling(relay.address) as caller,
+    ):
+        eventually(lambda: exchange(listener, caller))
+        first_connection = set(relay.ends)
+        relay.delay = 0.3
+        time.sleep(sockets.HEARTBEAT_SECONDS + 4 * relay.delay)
+        assert set(relay.ends) == first_connection

@@ -31,9 +31,12 @@ given up sooner than a slow link can answer them only lengthen its queue."""
 HANDSHAKE_SECONDS = 120.0
 """A handshake takes 2 kB, and all those of a team share the link when it comes together."""
 HEARTBEAT_SECONDS = 30.0
-"""A heartbeat and its answer take 280 bytes on each connection, a quarter of a second at 9,600 bit/s."""
+"""A heartbeat and its answer take 280 bytes on each connection, a quarter of a second at 9,600 bit/s.
+
+The answer is awaited as long again, since both wait in the queue of a slow link.
+"""
 DEAD_LINK_SECONDS = 15.0
-"""A connection on which nothing is answered for this long is replaced. It outlasts a slow link's queue."""
+"""A connection on which TCP repeats itself in vain for this long is replaced."""
 SEND_WAIT_SECONDS = 60.0
 """The limit for a send that was asked to wait."""
 AWAIT_SECONDS = 0.2
@@ -330,9 +333,9 @@ def _socket(context: zmq.Context[Socket], kind: int) -> Socket:
     # Heartbeats find an idle link dead. They queue behind unsent data, so TCP must give up on a busy one.
     if kind == zmq.DEALER:  # Only the caller sends them, and the listener hangs up when they stop coming.
         socket.heartbeat_ivl = _milliseconds(HEARTBEAT_SECONDS)
-        socket.heartbeat_timeout = _milliseconds(DEAD_LINK_SECONDS)
+        socket.heartbeat_timeout = _milliseconds(HEARTBEAT_SECONDS)
         # Keep this under 65 s. With 135 s, libzmq hangs up on healthy links.
-        socket.heartbeat_ttl = _milliseconds(HEARTBEAT_SECONDS + 2 * DEAD_LINK_SECONDS)
+        socket.heartbeat_ttl = _milliseconds(2 * HEARTBEAT_SECONDS)
     socket.handshake_ivl = _milliseconds(HANDSHAKE_SECONDS)
     socket.tcp_maxrt = _milliseconds(DEAD_LINK_SECONDS)
     return socket
