@@ -11,6 +11,7 @@ from array import array
 from collections import deque
 from collections.abc import Iterable
 from operator import attrgetter
+from statistics import median_low
 
 from robot_agent.protocol.frames import Echo, Envelope
 
@@ -58,6 +59,8 @@ class Link:
         """Smoothed, with the time spent in queues."""
         self.idle_round_trip = 0.0
         """The least of late."""
+        self.usual_round_trip = 0.0
+        """The median of late, among small exchanges."""
         self.sampled_at = -math.inf
         self._variation = round_trip / TIMEOUT_VARIATIONS
         self._latest = round_trip
@@ -118,6 +121,7 @@ class Link:
         if size <= max(SMALL_EXCHANGE, 2 * self._least_size):
             self._small_round_trips.append(round_trip)
             self.idle_round_trip = min(self._small_round_trips)
+            self.usual_round_trip = median_low(self._small_round_trips)
         self._byte_times.append(round_trip / size)
         self._seconds_per_byte = min(*self._byte_times, 1 / SLOWEST_RATE)
         if round_trip > 0 and 2 * size >= self._window:  # A smaller exchange has not tested the window.

@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import pytest
 
 from robot_agent.protocol.frames import Echo, Envelope
 from robot_agent.protocol.link import FRAMES_KEPT, LONGEST_HOLD, SMALLEST_WINDOW, Link, Links
+from robot_agent.protocol.meeting.timing import longest_talk
 from robot_agent.protocol.messages import Ack
 
 PLENTY = 10**6
@@ -45,6 +48,23 @@ def answered(echo, now):
     links.note_sent(("peer",), serial=1, size=100, now=10.0)
     links.note_received("me", Envelope("fleet", "peer", 1, 7, Ack(0), {"me": echo}), 100, now)
     return links
+
+
+def time_allowed_for_a_meeting(round_trips):
+    links = Links()
+    for serial, round_trip in enumerate(round_trips, start=1):
+        links.note_sent(("peer",), serial, size=130, now=100.0 * serial)
+        answer = Envelope("fleet", "peer", 1, serial, Ack(0), {"me": Echo(serial, 0)})
+        links.note_received("me", answer, 130, now=100.0 * serial + round_trip)
+    return longest_talk(SimpleNamespace(links=links, brief=SimpleNamespace(teammates=["peer"])))
+
+
+def test_one_exchange_that_passes_in_a_burst_does_not_make_a_slow_link_seem_quick():
+    assert time_allowed_for_a_meeting([6, 5, 0.005, 7]) == pytest.approx(50)
+
+
+def test_one_exchange_that_is_held_up_does_not_make_a_quick_link_seem_slow():
+    assert time_allowed_for_a_meeting([0.005, 15, 0.005]) < 1
 
 
 def test_the_time_for_which_a_frame_was_held_is_not_part_of_the_round_trip():

@@ -31,6 +31,8 @@ ROUNDS_BETWEEN_SYNCS = 2.0
 TALK_ROUND_TRIPS = 100
 TALK_TEAM = 5
 """A team of this size needs under this many idle round trips for a meeting, and again for its gossip."""
+TALK_USUAL_ROUND_TRIPS = 10
+"""And under this many usual ones. A link that passes a burst at once is slower than its idle ones suggest."""
 TALK_BYTES = 300
 """A frame of such a meeting and its answer. The frames that a robot has measured may be smaller."""
 LONGEST_TALK = 120.0
@@ -109,8 +111,9 @@ def longest_talk(robot: Robot) -> float:
     """
     link = robot.links.newest(robot.brief.teammates)
     round_trip = max(link.idle_round_trip, link.air_time(TALK_BYTES))
+    talk = max(TALK_ROUND_TRIPS * round_trip, TALK_USUAL_ROUND_TRIPS * link.usual_round_trip)
     largest = max(robot.links.largest_team, TALK_TEAM)
-    return min(TALK_ROUND_TRIPS * round_trip, LONGEST_TALK) * (largest / TALK_TEAM) ** 2
+    return min(talk, LONGEST_TALK) * (largest / TALK_TEAM) ** 2
 
 
 def longest_talk_per_round(robot: Robot) -> float:
