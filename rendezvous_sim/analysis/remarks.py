@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from rendezvous_sim.analysis.history import History
+from rendezvous_sim.analysis.track import Call
 from rendezvous_sim.analysis.verifier import gone_robots, why_stranded
 
 
@@ -16,8 +17,7 @@ def remarks(history: History) -> list[str]:
         found.append("the run has not come to an end; this judges it as far as it got")
     if all(track.round_ends and not track.left for track in history.tracks.values()):
         found.append("no robot has moved, as no task or team calls for it")
-    if late := sum(fault.start > history.now for fault in history.faults):
-        found.append(f"the run ended before {late} of its faults began")
+    found += _on_faults(history)
     if history.left_out:
         found.append(
             f"some logs end before others, so the last {history.left_out} entries of those are left out"
@@ -61,6 +61,29 @@ def _still_running(history: History) -> set[str]:
     return {robot for robot, track in history.tracks.items() if track.active} & history.delivery_log.dismissed
 
 
+def _on_faults(history: History) -> Iterator[str]:
+    late = sum(fault.start > history.now for fault in history.faults)
+    if late:
+        yield f"the run ended before {late} of its faults began"
+    begun, gap = len(history.faults) - late, max(_gaps(history), default=None)
+    if begun and gap:
+        seconds, team, since = gap
+        yield (
+            f"with {begun} {'fault' if begun == 1 else 'faults'}, the longest time between two full meetings "
+            f"was {seconds:.0f} s, for team {team} from {since:.0f} s"
+        )
+
+
+def _gaps(history: History) -> Iterator[tuple[float, str, float]]:
+    """From each full meeting of a team to its next: the seconds, the team, and the time of the first."""
+    last: dict[str, Call] = {}
+    for call in history.calls:
+        if call.complete:
+            if (before := last.get(call.team)) and before.round != call.round:
+                yield call.time - before.time, call.team, before.time
+            last[call.team] = call
+
+
 def _on_robots_that_came_back(history: History) -> Iterator[str]:
     for robot, track in history.tracks.items():
         if track.active and history.deployed and track.schedule is None:
@@ -72,8 +95,8 @@ def _on_robots_that_came_back(history: History) -> Iterator[str]:
             yield f"{robot} {what} at {entry['t']:.0f} s"
         if track.unlogged:
             yield (
-                f"the log of {robot} lacks {len(track.unlogged)} of its meetings, as its store was lost or "
-                "restored; what it did in that time is not checked"
+                f"the log of {robot} lacks {len(track.unlogged)} of its meetings or more, as its store was "
+                "lost or restored; what it did in that time is not checked"
             )
 
 
