@@ -37,6 +37,7 @@ from robot_agent.protocol.events import (
 )
 from robot_agent.protocol.frames import Envelope, decode
 from robot_agent.protocol.meeting import agreement
+from robot_agent.protocol.meeting.exchange import Overdue
 from robot_agent.protocol.membership import joining
 from robot_agent.protocol.membership.lives import FrameFilter
 from robot_agent.protocol.messages import BadFrameError, Hello, Message, Notice, Query, Sync, Welcome
@@ -73,6 +74,9 @@ class BaseAgent(ABC):
         return self._context.state.lives.stood_down
 
     def awaited_in_setup(self) -> Awaited | None:
+        return None
+
+    def overdue(self, now: float) -> Overdue | None:
         return None
 
     def handle(self, now: float, event: Event) -> list[Command]:
@@ -219,6 +223,9 @@ class Agent(BaseAgent):
 
     def awaited_in_setup(self) -> Awaited | None:
         return self._setup.awaited()
+
+    def overdue(self, now: float) -> Overdue | None:
+        return self._controller.overdue(now)
 
     def _take(self, event: Event) -> None:
         if type(event) is Arrived:

@@ -3,7 +3,7 @@
 from robot_agent.protocol.data.carrier import Carrier
 from robot_agent.protocol.events import Move, Started
 from robot_agent.protocol.meeting import retirement
-from robot_agent.protocol.meeting.exchange import Meeting
+from robot_agent.protocol.meeting.exchange import Meeting, Overdue
 from robot_agent.protocol.meeting.pace import Stopwatch
 from robot_agent.protocol.meeting.patience import Patience
 from robot_agent.protocol.membership import joining, pausing
@@ -71,6 +71,9 @@ class Controller:
         if self._meeting is None:
             return self.phase in MOVING
         return self._meeting.only_waits and self._carrier.is_idle
+
+    def overdue(self, now: float) -> Overdue | None:
+        return self._meeting.overdue(now) if self._meeting else None
 
     def hear(self, sender: str, message: Hello | Sync) -> None:
         if isinstance(message, Sync):

@@ -12,7 +12,7 @@ from robot_agent.protocol.events import Arrived, Event, Move, Save, Send, SetTim
 from robot_agent.runtime.host import Host
 from robot_agent.runtime.nonces import new_nonce
 from robot_agent.runtime.status.log_lines import WARNINGS, describe
-from robot_agent.runtime.status.setup_log import SetupLog
+from robot_agent.runtime.status.wait_log import WaitLog
 from robot_agent.runtime.storage.mission_clock import RECORD_SECONDS, record_clock
 from robot_agent.runtime.storage.moments import steady_seconds
 
@@ -62,7 +62,7 @@ def _obey_agent(
     host: Host, environment: Environment, started: Started, now: Callable[[], float], speed: float
 ) -> None:
     timer: float | None = None
-    setup_log = SetupLog()
+    wait_log = WaitLog(speed)
     recorded_at = now()
     events: list[Event] = [started]
     while True:
@@ -90,7 +90,7 @@ def _obey_agent(
                 f"this machine has stood down, as {reason}; leave it off, or replace that other machine "
                 "with a new folder from `rendezvous deploy hosts --update --replace`"
             )
-        setup_log.update(host.agent.awaited_in_setup(), steady_seconds())
+        wait_log.update(host.agent.awaited_in_setup(), host.agent.overdue(now()), steady_seconds())
         events = environment.wait(
             MAIL_SECONDS if timer is None else min((timer - now()) / speed, MAIL_SECONDS)
         )

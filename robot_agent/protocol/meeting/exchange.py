@@ -35,6 +35,15 @@ class _LastFrame(NamedTuple):
     """None after a restart, when only the bid is left."""
 
 
+class Overdue(NamedTuple):
+    """The members for whom a robot has waited a whole round time, and how much longer it will."""
+
+    team: str
+    round: int
+    members: list[str]
+    seconds_left: float
+
+
 class Meeting:
     """One robot's part in one meeting, from its arrival (or its restart) until it leaves."""
 
@@ -53,7 +62,7 @@ class Meeting:
         """Who has been here, in this round or in another."""
         self._retransmitter = Retransmitter(robot, self._others, self._seen_at_all)
         self._slot, self._itinerary = joining.slot_of(robot.state, team), joining.itinerary(robot)
-        self._arrived = robot.now
+        self._arrived = self._waits_until = robot.now
         self.only_waits = False
         """It has said all that it knows. Neither that nor its deadline changes as time passes."""
         self._must_drive_a_lap = False
@@ -103,7 +112,8 @@ class Meeting:
 
     def advance(self) -> bool:
         """Say what is due, and return whether the meeting is over."""
-        robot, retransmitter, deadline = self._robot, self._retransmitter, self._deadline()
+        robot, retransmitter = self._robot, self._retransmitter
+        deadline = self._waits_until = self._deadline()
         hello = self._hello(waiting=robot.now < deadline, leaving=False)
         if self._was_waiting:
             self._stopwatch.end_wait()
@@ -121,6 +131,11 @@ class Meeting:
             robot.send(self._others, hello)  # A member that was retired in its absence may be here.
         self._leave()
         return True
+
+    def overdue(self, now: float) -> Overdue | None:
+        if not self._arrived + survey.round_time(self._state) < now < self._waits_until:
+            return None
+        return Overdue(self._name, self._round, self._awaited(self._in_round), self._waits_until - now)
 
     def sync_partners(self) -> list[str]:
         """Those who are here, if any of them has something to sync."""

@@ -177,7 +177,7 @@ class Patience:
         self._update_alive()
 
     def _deadline_for(self, team: str, member: str, arrived: float, hurried: bool) -> float:
-        """One rule for each row of the table in `docs/protocol.md`. The first that fits counts."""
+        """The rules of the two tables under "Waiting" in `docs/protocol.md`. The first that fits counts."""
         state = self._state
         absences, round_time = state.attendance.absent_from(team).get(member, 0), survey.round_time(state)
         since = self._since[team]

@@ -8,6 +8,7 @@ from rendezvous_sim.scenario.briefs import write_briefs
 from robot_agent.protocol.agent import Agent
 from robot_agent.protocol.events import Deployed, Received, Send, Started
 from robot_agent.runtime import wall_clock
+from tests.protocol.scripted import SITE, deployed
 from tests.support import scenario_from
 
 BRIEFS = write_briefs(load_scenario("triangle"), 0)
@@ -25,7 +26,7 @@ def frames_of(commands):
 def log_of(monkeypatch, caplog, tmp_path):
     """Run a robot for 100 s of a pretended clock. It gets `events`, and after that nothing."""
 
-    def run(agent, events=()):
+    def run(agent, events=(), speed=1.0):
         clock, pending = SimpleNamespace(now=0.0), list(events)
         monkeypatch.setattr(wall_clock, "steady_seconds", lambda: clock.now)
 
@@ -42,8 +43,8 @@ def log_of(monkeypatch, caplog, tmp_path):
         host = SimpleNamespace(agent=agent, with_mail=iter, store=store)
         environment = SimpleNamespace(started=Started(), wait=wait, save=ignore, send=ignore, move=ignore)
         with caplog.at_level(logging.INFO), pytest.raises(KeyboardInterrupt):
-            wall_clock.run_by_wall_clock(host, environment, speed=1.0)
-        return [line for line in caplog.messages if "in set-up" in line]
+            wall_clock.run_by_wall_clock(host, environment, speed)
+        return [line for line in caplog.messages if "waiting for" in line]
 
     return run
 
@@ -70,3 +71,27 @@ def test_a_set_up_that_goes_well_logs_no_wait(log_of):
     lone = 'robots: {r: {start: a, task: "G F a"}}\nmap: {locations: {a: [0, 0], b: [1, 0]}, edges: [[a, b]]}'
     brief = write_briefs(scenario_from(lone), 0)["r"]
     assert log_of(Agent(brief, brief.planner()), [Deployed()]) == []
+
+
+def restarted_in_a_meeting(round_time, site=SITE):
+    """It has heard only ann there, and will wait for 1.1 round times."""
+    robot = deployed(site, round_time=round_time)
+    robot.arrive()
+    robot.hello("ann", heard=["ann"], waiting=True)
+    return Agent(robot.brief, robot.brief.planner(), robot.disk.state, robot.disk)
+
+
+@pytest.mark.parametrize("speed", [1, 10])
+def test_after_a_round_time_at_a_point_it_says_for_whom_and_how_long_it_waits(log_of, speed):
+    assert log_of(restarted_in_a_meeting(80 * speed), speed=speed) == [
+        "round 0: waiting for bob, cat of team t, for up to 8 s more"
+    ]
+
+
+def test_a_wait_without_a_limit_is_logged_once_a_minute(log_of):
+    lines = log_of(restarted_in_a_meeting(30, site=SITE + "patience: forever"))
+    assert lines == ["round 0: waiting for bob, cat of team t, with no limit"] * 2
+
+
+def test_a_wait_of_less_than_a_round_time_is_not_logged(log_of):
+    assert log_of(restarted_in_a_meeting(101)) == []
