@@ -39,6 +39,7 @@ SOURCES = [
 ]
 TESTS = [
     "tests/protocol/**/test_*.py",
+    "tests/membership/test_*.py",
     "tests/formats/test_*.py",
     "tests/bodies/test_stretches.py",
     *(f"tests/runtime/**/test_{name}*.py" for name in ("store", "power_cuts", "saving", "clocks", "mailbox")),

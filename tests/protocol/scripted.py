@@ -56,7 +56,7 @@ SYNC = "trade"
 """Its tag on the wire."""
 FIELDS = {
     "hello": "team round at bid heard waiting leaving moves unsure_since hurried alive searching wants_sync "
-    "pace jump",
+    "pace jump standing",
     SYNC: "at stamp echo busy held has_budget room chunks gossip clock transfer",
     "token": "hop position slots offers timing",
     "outcome": "hop slots points timing robots",
@@ -169,10 +169,11 @@ class Scripted:
 
     # The others
 
-    def frame(self, sender, kind, number=None, **fields):
+    def frame(self, sender, kind, number=None, credentials=None, **fields):
         self._serial += 1
         message = [kind, *(fields[name] for name in FIELDS[kind].split() if name in fields)]
-        body = msgpack.packb([self.brief.fleet, sender, *(number or (1, self._serial)), message])
+        tail = [None, 0, credentials] if credentials else []
+        body = msgpack.packb([self.brief.fleet, sender, *(number or (1, self._serial)), message, *tail])
         return b"\x01" + zlib.crc32(body).to_bytes(4) + body
 
     def receive(self, sender, frame):
@@ -189,7 +190,7 @@ class Scripted:
         fields = vars(own) | {"bid": [laps, value, without], "heard": team.robots, "alive": {}}
         fields |= dict.fromkeys(("waiting", "leaving", "hurried", "searching", "wants_sync"), False)
         fields |= {"unsure_since": None, "number": None, "kind": "hello"}
-        del fields["pace"], fields["jump"]
+        del fields["pace"], fields["jump"], fields["standing"]
         return self.receive(sender, self.frame(sender, **fields | changes))
 
     def sync(self, sender, **changes):

@@ -43,6 +43,22 @@ def test_the_window_follows_a_rate_that_falls():
     assert transfer(link, 0.01, 1200, batches=1) < 3 * 1200
 
 
+def test_time_outs_follow_rfc_6298_but_for_a_first_one_of_two_round_trips():
+    link = Link()
+    link.add_sample(0.0, 2.0, 200)
+    assert link.timeout(0) == 4
+    link.add_sample(0.0, 4.0, 200)
+    variation = 3 / 4 * 0.5 + 1 / 4 * 2
+    assert (link.round_trip, link.timeout(0)) == (2.25, 2.25 + 4 * variation)
+
+
+def test_where_all_frames_are_large_the_smallest_show_the_latency():
+    link = Link()
+    for round_trip, size in (1.0, 900), (0.8, 1000), (0.5, 5000):
+        link.add_sample(0.0, round_trip, size)
+    assert link.idle_round_trip == 0.8
+
+
 def answered(echo, now):
     links = Links()
     links.note_sent(("peer",), serial=1, size=100, now=10.0)

@@ -95,6 +95,14 @@ def test_a_change_of_plan_begins_a_new_survey():
     assert (robot.arrive().at, said(robot)[:2]) == ("q", (6, b""))
 
 
+def test_a_new_survey_has_a_higher_number_than_the_last_whatever_the_round():
+    robot = steady(laps=0)
+    for _ in range(5):
+        robot.meet(*ALL, pace=[0, 50, b"", 0])
+    robot.meet(*ALL, laps=[99.0, 1.0, 99.0], unsure_since=5)
+    assert said(robot)[:2] == (51, b"")
+
+
 def test_a_robot_whose_rounds_have_got_shorter_begins_a_new_survey():
     robot = steady(edge_seconds=LAP)
     robot.meet(*ALL, pace=[0, 0, THE_OTHERS, 0])
