@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from rendezvous_sim.analysis.history import History
-from rendezvous_sim.analysis.track import Call
 from rendezvous_sim.analysis.verifier import gone_robots, why_stranded
 
 
@@ -17,7 +16,8 @@ def remarks(history: History) -> list[str]:
         found.append("the run has not come to an end; this judges it as far as it got")
     if all(track.round_ends and not track.left for track in history.tracks.values()):
         found.append("no robot has moved, as no task or team calls for it")
-    found += _on_faults(history)
+    if late := sum(fault.start > history.now for fault in history.faults):
+        found.append(f"the run ended before {late} of its faults began")
     if history.left_out:
         found.append(
             f"some logs end before others, so the last {history.left_out} entries of those are left out"
@@ -59,29 +59,6 @@ def remarks(history: History) -> list[str]:
 
 def _still_running(history: History) -> set[str]:
     return {robot for robot, track in history.tracks.items() if track.active} & history.delivery_log.dismissed
-
-
-def _on_faults(history: History) -> Iterator[str]:
-    late = sum(fault.start > history.now for fault in history.faults)
-    if late:
-        yield f"the run ended before {late} of its faults began"
-    begun, gap = len(history.faults) - late, max(_gaps(history), default=None)
-    if begun and gap:
-        seconds, team, since = gap
-        yield (
-            f"with {begun} {'fault' if begun == 1 else 'faults'}, the longest time between two full meetings "
-            f"was {seconds:.0f} s, for team {team} from {since:.0f} s"
-        )
-
-
-def _gaps(history: History) -> Iterator[tuple[float, str, float]]:
-    """From each full meeting of a team to its next: the seconds, the team, and the time of the first."""
-    last: dict[str, Call] = {}
-    for call in history.calls:
-        if call.complete:
-            if (before := last.get(call.team)) and before.round != call.round:
-                yield call.time - before.time, call.team, before.time
-            last[call.team] = call
 
 
 def _on_robots_that_came_back(history: History) -> Iterator[str]:

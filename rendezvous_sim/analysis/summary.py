@@ -12,7 +12,7 @@ from rendezvous_sim.analysis.deliveries import latency, record_counts
 from rendezvous_sim.analysis.history import History
 from rendezvous_sim.analysis.progress import TOO_SHORT, progress_of
 from rendezvous_sim.analysis.remarks import remarks
-from rendezvous_sim.analysis.round_time import busiest_robot, measured_round_time
+from rendezvous_sim.analysis.round_time import busiest_robot, longest_gap, measured_round_time
 from rendezvous_sim.analysis.track import Track
 from rendezvous_sim.analysis.verifier import violations
 from rendezvous_sim.trace import Entry
@@ -38,6 +38,7 @@ class Result(Struct, frozen=True, kw_only=True):
     round_time: float | None
     busiest: str | None
     incomplete_meetings: int
+    longest_gap: dict[str, Any] | None = None
     dropped_frames: dict[str, int]
     latency: dict[str, dict[str, float] | None]
     waiting: dict[str, float]
@@ -95,6 +96,7 @@ def summarise(history: History, folder: Path) -> Result:
         round_time=measured_round_time(history),
         busiest=busiest_robot(history),
         incomplete_meetings=sum(not call.complete for call in history.calls),
+        longest_gap=longest_gap(history),
         dropped_frames=dict(history.dropped),
         latency=latency(history),
         waiting={robot: round(track.waited_by(history.now), 6) for robot, track in tracks.items()},

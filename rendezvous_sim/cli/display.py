@@ -102,6 +102,10 @@ def _show_result(scenario: Scenario, result: Result) -> None:
         click.echo(f"distance per round: {costs[0]:.2f} at first, {costs[-1]:.2f} at the end ({settled})")
     if result.round_time is not None:
         click.echo(f"round time: {result.round_time:.1f} s; {result.busiest} waited least")
+    if gap := result.longest_gap:
+        click.echo(
+            "longest gap between meetings: {seconds:.0f} s, for team {team} from {from:.0f} s".format(**gap)
+        )
     if len(values := result.consensus.values()) > 1:
         click.echo(f"consensus: all values within {max(values) - min(values):.1e} of each other")
     _show_records_and_orders(result)

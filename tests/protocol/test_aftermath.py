@@ -50,19 +50,15 @@ def test_robots_twenty_times_slower_than_stated_hold_their_meetings(start):
 def test_the_summary_names_those_that_drove_much_slower_than_stated():
     result, trace = simulate(HUB, "[{fault: slow, factor: 20, robots: [a, d]}]", rounds=4)
     assert [(each["robot"], each["factor"]) for each in events(trace, "slow")] == [("a", 20), ("d", 20)]
-    assert result.remarks[1:] == ["driving took up to 20 times as long as stated: a, d"]
+    assert result.remarks == ["driving took up to 20 times as long as stated: a, d"]
 
 
-def test_the_summary_says_how_long_the_faults_kept_a_team_apart():
-    faults = "[{fault: crash, robot: a, at: 1250, restart: 1800}, {fault: jam, from: 9000}]"
-    result, trace = simulate(HUB, faults, until=3000.0)
+def test_the_summary_says_how_long_a_crash_kept_a_team_apart():
+    result, trace = simulate(HUB, "[{fault: crash, robot: a, at: 1250, restart: 1800}]", until=3000.0)
     times = [each["t"] for each in events(trace, "meet", robot="a")]
     before, after = max(t for t in times if t < 1250), min(t for t in times if t > 1800)
-    assert result.remarks == [
-        "the run ended before 1 of its faults began",
-        f"with 1 fault, the longest time between two full meetings was {after - before:.0f} s, "
-        f"for team t from {before:.0f} s",
-    ]
+    assert result.longest_gap == {"team": "t", "from": before, "seconds": pytest.approx(after - before)}
+    assert simulate(HUB, rounds=1)[0].longest_gap is None
 
 
 def test_a_robot_that_returns_is_back_in_step_within_five_rounds():
