@@ -237,6 +237,22 @@ def test_a_robot_that_pauses_tells_its_team_and_parks_where_the_order_reached_it
     assert [each["at"] for each in robot.noted("pause", "park")] == ["p", "p"]
 
 
+def test_without_a_station_there_it_parks_at_the_point_of_the_team_that_brought_the_order():
+    robot = deployed("stations: {base: {at: q}}" + TWO_TEAMS)
+    robot.meet("ann", "bob", wants_sync=True)
+    robot.sync("ann", gossip={"orders": {"me\tpause": ["base/1", 1.0, "", True]}})
+    robot.run_until(lambda: robot.noted("pause"))
+    assert robot.noted("pause")[0]["at"] == "p"
+
+
+def test_at_a_station_on_its_way_it_parks_at_that_station():
+    robot = deployed("stations: {base: {at: home}}" + SITE)
+    robot.run_until(lambda: robot.said(SYNC))
+    robot.sync("base", gossip={"orders": {"me\tpause": ["base/1", 1.0, "", True]}})
+    robot.run_until(lambda: robot.noted("pause"))
+    assert robot.noted("pause")[0]["at"] == "home"
+
+
 def test_a_paused_robot_calls_its_station_every_ten_seconds():
     robot = paused()
     robot.wait(20)

@@ -72,6 +72,24 @@ def test_records_pass_for_an_eighth_of_patience_and_a_minute_at_most(patience, s
     assert stall(with_bob_only(patience=patience)) == pytest.approx(seconds, abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("lap_in_rounds", "alive", "seconds"), [(2.3, {}, 30), (3, {}, 2), (3, {"cat": 1}, 60)]
+)
+def test_a_late_robot_cuts_its_sync_short_unless_robots_are_missing_anyway(lap_in_rounds, alive, seconds):
+    """Two syncs with a team end at most two round times and one full stay apart."""
+    robot = deployed(name="ann")
+    robot.meet("me", "bob", "cat", alive=alive)
+    robot.edge_seconds = lap_in_rounds * T / 2
+    robot.meet("me", "bob", "cat", wants_sync=True, alive=alive)
+    assert stall(robot) == pytest.approx(seconds, abs=0.2)
+
+
+def test_a_partner_that_says_goodbye_is_not_awaited():
+    robot = with_bob_only()
+    robot.sync("bob", held={"0/bob": 999}, transfer=[{}, [], True])
+    assert seconds_until_it_drives(robot, robot.now) == 0
+
+
 def test_on_a_slow_link_a_robot_that_breaks_off_says_so_once():
     robot = deployed()
     robot.restart()  # It then takes its links to be slow.

@@ -228,6 +228,12 @@ def test_a_number_for_patience_counts_from_the_arrival_and_caps_every_wait():
     assert robot.meet(*BUT_BOB, alive={"bob": 2}).seconds == pytest.approx(50)
 
 
+def test_a_number_for_patience_may_also_be_longer_than_the_robots_own():
+    robot = deployed("patience: 5000" + SITE)
+    robot.meet(*ALL)
+    assert robot.meet(*BUT_BOB).seconds == pytest.approx(5000)
+
+
 def test_patience_forever_waits_at_the_point_but_not_at_a_fallback():
     at_point, displaced = (missing_bob(site="patience: forever" + SITE) for _ in range(2))
     at_point.arrive()
